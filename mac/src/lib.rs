@@ -1,0 +1,1 @@
+//! The CSMA/CA MAC and link monitor of hopbench.

@@ -1,0 +1,6 @@
+//! Everything between octets and complex baseband samples: the modems, their SIMD kernels, and
+//! the effects of a radio channel. It has no clock or thread, and knows no other layer.
+
+mod modem;
+
+pub use modem::{Counters, Error, Frame, Receiver, Sample, Transmitter};

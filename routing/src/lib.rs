@@ -1,0 +1,1 @@
+//! The ad hoc routing protocols of hopbench.

@@ -1,0 +1,3 @@
+//! The `hopbench` command: arguments and printing only.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Scenarios, media and metrics of hopbench.
