@@ -1,1 +1,30 @@
-//! The CSMA/CA MAC and link monitor of hopbench.
+//! An 802.11-style ad hoc MAC: frames, CSMA/CA with ACKs and retries, carrier sense against a
+//! tracked noise floor, and a monitor that tells when a link weakens, recovers or breaks.
+//!
+//! The crate has no clock, thread or socket. [`Mac`] is told the time and what the radio heard,
+//! and answers with what to send and when to call again, so the same code serves a radio and a
+//! simulator.
+
+mod carrier;
+mod config;
+mod contention;
+mod event;
+mod frame;
+mod link;
+mod queue;
+mod station;
+mod timing;
+
+pub use carrier::CarrierSense;
+pub use config::{Airtime, Config, Rate};
+pub use event::{Event, Level, Msdu, Priority, Rejected};
+pub use frame::{Frame, FrameError};
+pub use link::{Link, LinkConfig, LinkState};
+pub use station::Mac;
+pub use timing::Timing;
+
+/// Nanoseconds: a span, or an instant counted from the start of the run.
+pub type Nanos = u64;
+
+/// A node's number. Its MAC address derives from it, so no ARP is needed.
+pub type NodeId = u16;

@@ -1,0 +1,87 @@
+//! What passes between a station and its owner.
+
+use bytes::Bytes;
+
+use crate::{Frame, Link, Nanos, NodeId, Rate};
+
+/// The queue that a packet waits in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Priority {
+    /// Routing messages, which go first.
+    Control,
+    /// Everything else.
+    Data,
+}
+
+/// A packet handed to the MAC.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Msdu {
+    /// The neighbour, or `None` to broadcast.
+    pub to: Option<NodeId>,
+    /// Its queue.
+    pub priority: Priority,
+    /// An IPv4 packet.
+    pub packet: Bytes,
+    /// The owner's mark for this packet. It comes back in events and never goes on the air.
+    pub tag: u64,
+}
+
+/// Why a packet was not queued.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Rejected {
+    /// Its queue is full.
+    #[error("the queue is full")]
+    QueueFull,
+    /// It does not fit in one frame.
+    #[error("the packet is longer than the modem's MTU")]
+    TooLong,
+}
+
+/// How strong a frame was. Both figures share one reference, be it full scale or a milliwatt.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Level {
+    /// The frame's power.
+    pub rssi_db: f32,
+    /// The noise floor at the time.
+    pub noise_db: f32,
+}
+
+impl Level {
+    /// The frame's power above the noise floor, which does not depend on the receiver's gain.
+    pub fn snr_db(self) -> f32 {
+        self.rssi_db - self.noise_db
+    }
+}
+
+/// Work or news from a station.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// Put this frame on the air now.
+    Transmit {
+        /// What to send.
+        frame: Frame,
+        /// At which rate.
+        rate: Rate,
+        /// How long it takes.
+        airtime: Nanos,
+        /// For data and RTS, the tag of the packet being sent.
+        tag: Option<u64>,
+    },
+    /// A packet arrived, for the first time.
+    Received {
+        /// The neighbour that sent it.
+        from: NodeId,
+        /// Whom it was for: this node, everyone (`None`), or another if it was overheard.
+        to: Option<NodeId>,
+        /// The packet.
+        packet: Bytes,
+        /// The strength of its frame.
+        level: Level,
+    },
+    /// Every attempt at this packet went unanswered.
+    Failed(Msdu),
+    /// A link has just become weak, good again, or broken.
+    Link(Link),
+}

@@ -1,0 +1,85 @@
+//! The frame format, against literal octets and arbitrary ones.
+
+use bytes::Bytes;
+use hopbench_mac::{Frame, FrameError};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+fn with_fcs(body: &[u8]) -> Vec<u8> {
+    [body, &crc32fast::hash(body).to_le_bytes()].concat()
+}
+
+#[test]
+fn a_data_frame_has_the_802_11_layout() {
+    let frame = Frame::Data {
+        duration: 60,
+        to: Some(0x0102),
+        from: 7,
+        sequence: 0xabc,
+        retry: true,
+        packet: Bytes::from_static(b"ip"),
+    };
+    let octets = with_fcs(
+        b"\x08\x08\x3c\x00\x02hb\x00\x01\x02\x02hb\x00\x00\x07\x02hb\xff\x00\x00\xc0\xab\xaa\xaa\x03\0\0\0\x08\x00ip",
+    );
+    assert_eq!(frame.emit(), octets);
+    assert_eq!(Frame::parse(&octets), Ok(frame));
+}
+
+#[test]
+fn an_ack_of_another_network_passes_the_fcs_and_is_foreign() {
+    // FCS computed with zlib.
+    let mut ack = *b"\xd4\x00\x00\x00\x00\x11\x22\x33\x44\x55\x71\xea\xf2\x4b";
+    assert_eq!(Frame::parse(&ack), Err(FrameError::Foreign));
+    ack[5] ^= 1;
+    assert_eq!(Frame::parse(&ack), Err(FrameError::Fcs));
+}
+
+fn any_frame() -> impl Strategy<Value = Frame> {
+    (
+        0..4,
+        0..0x8000u16,
+        any::<(u16, u16, bool, bool, Vec<u8>)>(),
+        0..4096u16,
+    )
+        .prop_map(
+            |(kind, duration, (to, from, unicast, retry, packet), sequence)| match kind {
+                0 => Frame::Rts { duration, to, from },
+                1 => Frame::Cts { duration, to },
+                2 => Frame::Ack { to },
+                _ => Frame::Data {
+                    duration,
+                    to: unicast.then_some(to),
+                    from,
+                    sequence,
+                    retry,
+                    packet: packet.into(),
+                },
+            },
+        )
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn every_frame_survives_the_air(frame in any_frame()) {
+        let psdu = frame.emit();
+        prop_assert_eq!(psdu.len(), frame.psdu_octets());
+        prop_assert_eq!(Frame::parse(&psdu), Ok(frame));
+    }
+
+    #[test]
+    fn a_mangled_frame_with_a_good_fcs_is_refused_or_keeps_its_length(
+        frame in any_frame(), keep in 0..60usize, at in 0..32usize, octet: u8,
+    ) {
+        let mut body = frame.emit();
+        body.truncate(keep.min(body.len() - 4));
+        if let Some(old) = body.get_mut(at) {
+            *old = octet;
+        }
+        if let Ok(parsed) = Frame::parse(&with_fcs(&body)) {
+            prop_assert_eq!(parsed.psdu_octets(), body.len() + 4);
+        }
+    }
+}
