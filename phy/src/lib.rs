@@ -2,5 +2,6 @@
 //! the effects of a radio channel. It has no clock or thread, and knows no other layer.
 
 mod modem;
+pub mod ofdm;
 
 pub use modem::{Counters, Error, Frame, Receiver, Sample, Transmitter};

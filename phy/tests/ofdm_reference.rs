@@ -1,0 +1,82 @@
+//! The OFDM modem against the standard's example and other people's recordings.
+
+use std::fs;
+use std::path::PathBuf;
+
+use hopbench_phy::ofdm::{self, Rate};
+use hopbench_phy::{Sample, Transmitter};
+
+fn iq_folder() -> Option<PathBuf> {
+    let folder = std::env::var_os("HOPBENCH_TEST_DATA").map(|data| PathBuf::from(data).join("iq"));
+    if folder.is_none() {
+        eprintln!("skipped: HOPBENCH_TEST_DATA is not set");
+    }
+    folder
+}
+
+/// Numbers split by commas or white space, `columns` to a sample, with I and Q last.
+fn parse_text(text: &str, columns: usize) -> Vec<Sample> {
+    let numbers: Vec<f32> = text
+        .replace(',', " ")
+        .split_whitespace()
+        .map(|word| word.parse().unwrap())
+        .collect();
+    numbers
+        .chunks_exact(columns)
+        .map(|row| Sample::new(row[columns - 2], row[columns - 1]))
+        .collect()
+}
+
+/// A frame that a file is known to hold.
+struct Known {
+    file: String,
+    psdu: Vec<u8>,
+}
+
+fn known_frames(folder: &std::path::Path) -> Vec<Known> {
+    let table = fs::read_to_string(folder.join("details.csv")).unwrap();
+    let parse = |line: &str| {
+        let cells: Vec<&str> = line.split(',').collect();
+        let octet = |i| u8::from_str_radix(&cells[4][i..i + 2], 16).unwrap();
+        Known {
+            file: cells[0].to_owned(),
+            psdu: (0..cells[4].len()).step_by(2).map(octet).collect(),
+        }
+    };
+    table
+        .lines()
+        .filter(|line| line.starts_with("wlan/"))
+        .map(parse)
+        .collect()
+}
+
+const ANNEX_G: &str = "wlan/annexg_packet.dat";
+
+#[test]
+fn transmitter_matches_annex_g() {
+    let Some(folder) = iq_folder() else { return };
+    let printed = parse_text(&fs::read_to_string(folder.join(ANNEX_G)).unwrap(), 3);
+    let known = known_frames(&folder)
+        .into_iter()
+        .find(|known| known.file == ANNEX_G)
+        .unwrap();
+
+    let rate = Rate::from_mbps(36).unwrap();
+    let mut transmitter = ofdm::Transmitter::new(rate);
+    let mut ours = Vec::new();
+    // The example's scrambler seed is 1011101, and ours counts up from 1.
+    for _ in 0..0b101_1101 {
+        ours.clear();
+        transmitter.modulate(&known.psdu, &mut ours).unwrap();
+    }
+
+    assert_eq!(ours.len(), printed.len());
+    // The standard divides its inverse FFT by 64, and prints three decimals.
+    for (i, (ours, printed)) in ours.iter().zip(printed).enumerate() {
+        let error = ours * 52_f32.sqrt() / 64.0 - printed;
+        assert!(
+            error.re.abs().max(error.im.abs()) < 0.000_51,
+            "sample {i} is off by {error}"
+        );
+    }
+}
