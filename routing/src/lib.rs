@@ -1,1 +1,32 @@
-//! The ad hoc routing protocols of hopbench.
+//! Ad hoc routing protocols over IPv4, behind one trait.
+//!
+//! The crate has no clock, thread or socket. A [`Router`] is told the time and what arrived, and
+//! answers with [`Action`]s, so the same code serves a radio and a simulator. [`Protocol`] names
+//! the presets and builds their routers.
+
+mod action;
+mod buffer;
+pub mod dsr;
+pub mod fixed;
+mod host;
+mod ip;
+mod outbox;
+mod protocol;
+mod recent;
+mod router;
+mod setting;
+mod wire;
+
+pub use action::{Action, DropCause, Kind, Report};
+pub use host::Host;
+pub use ip::{BROADCAST, Datagram, PacketId, address};
+pub use protocol::Protocol;
+pub use router::{CachedRoute, LinkState, Reception, Router};
+pub use setting::SettingError;
+pub use wire::ParseError;
+
+/// Nanoseconds: a span, or an instant counted from the start of the run.
+pub type Nanos = u64;
+
+/// A node's number. Its IP address derives from it: see [`address`].
+pub type NodeId = u16;

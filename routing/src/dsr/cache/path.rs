@@ -1,0 +1,196 @@
+//! The path cache: whole routes from this node, first in, first out, with no expiry.
+
+use super::{Cost, Origin, Purpose, RouteCache};
+use crate::dsr::path::{Link, Path, mask, position};
+use crate::{CachedRoute, Nanos, NodeId};
+
+/// A fixed number of paths, replaced in turn.
+#[derive(Debug)]
+pub(super) struct Paths {
+    /// A free place holds an empty path.
+    paths: Vec<Path>,
+    masks: Vec<u64>,
+    capacity: usize,
+    victim: usize,
+}
+
+impl Paths {
+    pub(super) fn new(capacity: usize) -> Self {
+        Self {
+            paths: Vec::new(),
+            masks: Vec::new(),
+            capacity,
+            victim: 0,
+        }
+    }
+
+    /// A path that begins another takes no place of its own.
+    pub(super) fn insert(&mut self, path: &[NodeId]) {
+        let new = mask(path);
+        let mut free = None;
+        for (i, &old) in self.masks.iter().enumerate() {
+            let shared = old & new;
+            if shared == new && self.paths[i].starts_with(path) {
+                return;
+            } else if old == 0 {
+                free = free.or(Some(i));
+            } else if shared == old && path.starts_with(&self.paths[i]) {
+                return self.set(i, path);
+            }
+        }
+        if let Some(i) = free {
+            self.set(i, path);
+        } else if self.paths.len() < self.capacity {
+            self.paths.push(path.into());
+            self.masks.push(new);
+        } else {
+            self.set(self.victim, path);
+            self.victim = (self.victim + 1) % self.capacity;
+        }
+    }
+
+    fn set(&mut self, i: usize, path: &[NodeId]) {
+        self.paths[i] = Path::from_slice(path);
+        self.masks[i] = mask(path);
+    }
+
+    pub(super) fn best(&self, destination: NodeId, cost: Cost<'_>) -> Option<(u32, &[NodeId])> {
+        let wanted = mask(&[destination]);
+        (self.masks.iter().zip(&self.paths))
+            .filter(|(mask, _)| *mask & wanted != 0)
+            .filter_map(|(_, path)| Some(&path[..=position(path, destination)?]))
+            .filter(|route| route.len() > 1)
+            .filter_map(|route| Some((cost(route)?, route)))
+            .min_by_key(|(cost, _)| *cost)
+    }
+
+    /// Keeps the part of each path before the link. Returns whether any had it.
+    pub(super) fn cut(&mut self, link: Link) -> bool {
+        let ends = mask(&[link.from, link.to]);
+        let mut known = false;
+        for (path, path_mask) in self.paths.iter_mut().zip(&mut self.masks) {
+            if *path_mask & ends == ends
+                && let Some(last) = link.position(path)
+            {
+                path.truncate(if last == 0 { 0 } else { last + 1 });
+                *path_mask = mask(path);
+                known = true;
+            }
+        }
+        known
+    }
+
+    pub(super) fn routes(&self, store: &'static str) -> impl Iterator<Item = CachedRoute> {
+        self.paths
+            .iter()
+            .filter(|path| !path.is_empty())
+            .map(move |path| CachedRoute {
+                fields: vec![("Store", store.into())],
+                ..CachedRoute::new(path)
+            })
+    }
+}
+
+/// Routes taken from other nodes' packets have a store of their own, so that they cannot push
+/// out the ones that this node uses.
+#[derive(Debug)]
+pub(super) struct PathCache {
+    id: NodeId,
+    primary: Paths,
+    secondary: Paths,
+}
+
+impl PathCache {
+    pub(super) fn new(id: NodeId, primary: usize, secondary: usize) -> Self {
+        Self {
+            id,
+            primary: Paths::new(primary),
+            secondary: Paths::new(secondary),
+        }
+    }
+}
+
+impl RouteCache for PathCache {
+    fn learn(&mut self, _now: Nanos, route: &[NodeId], origin: Origin) {
+        let Some(here) = position(route, self.id).filter(|here| here + 1 < route.len()) else {
+            return;
+        };
+        match origin {
+            Origin::Request | Origin::Reply if here == 0 => self.primary.insert(route),
+            _ => self.secondary.insert(&route[here..]),
+        }
+    }
+
+    fn find(
+        &mut self,
+        _now: Nanos,
+        destination: NodeId,
+        purpose: Purpose,
+        cost: Cost<'_>,
+    ) -> Option<Path> {
+        let primary = self.primary.best(destination, cost);
+        match self.secondary.best(destination, cost) {
+            Some((snooped, route)) if primary.is_none_or(|(own, _)| snooped < own) => {
+                if purpose == Purpose::Send {
+                    self.primary.insert(route);
+                }
+                Some(route.into())
+            }
+            _ => primary.map(|(_, route)| route.into()),
+        }
+    }
+
+    fn remove(&mut self, _now: Nanos, link: Link) -> bool {
+        self.primary.cut(link) | self.secondary.cut(link)
+    }
+
+    fn routes(&self, _now: Nanos) -> Vec<CachedRoute> {
+        self.primary
+            .routes("primary")
+            .chain(self.secondary.routes("secondary"))
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn find(cache: &mut PathCache, destination: NodeId, purpose: Purpose) -> Vec<NodeId> {
+        let hops = |route: &[NodeId]| Some(route.len() as u32);
+        cache
+            .find(0, destination, purpose, &hops)
+            .unwrap_or_default()
+            .to_vec()
+    }
+
+    #[test]
+    fn a_break_in_either_direction_leaves_the_part_before_it() {
+        let mut cache = PathCache::new(0, 4, 4);
+        cache.learn(0, &[0, 1, 2, 3], Origin::Reply);
+        assert!(!cache.remove(0, Link { from: 1, to: 3 }));
+        assert!(cache.remove(0, Link { from: 3, to: 2 }));
+        assert_eq!(find(&mut cache, 3, Purpose::Send), []);
+        assert_eq!(find(&mut cache, 2, Purpose::Send), [0, 1, 2]);
+    }
+
+    #[test]
+    fn snooped_routes_replace_each_other_in_turn_unless_the_node_used_them() {
+        let mut cache = PathCache::new(0, 2, 2);
+        cache.learn(0, &[9, 0, 1], Origin::Data);
+        cache.learn(0, &[0, 2], Origin::Overheard);
+        // Node 65 shares its mask bit with node 1.
+        assert_eq!(find(&mut cache, 65, Purpose::Send), []);
+        assert_eq!(find(&mut cache, 1, Purpose::Send), [0, 1]);
+        assert_eq!(find(&mut cache, 2, Purpose::Salvage), [0, 2]);
+        for route in [&[0, 3][..], &[0, 3, 5], &[0, 4]] {
+            cache.learn(0, route, Origin::Overheard);
+        }
+        let known: Vec<_> = cache
+            .routes(0)
+            .into_iter()
+            .map(|route| route.nodes)
+            .collect();
+        assert_eq!(known, [vec![0, 1], vec![0, 3, 5], vec![0, 4]]);
+    }
+}

@@ -1,0 +1,57 @@
+//! Lists of nodes.
+
+use smallvec::SmallVec;
+
+use crate::NodeId;
+
+/// Every node of a route, from the first to the last.
+pub(super) type Path = SmallVec<[NodeId; 16]>;
+
+/// The most addresses that fit in any of DSR's options.
+pub(super) const MAX_NODES: usize = 62;
+
+/// A link that stopped working, from the node that noticed. The MAC needs both directions, so it
+/// is broken for both.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Link {
+    pub(super) from: NodeId,
+    pub(super) to: NodeId,
+}
+
+impl Link {
+    pub(super) fn joins(self, one: NodeId, other: NodeId) -> bool {
+        (self.from, self.to) == (one, other) || (self.from, self.to) == (other, one)
+    }
+
+    /// The index of the link's earlier end in `path`.
+    pub(super) fn position(self, path: &[NodeId]) -> Option<usize> {
+        path.windows(2)
+            .position(|pair| self.joins(pair[0], pair[1]))
+    }
+}
+
+pub(super) fn position(path: &[NodeId], node: NodeId) -> Option<usize> {
+    path.iter().position(|&other| other == node)
+}
+
+pub(super) fn reversed(path: &[NodeId]) -> Path {
+    path.iter().rev().copied().collect()
+}
+
+pub(super) fn joined(head: &[NodeId], tail: &[NodeId]) -> Path {
+    let mut path = Path::from_slice(head);
+    path.extend_from_slice(tail);
+    path
+}
+
+/// One bit for each node, modulo 64: a quick way to rule out most paths without reading them.
+pub(super) fn mask(path: &[NodeId]) -> u64 {
+    path.iter().fold(0, |mask, node| mask | 1 << (node % 64))
+}
+
+/// Whether `path` can be a source route: no node twice, and short enough for the wire.
+pub(super) fn is_route(path: &[NodeId]) -> bool {
+    (2..=MAX_NODES).contains(&path.len())
+        && (mask(path).count_ones() as usize == path.len()
+            || (1..path.len()).all(|i| !path[..i].contains(&path[i])))
+}

@@ -1,0 +1,38 @@
+//! What a router knows about the node that it runs on.
+
+use crate::{Nanos, NodeId};
+
+/// The node below a router.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Host {
+    /// Its number.
+    pub id: NodeId,
+    /// The time that its MAC needs to pass a packet to a neighbour on an idle channel.
+    pub hop_time: Nanos,
+    /// Its link monitor calls a link weak below this level above the noise floor.
+    pub weak_snr_db: f32,
+    /// Fixes the router's jitter and its first sequence numbers.
+    pub seed: u64,
+}
+
+impl Host {
+    /// A node whose links are weak below 10 dB.
+    pub fn new(id: NodeId, hop_time: Nanos, seed: u64) -> Self {
+        Self {
+            id,
+            hop_time,
+            weak_snr_db: 10.0,
+            seed,
+        }
+    }
+
+    /// A protocol's timer: its nominal length, or `hops` hop times if the radio is so slow that
+    /// this is longer. A nominal length of zero turns the timer off on any radio.
+    pub(crate) fn timer(&self, seconds: f64, hops: u64) -> Nanos {
+        if seconds == 0.0 {
+            return 0;
+        }
+        ((seconds * 1e9).round() as Nanos).max(hops.saturating_mul(self.hop_time))
+    }
+}

@@ -1,0 +1,44 @@
+//! The presets, by name.
+
+use crate::{Host, Router, SettingError, dsr, fixed};
+
+/// A routing protocol with its settings.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// Dynamic Source Routing, with any cache and add-ons.
+    Dsr(dsr::Config),
+    /// Fixed routes.
+    Static(fixed::Config),
+}
+
+impl Protocol {
+    /// The names that [`preset`](Self::preset) knows.
+    pub const PRESETS: &[&str] = &["dsr", "static"];
+
+    /// The settings that a name stands for.
+    pub fn preset(name: &str) -> Option<Self> {
+        Some(match name {
+            "dsr" => Self::Dsr(dsr::Config::default()),
+            "static" => Self::Static(fixed::Config::default()),
+            _ => return None,
+        })
+    }
+
+    /// Checks that every setting is in range.
+    pub fn validate(&self) -> Result<(), SettingError> {
+        match self {
+            Self::Dsr(config) => config.validate(),
+            Self::Static(config) => config.validate(),
+        }
+    }
+
+    /// A router for one node.
+    pub fn router(&self, host: &Host) -> Result<Box<dyn Router>, SettingError> {
+        self.validate()?;
+        Ok(match self {
+            Self::Dsr(config) => Box::new(dsr::Dsr::new(host, config)),
+            Self::Static(config) => Box::new(fixed::Fixed::new(host, config)),
+        })
+    }
+}

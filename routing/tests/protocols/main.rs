@@ -1,0 +1,5 @@
+//! Routers joined by an ideal MAC.
+
+mod dsr;
+mod net;
+mod properties;
