@@ -1,5 +1,6 @@
 //! What each subcarrier holds, and how long each field of a frame is.
 
+use super::kernels::{Layout, Row};
 use crate::Sample;
 
 pub(super) const FFT_SIZE: usize = 64;
@@ -34,6 +35,60 @@ pub(super) const DATA_CARRIERS: [i32; 48] = {
 /// The FFT bin of a carrier.
 pub(super) const fn bin(carrier: i32) -> usize {
     carrier as usize % FFT_SIZE
+}
+
+/// The receiver shifts the spectrum up by this many carriers, so that the used ones lie in order
+/// in the first 56 bins. A bin of that spectrum is a slot.
+pub(super) const CENTRE_SLOT: i32 = 28;
+
+/// The slot of a carrier.
+pub(super) const fn slot(carrier: i32) -> usize {
+    bin(carrier + CENTRE_SLOT)
+}
+
+/// What each slot holds in SIGNAL and data symbols.
+pub(super) static LAYOUT: Layout = {
+    let mut layout = Layout {
+        data: [0.0; FFT_SIZE],
+        pilots: [0.0; FFT_SIZE],
+        carrier: [0.0; FFT_SIZE],
+    };
+    let mut i = 0;
+    while i < DATA_CARRIERS.len() {
+        layout.data[slot(DATA_CARRIERS[i])] = 1.0;
+        layout.carrier[slot(DATA_CARRIERS[i])] = DATA_CARRIERS[i] as f32;
+        if i < PILOTS.len() {
+            layout.pilots[slot(PILOTS[i].0)] = PILOTS[i].1;
+        }
+        i += 1;
+    }
+    layout
+};
+
+/// The long training symbol by slot, when it arrives `shift` carriers too high.
+pub(super) const fn long_training_slots(shift: i32) -> Row {
+    let (mut row, mut carrier) = ([0.0; FFT_SIZE], -26);
+    while carrier <= 26 {
+        row[slot(carrier + shift)] = long_training(carrier);
+        carrier += 1;
+    }
+    row
+}
+
+/// The long training symbol by slot.
+pub(super) static LONG_TRAINING: Row = long_training_slots(0);
+/// 1 in the slots of the used carriers, else 0.
+pub(super) static USED: Row = every_nth_used(1);
+/// 1 in the slots that the short training field uses, else 0.
+pub(super) static USED_BY_SHORT_TRAINING: Row = every_nth_used(4);
+
+const fn every_nth_used(n: i32) -> Row {
+    let (mut row, mut carrier) = ([0.0; FFT_SIZE], n);
+    while carrier <= 26 {
+        (row[slot(carrier)], row[slot(-carrier)]) = (1.0, 1.0);
+        carrier += n;
+    }
+    row
 }
 
 /// The short training symbol's value on a carrier.

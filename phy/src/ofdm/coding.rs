@@ -1,12 +1,13 @@
-//! The scrambler, the convolutional code and the interleaver.
+//! The scrambler, puncturing and the interleaver.
+
+use std::sync::LazyLock;
 
 use super::Rate;
+use super::carriers::{DATA_CARRIERS, slot};
+use super::kernels::SoftBits;
 
 /// The scrambler's output repeats after this many bits.
 pub(super) const SCRAMBLER_PERIOD: usize = 127;
-
-/// The code's generators, 133 and 171 octal, for a register whose newest bit is bit 0.
-const GENERATORS: [u8; 2] = [0b110_1101, 0b100_1111];
 
 /// The x^7 + x^4 + 1 sequence. Its state is the last seven bits put out, the newest in bit 0.
 #[derive(Clone, Copy)]
@@ -34,12 +35,29 @@ pub(super) fn pilot_polarity(symbol: usize) -> f32 {
     POLARITY[symbol % SCRAMBLER_PERIOD]
 }
 
-/// The encoder's two output bits when it holds these seven input bits, the newest in bit 0.
-pub(super) const fn encoder_output(register: u8) -> [u8; 2] {
-    [
-        (register & GENERATORS[0]).count_ones() as u8 & 1,
-        (register & GENERATORS[1]).count_ones() as u8 & 1,
-    ]
+/// Descrambles a DATA field, whose first seven bits were zeros and so give the scrambler's state.
+pub(super) fn descramble(octets: &mut [u8]) {
+    // Eight periods of the sequence, in which an octet starts at every state.
+    const SEQUENCE: [u8; SCRAMBLER_PERIOD] = {
+        let mut octets = [0; SCRAMBLER_PERIOD];
+        let (mut scrambler, mut bit) = (Scrambler(0x7f), 0);
+        while bit < 8 * SCRAMBLER_PERIOD {
+            octets[bit / 8] |= scrambler.next_bit() << (bit % 8);
+            bit += 1;
+        }
+        octets
+    };
+    let starts_alike = |mask: &u8| octets.first().is_some_and(|first| (first ^ mask) << 1 == 0);
+    let Some(phase) = SEQUENCE.iter().position(starts_alike) else {
+        return;
+    };
+    let mut masks = SEQUENCE;
+    masks.rotate_left(phase);
+    for period in octets.chunks_mut(SCRAMBLER_PERIOD) {
+        for (octet, mask) in period.iter_mut().zip(&masks) {
+            *octet ^= mask;
+        }
+    }
 }
 
 /// Puncturing and interleaving as one table. For each bit of a symbol, in the order that they are
@@ -58,4 +76,20 @@ pub(super) fn interleaver(rate: Rate) -> Vec<u16> {
         sources[spread - spread % axis_bits + rotated] = source;
     }
     sources
+}
+
+/// The inverse of [`interleaver`]: for each data bit of a symbol, where its two soft bits are.
+pub(super) fn deinterleaver(rate: Rate) -> &'static [[u16; 2]] {
+    static TABLES: LazyLock<[Vec<[u16; 2]>; 8]> = LazyLock::new(|| {
+        Rate::ALL.map(|rate| {
+            let width = rate.bits_per_carrier();
+            let mut table = vec![[SoftBits::ERASED; 2]; rate.data_bits_per_symbol()];
+            for (i, source) in interleaver(rate).into_iter().enumerate() {
+                table.as_flattened_mut()[usize::from(source)] =
+                    SoftBits::slot(slot(DATA_CARRIERS[i / width]), i % width);
+            }
+            table
+        })
+    });
+    &TABLES[Rate::ALL.partition_point(|slower| *slower < rate)]
 }

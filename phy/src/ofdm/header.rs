@@ -20,4 +20,15 @@ impl Header {
         let bits = u32::from(self.rate.field()) | (self.psdu_octets as u32) << LENGTH_SHIFT;
         bits | (bits.count_ones() & 1) << PARITY_SHIFT
     }
+
+    /// The header in these bits, if its parity, rate, reserved bit and length are all valid.
+    pub(super) fn parse(bits: u32) -> Option<Self> {
+        let header = Self {
+            rate: Rate::ALL
+                .into_iter()
+                .find(|rate| u32::from(rate.field()) == bits & 0xf)?,
+            psdu_octets: (bits >> LENGTH_SHIFT) as usize & MAX_PSDU_OCTETS,
+        };
+        (header.psdu_octets > 0 && header.emit() == bits).then_some(header)
+    }
 }

@@ -10,6 +10,7 @@ use super::carriers::{
 };
 use super::coding::{self, Scrambler};
 use super::header::{Header, MAX_PSDU_OCTETS};
+use super::kernels::encoder_output;
 use super::rate::{SERVICE_BITS, TAIL_BITS};
 use crate::{Error, Sample};
 
@@ -83,7 +84,7 @@ impl Transmitter {
         self.coded.clear();
         self.coded.extend(self.bits.iter().flat_map(|bit| {
             register = (register << 1) | bit;
-            coding::encoder_output(register)
+            encoder_output(register)
         }));
     }
 }

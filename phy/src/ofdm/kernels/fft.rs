@@ -1,0 +1,157 @@
+//! The 64-point FFT, as eight by eight, and the rotations on either side of it.
+//!
+//! A library's FFT would need the samples interleaved again, and its bits differ between CPUs.
+
+use std::f32::consts::{FRAC_1_SQRT_2, PI};
+use std::f64::consts::TAU;
+use std::sync::LazyLock;
+
+use super::simd::{Isa, LANES, Pair, Simd, Vector, dispatch};
+use super::split::{Row, Split};
+use crate::Sample;
+
+static TWIDDLES: LazyLock<Split> = LazyLock::new(|| {
+    Split::from_fn(|i| {
+        let (sin, cos) = (-TAU * (i / LANES * (i % LANES)) as f64 / 64.0).sin_cos();
+        Sample::new(cos as f32, sin as f32)
+    })
+});
+
+/// A phase that grows evenly along a window or across the bins, in turns.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ramp {
+    pub(crate) first: f32,
+    pub(crate) step: f32,
+}
+
+impl Ramp {
+    #[inline(always)]
+    fn apply<S: Simd>(self, simd: S, values: &mut [Pair<S::V>; LANES]) {
+        let lanes = simd.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
+        let mut even = phasor(simd, simd.splat(self.first) + lanes * simd.splat(self.step));
+        let stride = phasor(simd, simd.splat(self.step * LANES as f32));
+        // Two chains of products are half as long as one.
+        let (mut odd, stride) = (even * stride, stride * stride);
+        for [first, second] in values.as_chunks_mut().0 {
+            (*first, *second) = (*first * even, *second * odd);
+            (even, odd) = (even * stride, odd * stride);
+        }
+    }
+}
+
+/// The unit vector at each angle: a Taylor series for half of the angle, squared.
+#[inline(always)]
+fn phasor<S: Simd>(simd: S, turns: S::V) -> Pair<S::V> {
+    const SIN: [f32; 5] = [1.0, -6.0, 120.0, -5040.0, 362_880.0];
+    const COS: [f32; 5] = [1.0, -2.0, 24.0, -720.0, 40_320.0];
+    let angle = (turns - simd.round(turns)) * simd.splat(PI);
+    let square = angle * angle;
+    let (mut sin, mut cos) = (
+        simd.splat(-1.0 / 39_916_800.0),
+        simd.splat(-1.0 / 3_628_800.0),
+    );
+    for i in (0..SIN.len()).rev() {
+        sin = sin * square + simd.splat(1.0 / SIN[i]);
+        cos = cos * square + simd.splat(1.0 / COS[i]);
+    }
+    let half = Pair::new(cos, sin * angle);
+    half * half
+}
+
+/// `a - jb` and `a + jb`.
+#[inline(always)]
+fn quarter_butterfly<V: Vector>(a: Pair<V>, b: Pair<V>) -> (Pair<V>, Pair<V>) {
+    (
+        Pair::new(a.re + b.im, a.im - b.re),
+        Pair::new(a.re - b.im, a.im + b.re),
+    )
+}
+
+#[inline(always)]
+fn dft4<V: Vector>([a, b, c, d]: [Pair<V>; 4]) -> [Pair<V>; 4] {
+    let (even, odd) = (a + c, b + d);
+    let (first, third) = quarter_butterfly(a - c, b - d);
+    [even + odd, first, even - odd, third]
+}
+
+/// An 8-point DFT in each lane.
+#[inline(always)]
+fn dft8<S: Simd>(simd: S, x: [Pair<S::V>; 8]) -> [Pair<S::V>; 8] {
+    let even = dft4([x[0], x[2], x[4], x[6]]);
+    let mut odd = dft4([x[1], x[3], x[5], x[7]]);
+    for i in [1, 3] {
+        let Pair { re, im } = odd[i];
+        odd[i] = Pair::new(re + im, im - re).scale(simd.splat(FRAC_1_SQRT_2));
+    }
+    let (second, sixth) = quarter_butterfly(even[2], odd[2]);
+    let (third, seventh) = quarter_butterfly(even[3], odd[3]);
+    [
+        even[0] + odd[0],
+        even[1] + odd[1],
+        second,
+        third,
+        even[0] - odd[0],
+        even[1] - odd[1],
+        sixth,
+        seventh,
+    ]
+}
+
+#[inline(always)]
+fn fft<S: Simd>(simd: S, values: [Pair<S::V>; LANES], twiddles: &Split) -> [Pair<S::V>; LANES] {
+    let mut values = dft8(simd, values);
+    let (mut re, mut im) = ([values[0].re; LANES], [values[0].im; LANES]);
+    for i in 1..LANES {
+        Pair {
+            re: re[i],
+            im: im[i],
+        } = values[i] * twiddles.load(simd, i);
+    }
+    let (re, im) = (Vector::transpose(re), Vector::transpose(im));
+    for i in 0..LANES {
+        values[i] = Pair::new(re[i], im[i]);
+    }
+    dft8(simd, values)
+}
+
+/// Takes `dc` off the samples, turns them by `before`, transforms them, and turns the bins by
+/// `after`.
+pub(crate) fn spectrum(
+    isa: Isa,
+    samples: &[Sample; 64],
+    dc: Sample,
+    before: Ramp,
+    after: Ramp,
+) -> Split {
+    let (twiddles, mut bins) = (&*TWIDDLES, Split::ZERO);
+    dispatch!(isa, |simd| {
+        let mut values = [simd.splat_sample(dc); LANES];
+        for (value, eight) in values.iter_mut().zip(samples.as_chunks().0) {
+            *value = simd.load_samples(eight) - *value;
+        }
+        before.apply(simd, &mut values);
+        values = fft(simd, values, twiddles);
+        after.apply(simd, &mut values);
+        for (i, value) in values.into_iter().enumerate() {
+            bins.store(i, value);
+        }
+    });
+    bins
+}
+
+/// The power at each delay in samples: the inverse FFT of `bins` times `reference`, squared.
+pub(crate) fn delay_profile(isa: Isa, bins: &Split, reference: &Row) -> Row {
+    let (twiddles, mut powers) = (&*TWIDDLES, [0.0; 64]);
+    dispatch!(isa, |simd| {
+        let mut values = [simd.splat_sample(Sample::ZERO); LANES];
+        for (i, value) in values.iter_mut().enumerate() {
+            // Swapping the parts makes the transform an inverse one.
+            let Pair { re, im } = bins.load(simd, i).scale(simd.load_at(reference, i));
+            *value = Pair::new(im, re);
+        }
+        for (i, value) in fft(simd, values, twiddles).into_iter().enumerate() {
+            value.norm_sqr().store_at(&mut powers, i);
+        }
+    });
+    powers
+}

@@ -1,0 +1,168 @@
+//! The soft-decision Viterbi decoder of the rate 1/2, constraint length 7 code.
+//!
+//! A state is the last six input bits, the newest in bit 0. Path metrics are saturating octets: a
+//! path pays only for the soft bits that it contradicts, so the likely ones stay far below 255.
+
+use super::simd::{Isa, dispatch};
+
+/// The code's generators, 133 and 171 octal, for a register whose newest bit is bit 0.
+const GENERATORS: [u8; 2] = [0b110_1101, 0b100_1111];
+
+/// The encoder's two output bits when it holds these seven input bits, the newest in bit 0.
+pub(crate) const fn encoder_output(register: u8) -> [u8; 2] {
+    [
+        (register & GENERATORS[0]).count_ones() as u8 & 1,
+        (register & GENERATORS[1]).count_ones() as u8 & 1,
+    ]
+}
+
+/// Butterfly `i` leads from states `i` and `i + 32` to states `2i` and `2i + 1`.
+pub(super) const BUTTERFLIES: usize = 32;
+/// Steps between renormalisations. Every rate's symbol holds a whole number of groups.
+pub(super) const GROUP: usize = 12;
+
+/// The two bits sent on each butterfly's straight branches. The crossed ones invert both.
+pub(super) const SENT: [[u8; BUTTERFLIES]; 2] = {
+    let mut sent = [[0; BUTTERFLIES]; 2];
+    let mut i = 0;
+    while i < BUTTERFLIES {
+        [sent[0][i], sent[1][i]] = encoder_output(2 * i as u8);
+        i += 1;
+    }
+    sent
+};
+
+pub(super) type Metrics = [[u8; BUTTERFLIES]; 2];
+
+/// One symbol's soft bits. Each holds the cost of a 0 in its first octet and of a 1 in its second.
+#[repr(align(32))]
+pub(crate) struct SoftBits(pub(crate) [u32; SoftBits::SLOTS]);
+
+impl SoftBits {
+    const SLOTS: usize = 512;
+    /// The greatest cost.
+    pub(crate) const LIMIT: u8 = 63;
+    /// A slot that is never written, and so stands for every punctured bit.
+    pub(crate) const ERASED: u16 = Self::SLOTS as u16 - 1;
+
+    pub(crate) fn new() -> Self {
+        Self([0; Self::SLOTS])
+    }
+
+    /// The slot of a carrier's `bit`th bit.
+    pub(crate) fn slot(carrier_slot: usize, bit: usize) -> u16 {
+        (64 * bit + carrier_slot) as u16
+    }
+
+    #[inline(always)]
+    pub(super) fn costs(&self, slot: u16) -> u32 {
+        self.0[usize::from(slot) % Self::SLOTS]
+    }
+}
+
+pub(crate) struct Viterbi {
+    metrics: Metrics,
+    /// For each step, and for the even and the odd states: which came from the upper 32.
+    decisions: Vec<[u32; 2]>,
+}
+
+impl Viterbi {
+    /// A decoder in state zero, with room for `steps` bits.
+    pub(crate) fn new(steps: usize) -> Self {
+        let mut metrics = [[u8::MAX; BUTTERFLIES]; 2];
+        metrics[0][0] = 0;
+        Self {
+            metrics,
+            decisions: Vec::with_capacity(steps),
+        }
+    }
+
+    /// Takes a step for each pair of slots in `sources`. Reading through that table does the
+    /// deinterleaving and depuncturing, while the butterflies wait for each other anyway.
+    pub(crate) fn advance(&mut self, isa: Isa, soft: &SoftBits, sources: &[[u16; 2]]) {
+        debug_assert!(sources.len().is_multiple_of(GROUP));
+        let done = self.decisions.len();
+        self.decisions.resize(done + sources.len(), [0; 2]);
+        let sources = sources.as_chunks().0;
+        let decisions = self.decisions[done..].as_chunks_mut().0;
+        match isa {
+            Isa::Portable => butterflies(&mut self.metrics, soft, sources, decisions),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(avx2) => avx2.butterflies(&mut self.metrics, soft, sources, decisions),
+        }
+    }
+
+    /// The first `bits` bits of the best path that is in state zero after them, packed with the
+    /// first in bit 0.
+    pub(crate) fn trace_back(&self, isa: Isa, bits: usize) -> Vec<u8> {
+        let mut octets = vec![0; bits.div_ceil(8)];
+        dispatch!(isa, |_simd| trace(&self.decisions[..bits], &mut octets));
+        octets
+    }
+}
+
+#[inline(always)]
+fn trace(decisions: &[[u32; 2]], octets: &mut [u8]) {
+    let (whole, rest) = decisions.as_chunks::<8>();
+    let mut state = 0;
+    if let Some(last) = octets.get_mut(whole.len()) {
+        *last = trace_octet(rest, &mut state);
+    }
+    for (decisions, octet) in whole.iter().zip(octets).rev() {
+        *octet = trace_octet(decisions, &mut state);
+    }
+}
+
+#[inline(always)]
+fn trace_octet(decisions: &[[u32; 2]], state: &mut u32) -> u8 {
+    let mut octet = 0;
+    for decision in decisions.iter().rev() {
+        let (butterfly, bit) = (*state >> 1, *state & 1);
+        octet = 2 * octet + bit;
+        *state = butterfly | (decision[bit as usize] >> butterfly & 1) << 5;
+    }
+    octet as u8
+}
+
+fn butterflies(
+    metrics: &mut Metrics,
+    soft: &SoftBits,
+    sources: &[[[u16; 2]; GROUP]],
+    decisions: &mut [[[u32; 2]; GROUP]],
+) {
+    for (sources, decisions) in sources.iter().zip(decisions) {
+        // Taken before the group, so that SIMD code need not wait for it. No metric ever falls.
+        let least = metrics
+            .as_flattened()
+            .iter()
+            .fold(u8::MAX, |a, &b| a.min(b));
+        for (sources, decision) in sources.iter().zip(decisions) {
+            let [a, b] = sources.map(|slot| soft.costs(slot).to_le_bytes());
+            let both = a[0] + a[1] + b[0] + b[1];
+            let [low, high] = *metrics;
+            let mut from_high = [[0; BUTTERFLIES]; 2];
+            for (i, next) in metrics.as_flattened_mut().chunks_exact_mut(2).enumerate() {
+                let cost = |costs: [u8; 4], sent: u8| if sent == 0 { costs[0] } else { costs[1] };
+                let straight = cost(a, SENT[0][i]) + cost(b, SENT[1][i]);
+                let crossed = both - straight;
+                for (bit, lower, upper) in [(0, straight, crossed), (1, crossed, straight)] {
+                    let upper = high[i].saturating_add(upper);
+                    next[bit] = low[i].saturating_add(lower).min(upper);
+                    from_high[bit][i] = u8::from(next[bit] == upper);
+                }
+            }
+            *decision = [pack(&from_high[0]), pack(&from_high[1])];
+        }
+        for metric in metrics.as_flattened_mut() {
+            *metric -= least;
+        }
+    }
+}
+
+/// Packs octets that are 0 or 1 into bits. One product gathers eight of them in its top octet.
+#[inline(always)]
+fn pack(flags: &[u8; BUTTERFLIES]) -> u32 {
+    flags.as_chunks().0.iter().rev().fold(0, |bits, &eight| {
+        bits << 8 | (u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u32
+    })
+}
