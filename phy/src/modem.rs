@@ -34,6 +34,8 @@ pub struct Frame {
     pub rate_mbps: f64,
     /// The octets received, FCS included.
     pub psdu: Vec<u8>,
+    /// Length of the FCS: 4, or 2 if a GFSK header says so.
+    pub fcs_octets: usize,
     /// Whether the FCS matches.
     pub fcs_ok: bool,
     /// Power of the signal alone, without noise and DC.

@@ -1,0 +1,176 @@
+//! Fits a frame's carrier, timing and modulation index to its known symbols: the last 32 of the
+//! preamble, and the SFD.
+
+use std::array::from_fn;
+use std::f32::consts::{PI, TAU};
+
+use wide::f32x4;
+
+use super::demodulator::Lock;
+use super::framing::SYNC;
+use super::history::History;
+use super::{SPS, pulse};
+use crate::Sample;
+
+/// Symbols fitted. They end in the middle of the SFD's last; the first two of a shortest preamble
+/// are left out, because the sender's power may still be rising.
+const SYMBOLS: usize = 45;
+const LEN: usize = SYMBOLS * SPS;
+
+/// The demodulator starts this many symbols before the fit's end, and so reads them again.
+pub(super) const REREAD_SYMBOLS: usize = 32;
+
+/// Timings per sample for which the waveform is tabulated.
+const FRACTIONS: usize = 8;
+
+/// Least share of the power that the fitted waveform must explain: at first, and in the end. A
+/// frame at the limit of reception reaches 0.6.
+const MIN_FIT: [f32; 2] = [0.2, 0.36];
+
+/// Fainter than -200 dBFS, a signal is taken for rounding error.
+const MIN_POWER: f32 = 1e-20;
+
+/// Phase, frequency, timing and index.
+const UNKNOWNS: usize = 4;
+
+#[derive(Clone, Debug)]
+pub(super) struct Acquisition {
+    /// Nominal radians per symbol: πh.
+    swing: f32,
+    /// The known phase in units of `swing`, for samples taken 0 to 1 sample late.
+    phases: Vec<[f32; LEN]>,
+    /// The conjugate of the known waveform, for samples taken on time.
+    conjugate: [Sample; LEN],
+    /// Least-squares weights that turn phase errors into corrections of the unknowns.
+    estimators: [[f32; LEN]; UNKNOWNS],
+}
+
+impl Acquisition {
+    pub(super) fn new(index: f32) -> Self {
+        let swing = PI * index;
+        let phases: Vec<[f32; LEN]> = (0..=FRACTIONS)
+            .map(|late| from_fn(|n| known_phase(n as f64 + late as f64 / FRACTIONS as f64)))
+            .collect();
+        let slope = |n: usize| known_phase(n as f64 + 0.5) - known_phase(n as f64 - 0.5);
+        Self {
+            swing,
+            conjugate: phases[0].map(|phase| Sample::cis(-swing * phase)),
+            estimators: pseudo_inverse([
+                [1.0; LEN],
+                from_fn(|n| n as f32),
+                from_fn(|n| swing * slope(n)),
+                phases[0],
+            ]),
+            phases,
+        }
+    }
+
+    /// Fits a frame in which the middle of the SFD's last symbol is near position `anchor`.
+    pub(super) fn fit(&self, history: &History, anchor: u64) -> Option<Lock> {
+        let mut position = anchor - LEN as u64;
+        let samples: &[Sample; LEN] = history.since(position).first_chunk()?;
+        let power = samples.iter().map(Sample::norm_sqr).sum::<f32>() / LEN as f32;
+        if power < MIN_POWER {
+            return None;
+        }
+        let mut frequency = tone_frequency(&from_fn(|n| samples[n] * self.conjugate[n]));
+        // How late the samples are taken, and the radians per symbol.
+        let (mut late, mut swing) = (0.0_f32, self.swing);
+        let mut carrier = Sample::ZERO;
+        for least in [MIN_FIT[0], MIN_FIT[0], MIN_FIT[1]] {
+            position = position.wrapping_add_signed(-late.floor() as i64);
+            let fraction = ((late - late.floor()) * FRACTIONS as f32).round() as usize;
+            let samples = history.since(position).first_chunk()?;
+            let residue = unwind(samples, &self.phases[fraction], swing, frequency);
+            carrier = residue.iter().sum::<Sample>() / LEN as f32;
+            if carrier.norm_sqr() < least * power {
+                return None;
+            }
+            let inverse = carrier.inv();
+            let errors = residue.map(|sample| (sample * inverse).im);
+            let [phase, faster, later, wider] =
+                self.estimators.each_ref().map(|row| dot(row, &errors));
+            carrier *= Sample::cis(phase);
+            frequency += faster;
+            late = fraction as f32 / FRACTIONS as f32 + later.clamp(-1.0, 1.0);
+            swing = (swing + wider).clamp(0.6 * self.swing, 1.4 * self.swing);
+        }
+
+        let skipped = (SYMBOLS - REREAD_SYMBOLS) * SPS;
+        let phase = swing * self.phases[0][skipped] + frequency * skipped as f32;
+        Some(Lock {
+            position: position + skipped as u64,
+            late,
+            frequency,
+            swing,
+            carrier: carrier * Sample::cis(phase),
+        })
+    }
+}
+
+/// Phase of the known symbols, `samples` after the start of the fit.
+fn known_phase(samples: f64) -> f32 {
+    // Bits are counted from the first of `SYNC`. The PHR that follows starts with a 0.
+    let level = |bit: usize| pulse::level(bit < 48 && SYNC >> (47 - bit) & 1 == 1);
+    let time = 47.5 - SYMBOLS as f64 + samples / SPS as f64;
+    let bit = time as usize;
+    let before: f64 = (0..bit).map(level).sum();
+    (before + pulse::phase([bit - 1, bit, bit + 1].map(level), time.fract())) as f32
+}
+
+/// Radians per sample of a noisy tone. The short lag gives range, and the long one precision.
+fn tone_frequency(tone: &[Sample; LEN]) -> f32 {
+    [2, 8 * SPS].into_iter().fold(0.0, |frequency, lag| {
+        let pairs = tone[lag..].iter().zip(tone);
+        let turn: Sample = pairs.map(|(now, then)| now * then.conj()).sum();
+        let error = turn.arg() - frequency * lag as f32;
+        frequency + (error - TAU * (error / TAU).round()) / lag as f32
+    })
+}
+
+/// Takes the modulation and the carrier offset out of `samples`.
+fn unwind(
+    samples: &[Sample; LEN],
+    phases: &[f32; LEN],
+    swing: f32,
+    frequency: f32,
+) -> [Sample; LEN] {
+    let mut residue = *samples;
+    let mut times = f32x4::from_array([0.0, 1.0, 2.0, 3.0]);
+    for (residue, &phases) in residue
+        .as_chunks_mut::<4>()
+        .0
+        .iter_mut()
+        .zip(phases.as_chunks().0)
+    {
+        let (sin, cos) = (f32x4::from_array(phases) * swing + times * frequency).sin_cos();
+        for (lane, sample) in residue.iter_mut().enumerate() {
+            *sample *= Sample::new(cos.as_array()[lane], -sin.as_array()[lane]);
+        }
+        times += f32x4::splat(4.0);
+    }
+    residue
+}
+
+fn dot(a: &[f32; LEN], b: &[f32; LEN]) -> f32 {
+    let pairs = a.as_chunks().0.iter().zip(b.as_chunks().0);
+    let products = pairs.map(|(&a, &b)| f32x4::from_array(a) * f32x4::from_array(b));
+    products
+        .fold(f32x4::ZERO, |sum, product| sum + product)
+        .reduce_add()
+}
+
+/// Rows that each have a product of 1 with their own regressor, and 0 with the others.
+fn pseudo_inverse(regressors: [[f32; LEN]; UNKNOWNS]) -> [[f32; LEN]; UNKNOWNS] {
+    let mut rows = regressors;
+    for (k, regressor) in regressors.iter().enumerate() {
+        let scale = dot(&rows[k], regressor);
+        let pivot = rows[k].map(|value| value / scale);
+        for row in &mut rows {
+            let share = dot(row, regressor);
+            *row = from_fn(|n| row[n] - share * pivot[n]);
+        }
+        rows[k] = pivot;
+    }
+    rows
+}

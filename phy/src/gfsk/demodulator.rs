@@ -1,0 +1,331 @@
+//! Coherent sequence detection, with tracking of carrier, timing and modulation index.
+//!
+//! From the middle of one symbol to the middle of the next, the waveform depends on those two
+//! bits alone. They are the four states of a Viterbi detector, and the four lanes of a vector.
+//! The phase is no part of the state: each survivor carries its own estimate of the carrier, so
+//! that any index works, and one that is a little off as well.
+
+use std::array::from_fn;
+use std::f32::consts::PI;
+
+use wide::{f32x4, u32x4};
+
+use super::history::History;
+use super::{BLOCK_SYMBOLS, SPS, pulse};
+use crate::Sample;
+
+/// What each state adds to the phase, in units of πh. State `2p + q` is bit `p`, then bit `q`.
+const ADVANCE: [f32; 4] = [-1.0, 0.0, 0.0, 1.0];
+
+/// Timings per sample for which the waveforms are tabulated.
+const FRACTIONS: usize = 16;
+
+/// How far a loop corrects its error in a block once it has settled, as a multiple of the
+/// carrier's gain. In a strong signal all of them can afford to be quick.
+const LOOP_GAIN: f32 = 0.5;
+
+/// Share of a new symbol in a survivor's carrier: in a faint signal, and in a strong one.
+const CARRIER_GAIN: (f32, f32) = (0.07, 0.4);
+
+/// What is known of a signal at the start of a symbol interval.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Lock {
+    /// Of the interval's first sample.
+    pub(super) position: u64,
+    /// How long after the interval's start that sample is taken, in samples.
+    pub(super) late: f32,
+    /// Carrier offset in radians per sample.
+    pub(super) frequency: f32,
+    /// Radians that a symbol adds: πh.
+    pub(super) swing: f32,
+    /// The modulation at the interval's start, times the carrier at its first sample.
+    pub(super) carrier: Sample,
+}
+
+/// The phase of each state at each sample, in units of πh, for every timing.
+#[derive(Clone, Debug)]
+pub(super) struct Waveforms {
+    phases: [[f32x4; SPS]; FRACTIONS + 1],
+    swing: f32,
+}
+
+impl Waveforms {
+    pub(super) fn new(index: f32) -> Self {
+        let phase = |state: usize, time: f64| {
+            let (p, q) = (pulse::level(state & 2 != 0), pulse::level(state & 1 != 0));
+            let plain = p * time.min(0.5) + q * (time - 0.5).max(0.0);
+            (plain + (q - p) / 2.0 * pulse::rounding(time - 0.5)) as f32
+        };
+        let phases = |fraction: usize, n: usize| {
+            let time = (n as f64 + fraction as f64 / FRACTIONS as f64) / SPS as f64;
+            f32x4::from_array(from_fn(|state| phase(state, time)))
+        };
+        Self {
+            phases: from_fn(|fraction| from_fn(|n| phases(fraction, n))),
+            swing: PI * index,
+        }
+    }
+}
+
+/// One complex number for each state.
+#[derive(Clone, Copy, Debug, Default)]
+struct Lanes {
+    re: f32x4,
+    im: f32x4,
+}
+
+impl Lanes {
+    fn cis(angle: f32x4) -> Self {
+        let (im, re) = angle.sin_cos();
+        Self { re, im }
+    }
+
+    fn splat(value: Sample) -> Self {
+        Self {
+            re: f32x4::splat(value.re),
+            im: f32x4::splat(value.im),
+        }
+    }
+
+    fn times(self, other: Self) -> Self {
+        Self {
+            re: self.re * other.re - self.im * other.im,
+            im: self.re * other.im + self.im * other.re,
+        }
+    }
+
+    fn get(&self, state: usize) -> Sample {
+        Sample::new(self.re.as_array()[state], self.im.as_array()[state])
+    }
+}
+
+/// For each state, the value of the state before it whose older bit was `BIT`.
+fn predecessors<const BIT: usize>(values: f32x4) -> f32x4 {
+    let values = values.to_array();
+    f32x4::from_array(from_fn(|state| values[2 * BIT + state / 2]))
+}
+
+/// One symbol interval, as each state saw it.
+#[derive(Clone, Copy, Debug, Default)]
+struct Interval {
+    /// Mean of the samples without the state's modulation.
+    seen: Lanes,
+    /// What the state's survivor expected that to be.
+    expected: Lanes,
+}
+
+/// Sums over a frame's symbols, in the stream's units.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Totals {
+    pub(super) symbols: usize,
+    /// Of the mean power of a symbol's samples.
+    pub(super) power: f32,
+    /// Of the power out of the matched filter.
+    pub(super) matched: f32,
+    /// Of the power of its distance from what was expected.
+    pub(super) error: f32,
+    /// Of the carrier offset in radians per sample.
+    pub(super) frequency: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Demodulator {
+    position: u64,
+    late: f32,
+    frequency: f32,
+    swing: f32,
+    /// What the two clocks add to `late` in a block.
+    drift: f32,
+    carrier_gain: f32,
+    carriers: Lanes,
+    metrics: f32x4,
+    /// Each survivor's last 32 bits, the newest lowest.
+    paths: u32x4,
+    /// What the survivors' carriers have made of an error of one unit in the index, and in timing.
+    absorbed: (f32, f32),
+    /// Recent matched power and error, to set the gains by.
+    recent: (f32, f32),
+    totals: Totals,
+}
+
+impl Demodulator {
+    /// `lock` must be in the middle of a preamble's 1.
+    pub(super) fn new(lock: &Lock) -> Self {
+        let mut demodulator = Self {
+            position: lock.position,
+            late: lock.late,
+            frequency: lock.frequency,
+            swing: lock.swing,
+            drift: 0.0,
+            carrier_gain: CARRIER_GAIN.0,
+            carriers: Lanes::splat(lock.carrier),
+            metrics: f32x4::from_array([-1e30, 0.0, -1e30, -1e30]),
+            paths: u32x4::ZERO,
+            absorbed: (0.0, 0.0),
+            recent: (0.0, 0.0),
+            totals: Totals::default(),
+        };
+        demodulator.slip();
+        demodulator
+    }
+
+    /// The middle of the last symbol read, as a position.
+    pub(super) fn time(&self) -> f64 {
+        self.position as f64 - f64::from(self.late)
+    }
+
+    pub(super) fn totals(&self) -> &Totals {
+        &self.totals
+    }
+
+    /// Recent error power over signal power.
+    pub(super) fn distortion(&self) -> f32 {
+        self.recent.1 / (self.recent.0 + f32::MIN_POSITIVE)
+    }
+
+    /// Reads `symbols`, a block at most, if they have arrived. Returns the best guess at the last
+    /// 32 bits, and appends the equalised symbols to `points` while that has room.
+    pub(super) fn read(
+        &mut self,
+        history: &History,
+        waveforms: &Waveforms,
+        symbols: usize,
+        points: &mut Vec<Sample>,
+    ) -> Option<u32> {
+        let samples = history.since(self.position).get(..symbols * SPS)?;
+        let mut intervals = [Interval::default(); BLOCK_SYMBOLS];
+        let intervals = &mut intervals[..symbols];
+        let path = self.search(samples, waveforms, intervals);
+        self.position += samples.len() as u64;
+
+        let decided = intervals
+            .iter()
+            .zip((0..symbols).rev())
+            .map(|(interval, age)| {
+                let state = (path >> age & 3) as usize;
+                (
+                    state,
+                    interval.seen.get(state),
+                    interval.expected.get(state),
+                )
+            });
+        if points.len() + symbols <= points.capacity() {
+            points.extend(decided.clone().map(|(state, seen, expected)| {
+                let level = pulse::level(state & 1 != 0) as f32;
+                seen * expected.conj() * (level / (expected.norm_sqr() + 1e-30))
+            }));
+        }
+        let values: &[[f32; 4]] = bytemuck::cast_slice(samples);
+        let squares = values
+            .iter()
+            .map(|&values| f32x4::from_array(values) * f32x4::from_array(values));
+        self.totals.power += squares.fold(f32x4::ZERO, |a, b| a + b).reduce_add() / SPS as f32;
+        self.totals.frequency += f64::from(self.frequency) * symbols as f64;
+        self.totals.symbols += symbols;
+        self.track(decided, waveforms.swing);
+        Some(path)
+    }
+
+    /// Extends the survivors through `samples`, and returns the best one's bits.
+    fn search(&mut self, samples: &[Sample], waveforms: &Waveforms, out: &mut [Interval]) -> u32 {
+        // The carrier offset is folded into the filters, so that the samples need no mixing.
+        let phases = &waveforms.phases[(self.late * FRACTIONS as f32 + 0.5) as usize];
+        let filters: [Lanes; SPS] =
+            from_fn(|n| Lanes::cis(-(phases[n] * self.swing + self.frequency * n as f32)));
+        let turn =
+            Lanes::cis(f32x4::from_array(ADVANCE) * self.swing + self.frequency * SPS as f32);
+        let (keep, gain) = (1.0 - self.carrier_gain, self.carrier_gain);
+
+        let (mut carriers, mut metrics, mut paths) = (self.carriers, self.metrics, self.paths);
+        for (samples, out) in samples.as_chunks::<SPS>().0.iter().zip(out) {
+            // Starting above 0 keeps the carriers clear of slow subnormal numbers in silence.
+            let mut seen = Lanes::splat(Sample::new(1e-15, 0.0));
+            for (&sample, filter) in samples.iter().zip(filters) {
+                let product = Lanes::splat(sample).times(filter);
+                seen.re += product.re;
+                seen.im += product.im;
+            }
+            seen.re *= f32x4::splat(1.0 / SPS as f32);
+            seen.im *= f32x4::splat(1.0 / SPS as f32);
+
+            let both = |values| [predecessors::<0>(values), predecessors::<1>(values)];
+            let (re, im, metric) = (both(carriers.re), both(carriers.im), both(metrics));
+            let [low, high] =
+                [0, 1].map(|bit| metric[bit] + (seen.re * re[bit] + seen.im * im[bit]));
+            let choice = high.simd_gt(low);
+            let choose = |[low, high]: [f32x4; 2]| choice.select(high, low);
+            metrics = low.fast_max(high);
+            let older: u32x4 = bytemuck::cast(choose(both(bytemuck::cast(paths))));
+            paths = (older + older) | u32x4::from_array([0, 1, 0, 1]);
+            let expected = Lanes {
+                re: choose(re),
+                im: choose(im),
+            };
+            let updated = Lanes {
+                re: expected.re * keep + seen.re * gain,
+                im: expected.im * keep + seen.im * gain,
+            };
+            carriers = updated.times(turn);
+            *out = Interval { seen, expected };
+        }
+
+        let scores = metrics.to_array();
+        let best = (1..4).fold(0, |best, n| if scores[n] > scores[best] { n } else { best });
+        (self.carriers, self.metrics, self.paths) = (carriers, metrics - scores[best], paths);
+        paths.as_array()[best]
+    }
+
+    /// Corrects frequency, index and timing by how the phase errors on the best path correlate
+    /// with the errors that each of them would cause.
+    fn track(&mut self, decided: impl Iterator<Item = (usize, Sample, Sample)>, nominal: f32) {
+        let gain = self.carrier_gain;
+        let (mut index_absorbed, mut timing_absorbed) = self.absorbed;
+        let (mut correlations, mut energies) = (f32x4::ZERO, f32x4::ZERO);
+        let (mut matched, mut error, mut scale) = (0.0, 0.0, 1e-30);
+        for (state, seen, expected) in decided {
+            let advance = ADVANCE[state];
+            let (index, timing) = (advance / 2.0 - index_absorbed, advance - timing_absorbed);
+            index_absorbed += gain * index - advance;
+            timing_absorbed += gain * timing;
+            let effects = f32x4::from_array([1.0, index, timing, 0.0]);
+            correlations += effects * (seen * expected.conj()).im;
+            energies += effects * effects;
+            matched += seen.norm_sqr();
+            scale += expected.norm_sqr();
+            error += (seen - expected).norm_sqr();
+        }
+        self.absorbed = (index_absorbed, timing_absorbed);
+        self.totals.matched += matched;
+        self.totals.error += error;
+        self.recent = (0.75 * self.recent.0 + matched, 0.75 * self.recent.1 + error);
+
+        // The added energies stand for what is known already. They keep a block that says little,
+        // such as one of preamble, from being believed too much.
+        let energies = energies + f32x4::from_array([0.0, 2.0 / gain, 4.0, 1.0]);
+        let power = (scale + matched) / (2 * BLOCK_SYMBOLS) as f32;
+        let [phase, index, timing, _] = (correlations / (energies * power)).to_array();
+        // At first a block counts for as much as it is of all that has been seen.
+        let share =
+            (BLOCK_SYMBOLS as f32 / (self.totals.symbols + 48) as f32).max(LOOP_GAIN * gain);
+        self.frequency += share * gain * phase / SPS as f32;
+        self.swing = (self.swing + share * index).clamp(0.6 * nominal, 1.4 * nominal);
+        let later = (share * timing * SPS as f32 / self.swing).clamp(-0.5, 0.5);
+        self.drift = (self.drift + LOOP_GAIN * gain / 8.0 * later).clamp(-0.2, 0.2);
+        self.late += later + self.drift;
+        self.slip();
+
+        let (slowest, quickest) = CARRIER_GAIN;
+        self.carrier_gain = (0.007 / self.distortion()).clamp(slowest, quickest);
+    }
+
+    /// Moves by whole samples, to bring `late` between 0 and 1.
+    fn slip(&mut self) {
+        if !(0.0..1.0).contains(&self.late) {
+            let samples = self.late.floor();
+            self.late -= samples;
+            self.position = self.position.wrapping_add_signed(-samples as i64);
+            let turn = Sample::cis(-samples * self.frequency);
+            self.carriers = self.carriers.times(Lanes::splat(turn));
+        }
+    }
+}

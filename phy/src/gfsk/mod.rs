@@ -1,0 +1,34 @@
+//! IEEE 802.15.4g SUN 2-GFSK without FEC, at BT 0.5.
+//!
+//! The receiver resamples to four samples a symbol, and works on blocks of 16 symbols:
+//!
+//! 1. `dc` removes the radio's DC offset.
+//! 2. `detector` looks for a preamble and SFD in the phase differences. It never stops, so a
+//!    frame in progress cannot hide the next.
+//! 3. `acquisition` fits carrier, timing and modulation index to those known symbols.
+//! 4. `demodulator` is a coherent Viterbi detector that keeps tracking all three.
+//! 5. `reception` turns its bits into a frame.
+
+mod acquisition;
+mod config;
+mod dc;
+mod demodulator;
+mod detector;
+mod framing;
+mod history;
+mod pulse;
+mod receiver;
+mod reception;
+mod transmitter;
+
+pub use config::Config;
+pub use framing::Fcs;
+pub use receiver::Receiver;
+pub use transmitter::Transmitter;
+
+/// Samples a symbol inside the receiver.
+const SPS: usize = 4;
+const BLOCK_SYMBOLS: usize = 16;
+const BLOCK_SAMPLES: usize = SPS * BLOCK_SYMBOLS;
+
+type Block = [crate::Sample; BLOCK_SAMPLES];

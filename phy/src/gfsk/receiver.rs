@@ -1,0 +1,230 @@
+//! The GFSK receiver: its stages put together.
+
+use super::acquisition::Acquisition;
+use super::dc::DcBlocker;
+use super::demodulator::Waveforms;
+use super::detector::Detector;
+use super::history::History;
+use super::reception::{Progress, Reception};
+use super::{BLOCK_SAMPLES, Config, SPS};
+use crate::frontend::{Downconverter, Resampler};
+use crate::{Counters, Error, Frame, Sample};
+
+/// Frames followed at once. A header may lie about its length, or a stronger frame cut in, and
+/// only the FCS tells which of two was real.
+const MAX_RECEPTIONS: usize = 3;
+
+/// Blocks from the last that looks like a preamble until its SFD must have been found.
+const SFD_WAIT_BLOCKS: u32 = 3;
+
+/// Finds SUN FSK frames. It takes a carrier offset of up to half the symbol rate.
+///
+/// `Frame::snr_db` counts the noise in a band as wide as the symbol rate, and so is Eb/N0.
+#[derive(Clone, Debug)]
+pub struct Receiver(Downconverter<Box<Stages>>);
+
+impl Receiver {
+    /// Fails if a setting is out of range.
+    pub fn new(config: &Config) -> Result<Self, Error> {
+        config.validate()?;
+        let samples_per_symbol = config.samples_per_symbol();
+        let ratio = samples_per_symbol / SPS as f64;
+        // The band of the signal and its carrier offset, in symbol rates to either side.
+        let reach = 0.95 + config.index / 2.0;
+        let passband = (reach / samples_per_symbol.min(SPS as f64)).min(0.43);
+        let resampler = (ratio != 1.0).then(|| Resampler::new(ratio, passband));
+        let noise_gain = resampler.as_ref().map_or(1.0, Resampler::noise_gain);
+        let stages = Stages::new(config, noise_gain * samples_per_symbol as f32);
+        Ok(Self(Downconverter::new(Box::new(stages), 0.0, resampler)))
+    }
+}
+
+impl crate::Receiver for Receiver {
+    fn push(&mut self, samples: &[Sample], frames: &mut Vec<Frame>) {
+        self.0.push(samples, frames);
+    }
+
+    fn gap(&mut self, missing: u64, frames: &mut Vec<Frame>) {
+        self.0.gap(missing, frames);
+    }
+
+    fn is_receiving(&self) -> bool {
+        self.0.is_receiving()
+    }
+
+    fn counters(&self) -> Counters {
+        self.0.counters()
+    }
+
+    fn constellation(&self) -> &[Sample] {
+        self.0.constellation()
+    }
+}
+
+/// The receiver proper: it takes valid samples, four to a symbol.
+#[derive(Clone, Debug)]
+struct Stages {
+    config: Config,
+    /// Of the samples, in symbol rates.
+    noise_bandwidth: f32,
+    history: History,
+    dc: DcBlocker,
+    detector: Detector,
+    acquisition: Acquisition,
+    waveforms: Waveforms,
+    receptions: Vec<Reception>,
+    /// The first sample since the last gap: its position in `history`, and its index in the stream.
+    origin: (u64, u64),
+    /// Blocks since a frame was last in progress.
+    idle_blocks: usize,
+    /// Blocks for which a preamble that was heard still waits for its SFD.
+    sfd_wait: u32,
+    counters: Counters,
+    constellation: Vec<Sample>,
+}
+
+impl Stages {
+    fn new(config: &Config, noise_bandwidth: f32) -> Self {
+        let (history, index) = (History::new(), config.index as f32);
+        Self {
+            config: *config,
+            noise_bandwidth,
+            origin: (history.end(), 0),
+            history,
+            dc: DcBlocker::new(noise_bandwidth),
+            detector: Detector::new(index),
+            acquisition: Acquisition::new(index),
+            waveforms: Waveforms::new(index),
+            receptions: Vec::with_capacity(MAX_RECEPTIONS),
+            idle_blocks: 0,
+            sfd_wait: 0,
+            counters: Counters::default(),
+            constellation: Vec::new(),
+        }
+    }
+
+    /// Starts a reception if a frame's SFD has its last symbol around `anchor`.
+    fn try_frame(&mut self, anchor: u64) {
+        let is_known = |other: &Reception| anchor as f64 - other.sfd_end() < (8 * SPS) as f64;
+        if self.receptions.iter().any(is_known) {
+            return;
+        }
+        let Some(lock) = self.acquisition.fit(&self.history, anchor) else {
+            return;
+        };
+        let Some(reception) = Reception::begin(&lock, &self.history, &self.waveforms) else {
+            return;
+        };
+        self.counters.detected += u64::from(self.sfd_wait == 0);
+        self.sfd_wait = 0;
+        if self.receptions.len() == MAX_RECEPTIONS {
+            let distortion = |n: &usize| self.receptions[*n].distortion();
+            let worst = (0..MAX_RECEPTIONS).max_by(|a, b| distortion(a).total_cmp(&distortion(b)));
+            self.receptions.remove(worst.unwrap_or(0));
+        }
+        self.receptions.push(reception);
+    }
+
+    fn sense_carrier(&mut self) {
+        if !self.receptions.is_empty() {
+            self.idle_blocks = 0;
+            return;
+        }
+        // Only blocks after the last frame count: its payload may have looked like a preamble.
+        self.idle_blocks = self.idle_blocks.saturating_add(1);
+        if (1..=self.idle_blocks.min(2)).any(|blocks| self.detector.hears_preamble(blocks)) {
+            self.counters.detected += u64::from(self.sfd_wait == 0);
+            self.sfd_wait = SFD_WAIT_BLOCKS;
+        } else {
+            self.sfd_wait = self.sfd_wait.saturating_sub(1);
+        }
+    }
+
+    /// Takes every reception as far as the samples go. Frames that end after `limit` are dropped.
+    fn demodulate(&mut self, limit: f64, frames: &mut Vec<Frame>) {
+        let mut n = 0;
+        while let Some(reception) = self.receptions.get_mut(n) {
+            match reception.advance(&self.history, &self.waveforms) {
+                Progress::Waiting => n += 1,
+                Progress::HeaderGood => self.counters.header_good += 1,
+                Progress::Complete if reception.end() <= limit => {
+                    let reception = self.receptions.remove(n);
+                    frames.push(self.report(reception, n));
+                }
+                Progress::Complete | Progress::HeaderBad => drop(self.receptions.remove(n)),
+            }
+        }
+    }
+
+    /// `older` is how many of the remaining receptions began before this one.
+    fn report(&mut self, reception: Reception, older: usize) -> Frame {
+        let (mut frame, points) = reception.finish(&self.config, self.noise_bandwidth);
+        if frame.fcs_ok {
+            self.counters.fcs_good += 1;
+            // What seemed to start inside a good frame was a part of its payload.
+            let later = self.receptions.split_off(older).into_iter();
+            let end = frame.end as f64;
+            self.receptions
+                .extend(later.filter(|other| other.sfd_end() > end));
+        }
+        self.constellation = points;
+        frame.start = self.stream_index(frame.start);
+        frame.end = self.stream_index(frame.end);
+        frame
+    }
+
+    fn stream_index(&self, position: u64) -> u64 {
+        self.origin
+            .1
+            .wrapping_add(position.saturating_sub(self.origin.0))
+    }
+}
+
+impl crate::Receiver for Stages {
+    fn push(&mut self, mut samples: &[Sample], frames: &mut Vec<Frame>) {
+        while let Some(block) = self.history.fill(&mut samples) {
+            self.dc
+                .process(block, self.sfd_wait > 0 || !self.receptions.is_empty());
+            let mut candidates = self.detector.process(block);
+            while candidates != 0 {
+                let age = self.detector.samples_ago(candidates.trailing_zeros());
+                self.try_frame(self.history.end() - age);
+                candidates &= candidates - 1;
+            }
+            self.sense_carrier();
+            self.demodulate(f64::INFINITY, frames);
+        }
+    }
+
+    fn gap(&mut self, missing: u64, frames: &mut Vec<Frame>) {
+        let end = self.history.end() + self.history.waiting() as u64;
+        if !self.receptions.is_empty() {
+            // Silence completes the block, and the half symbol that is read past a frame's end.
+            let offset = self.dc.offset();
+            let mut silence = &[offset; 2 * BLOCK_SAMPLES][..];
+            while let Some(block) = self.history.fill(&mut silence) {
+                block.iter_mut().for_each(|sample| *sample -= offset);
+            }
+            // A recording that is cropped to the frame may lack a little of the last symbol.
+            self.demodulate(end as f64 + SPS as f64 / 2.0, frames);
+            self.receptions.clear();
+        }
+        let index = self.stream_index(end).wrapping_add(missing);
+        self.history.restart();
+        self.detector.restart();
+        self.origin = (self.history.end(), index);
+        self.sfd_wait = 0;
+    }
+
+    fn is_receiving(&self) -> bool {
+        self.sfd_wait > 0 || !self.receptions.is_empty()
+    }
+
+    fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    fn constellation(&self) -> &[Sample] {
+        &self.constellation
+    }
+}

@@ -1,0 +1,139 @@
+//! One frame on its way in: from the demodulator's bits to a PSDU and its measurements.
+
+use std::f64::consts::TAU;
+
+use super::acquisition::REREAD_SYMBOLS;
+use super::demodulator::{Demodulator, Lock, Waveforms};
+use super::framing::{Direction, Header, SFD, SYNC};
+use super::history::History;
+use super::{BLOCK_SYMBOLS, Config, SPS};
+use crate::{Frame, Sample};
+
+/// Symbols kept for the constellation display.
+const SHOWN_SYMBOLS: usize = 256;
+
+/// Symbols read when the PHR is a block old, and so decided for good.
+const HEADER_DECIDED: usize = REREAD_SYMBOLS + 2 * BLOCK_SYMBOLS;
+
+/// What happened in a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Progress {
+    /// More samples are needed.
+    Waiting,
+    HeaderGood,
+    HeaderBad,
+    /// The last symbol has been read.
+    Complete,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Reception {
+    demodulator: Demodulator,
+    /// Where the SFD ends, as a position.
+    sfd_end: f64,
+    header: Option<Header>,
+    octets: Vec<u8>,
+    points: Vec<Sample>,
+}
+
+impl Reception {
+    /// `None` unless the bits at `lock` are the end of a preamble, and the SFD.
+    pub(super) fn begin(lock: &Lock, history: &History, waveforms: &Waveforms) -> Option<Self> {
+        let mut demodulator = Demodulator::new(lock);
+        let mut bits = 0;
+        for _ in 0..REREAD_SYMBOLS / BLOCK_SYMBOLS {
+            bits = demodulator.read(history, waveforms, BLOCK_SYMBOLS, &mut Vec::new())?;
+        }
+        // The newest two bits are not certain yet.
+        (bits >> 2 == SYNC as u32 >> 2).then(|| Self {
+            sfd_end: demodulator.time() + SPS as f64 / 2.0,
+            demodulator,
+            header: None,
+            octets: Vec::new(),
+            points: Vec::with_capacity(SHOWN_SYMBOLS),
+        })
+    }
+
+    /// Reads on until something happens.
+    pub(super) fn advance(&mut self, history: &History, waveforms: &Waveforms) -> Progress {
+        loop {
+            // The last bit shows for half a symbol more in the phase that it leaves behind.
+            let left = self.header.map_or(usize::MAX, |header| {
+                REREAD_SYMBOLS + 16 + 8 * header.psdu_octets + 1 - self.symbols_read()
+            });
+            let symbols = left.min(BLOCK_SYMBOLS);
+            let Some(bits) = self
+                .demodulator
+                .read(history, waveforms, symbols, &mut self.points)
+            else {
+                return Progress::Waiting;
+            };
+            // The bits from before this step are taken as final.
+            let decided = (bits >> symbols) as u16;
+            if self.header.is_some() {
+                self.octets.extend(decided.to_be_bytes());
+                if symbols == left {
+                    self.octets
+                        .extend((symbols > 8).then_some((bits >> 1) as u8));
+                    return Progress::Complete;
+                }
+            } else if self.symbols_read() == HEADER_DECIDED {
+                self.header = Header::parse(decided);
+                let Some(header) = self.header else {
+                    return Progress::HeaderBad;
+                };
+                self.octets.reserve_exact(header.psdu_octets);
+                return Progress::HeaderGood;
+            } else if decided != SFD {
+                return Progress::HeaderBad;
+            }
+        }
+    }
+
+    fn symbols_read(&self) -> usize {
+        self.demodulator.totals().symbols
+    }
+
+    pub(super) fn sfd_end(&self) -> f64 {
+        self.sfd_end
+    }
+
+    /// Where a complete frame ends, as a position.
+    pub(super) fn end(&self) -> f64 {
+        self.demodulator.time() - SPS as f64 / 2.0
+    }
+
+    /// How badly the signal has fitted of late.
+    pub(super) fn distortion(&self) -> f32 {
+        self.demodulator.distortion()
+    }
+
+    /// The complete frame, with `start` and `end` as positions, and its constellation.
+    /// `noise_bandwidth` is that of the samples, in symbol rates.
+    pub(super) fn finish(mut self, config: &Config, noise_bandwidth: f32) -> (Frame, Vec<Sample>) {
+        let header = self.header.expect("a complete frame has a header");
+        header.recode(&mut self.octets, Direction::FromAir);
+
+        // The matched filter passes all of the signal, but noise in one symbol rate only.
+        let totals = self.demodulator.totals();
+        let noise = (totals.power - totals.matched) / (noise_bandwidth - 1.0);
+        let signal = (totals.matched - noise).max(1e-3 * totals.matched);
+        let symbols = totals.symbols as f64;
+        let decibels = |ratio: f32| 10.0 * ratio.max(1e-30).log10();
+        let lead = (8 * config.preamble_octets + 16) * SPS;
+        let cycles_per_symbol = totals.frequency / symbols * SPS as f64 / TAU;
+        let frame = Frame {
+            start: (self.sfd_end - lead as f64).round() as u64,
+            end: self.end().round() as u64,
+            rate_mbps: config.symbol_rate_hz / 1e6,
+            fcs_octets: header.fcs.octets(),
+            fcs_ok: header.fcs.matches(&self.octets),
+            rssi_dbfs: decibels(signal / symbols as f32),
+            snr_db: decibels(signal / noise.max(1e-6 * signal)),
+            evm_db: decibels(totals.error / signal),
+            cfo_hz: (cycles_per_symbol * config.symbol_rate_hz) as f32,
+            psdu: self.octets,
+        };
+        (frame, self.points)
+    }
+}
