@@ -1,3 +1,35 @@
 //! The `hopbench` command: arguments and printing only.
 
-fn main() {}
+mod decode;
+mod encode;
+mod failure;
+mod files;
+mod signal;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// A lab bench for multi-hop radio networks
+#[derive(Debug, Parser)]
+#[command(version, after_help = "Exit status: 0 done, 1 failed, 2 bad input.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Find frames in IQ samples
+    Decode(decode::Args),
+    /// Turn frames into IQ samples
+    Encode(encode::Args),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Decode(args) => decode::run(&args),
+        Command::Encode(args) => encode::run(&args),
+    };
+    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}

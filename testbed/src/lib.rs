@@ -1,1 +1,3 @@
 //! Scenarios, media and metrics of hopbench.
+
+pub mod capture;
