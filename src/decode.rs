@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use hopbench_phy::{Counters, Frame, Receiver, frontend, gfsk, iq};
+use hopbench_phy::{Counters, Frame, Receiver, frontend, gfsk, iq, ofdm};
 use hopbench_testbed::capture::{self, LinkType, Packet};
 
 use crate::failure::{Failure, note};
@@ -73,7 +73,7 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
 fn receiver(signal: &Signal) -> Result<Box<dyn Receiver>, Failure> {
     let front_end = signal.front_end()?;
     let modem: Box<dyn Receiver> = match signal.phy {
-        Phy::Ofdm => return Err(Failure::Failed("this build has no OFDM receiver".into())),
+        Phy::Ofdm => Box::new(ofdm::Receiver::new(front_end.modem_rate_hz)),
         Phy::Gfsk => Box::new(gfsk::Receiver::new(&signal.gfsk()?)?),
     };
     Ok(frontend::receiver(modem, &front_end)?)

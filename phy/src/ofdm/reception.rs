@@ -115,6 +115,7 @@ impl Reception {
         let occupancy = USED_CARRIERS as f32 / FFT_SIZE as f32;
         let decibels = |ratio: f32| 10.0 * ratio.log10();
         let frame = Frame {
+            fcs_octets: 4,
             start: index(self.start),
             end: index(self.end()),
             rate_mbps: f64::from(self.header.rate.mbps()) * bandwidth_hz / NOMINAL_BANDWIDTH_HZ,
