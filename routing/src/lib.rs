@@ -5,15 +5,18 @@
 //! the presets and builds their routers.
 
 mod action;
+pub mod aodv;
 mod buffer;
 pub mod dsr;
 pub mod fixed;
 mod host;
 mod ip;
+mod limit;
 mod outbox;
 mod protocol;
 mod recent;
 mod router;
+mod sequence;
 mod setting;
 mod wire;
 

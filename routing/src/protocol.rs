@@ -1,6 +1,6 @@
 //! The presets, by name.
 
-use crate::{Host, Router, SettingError, dsr, fixed};
+use crate::{Host, Router, SettingError, aodv, dsr, fixed};
 
 /// A routing protocol with its settings.
 #[derive(Clone, Debug, PartialEq)]
@@ -8,18 +8,21 @@ use crate::{Host, Router, SettingError, dsr, fixed};
 pub enum Protocol {
     /// Dynamic Source Routing, with any cache and add-ons.
     Dsr(dsr::Config),
+    /// Ad hoc On-Demand Distance Vector routing.
+    Aodv(aodv::Config),
     /// Fixed routes.
     Static(fixed::Config),
 }
 
 impl Protocol {
     /// The names that [`preset`](Self::preset) knows.
-    pub const PRESETS: &[&str] = &["dsr", "static"];
+    pub const PRESETS: &[&str] = &["dsr", "aodv", "static"];
 
     /// The settings that a name stands for.
     pub fn preset(name: &str) -> Option<Self> {
         Some(match name {
             "dsr" => Self::Dsr(dsr::Config::default()),
+            "aodv" => Self::Aodv(aodv::Config::default()),
             "static" => Self::Static(fixed::Config::default()),
             _ => return None,
         })
@@ -29,6 +32,7 @@ impl Protocol {
     pub fn validate(&self) -> Result<(), SettingError> {
         match self {
             Self::Dsr(config) => config.validate(),
+            Self::Aodv(config) => config.validate(),
             Self::Static(config) => config.validate(),
         }
     }
@@ -38,6 +42,7 @@ impl Protocol {
         self.validate()?;
         Ok(match self {
             Self::Dsr(config) => Box::new(dsr::Dsr::new(host, config)),
+            Self::Aodv(config) => Box::new(aodv::Aodv::new(host, config)),
             Self::Static(config) => Box::new(fixed::Fixed::new(host, config)),
         })
     }

@@ -66,6 +66,17 @@ impl CachedRoute {
             ..Self::default()
         }
     }
+
+    /// A route of a hop-by-hop protocol at node `own`.
+    pub(crate) fn by_next_hop(own: NodeId, next: NodeId, destination: NodeId, hops: u8) -> Self {
+        let mut nodes = vec![own, next, destination];
+        nodes.dedup();
+        Self {
+            nodes,
+            hops: hops.into(),
+            ..Self::default()
+        }
+    }
 }
 
 /// One node's routing protocol.

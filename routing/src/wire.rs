@@ -51,6 +51,10 @@ impl<'a> Reader<'a> {
         self.array().map(u16::from_be_bytes)
     }
 
+    pub(crate) fn u32(&mut self) -> Result<u32, ParseError> {
+        self.array().map(u32::from_be_bytes)
+    }
+
     /// The IP address of one node.
     pub(crate) fn node(&mut self) -> Result<NodeId, ParseError> {
         node(self.array()?).ok_or(ParseError::Address)

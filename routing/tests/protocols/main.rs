@@ -1,5 +1,6 @@
 //! Routers joined by an ideal MAC.
 
+mod aodv;
 mod dsr;
 mod net;
 mod properties;

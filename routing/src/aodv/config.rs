@@ -1,0 +1,178 @@
+//! AODV's settings, and the timers that follow from them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::setting::{delay, period, within};
+use crate::{Host, Nanos, SettingError};
+
+/// How a node learns that a link is gone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum LinkSensing {
+    /// The MAC reports a packet that was never acknowledged.
+    Feedback,
+    /// The neighbour's HELLO messages stop.
+    Hello,
+}
+
+/// When the node before a break keeps the packet and looks for a new route itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum LocalRepair {
+    /// Never.
+    Off,
+    /// When the packet has come more hops than it has left, as in ns-2.
+    PastHalfway,
+    /// At the source, and wherever the destination was within the RFC's MAX_REPAIR_TTL.
+    Always,
+}
+
+/// Settings of AODV. The defaults are the `aodv` preset, with ns-2's constants. On a slow radio
+/// each time grows with the hop time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Config {
+    /// Let other nodes answer this node's requests from their tables. Off sets the D flag.
+    pub cache_replies: bool,
+    /// Have a node that answers for a destination tell it the way back: the G flag.
+    pub gratuitous_replies: bool,
+    /// When to repair a route at the break.
+    pub local_repair: LocalRepair,
+    /// How breaks are noticed.
+    pub link_sensing: LinkSensing,
+    /// The longest time between broadcasts of a node on an active route, with HELLO.
+    pub hello_interval_s: f64,
+    /// How many such intervals of silence break a link.
+    pub allowed_hello_loss: u8,
+    /// How long a route lives after its last use.
+    pub active_route_s: f64,
+    /// How long a dead route's sequence number is kept, and a restarted node stays silent.
+    pub delete_period_s: f64,
+    /// A generous estimate of one hop's delay. Waits for replies are multiples of it.
+    pub node_traversal_s: f64,
+    /// The TTL of the first ring.
+    pub ttl_start: u8,
+    /// What each ring adds.
+    pub ttl_increment: u8,
+    /// The widest ring before a flood.
+    pub ttl_threshold: u8,
+    /// The TTL of a flood.
+    pub net_diameter: u8,
+    /// Floods after the first, before the waiting packets are given up.
+    pub request_retries: u8,
+    /// The longest wait between floods.
+    pub max_request_period_s: f64,
+    /// The most requests that a node originates in a second.
+    pub requests_per_s: usize,
+    /// The most errors that a node sends in a second.
+    pub errors_per_s: usize,
+    /// How long to ignore the requests of a neighbour that a reply did not reach.
+    pub blacklist_s: f64,
+    /// Room for packets that wait for a route.
+    pub send_buffer_packets: usize,
+    /// How long they wait.
+    pub send_buffer_s: f64,
+    /// The longest random delay before a request or an error is passed on.
+    pub jitter_s: f64,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            cache_replies: true,
+            gratuitous_replies: false,
+            local_repair: LocalRepair::PastHalfway,
+            link_sensing: LinkSensing::Feedback,
+            hello_interval_s: 1.0,
+            allowed_hello_loss: 2,
+            active_route_s: 10.0,
+            delete_period_s: 15.0,
+            node_traversal_s: 0.03,
+            ttl_start: 5,
+            ttl_increment: 2,
+            ttl_threshold: 7,
+            net_diameter: 30,
+            request_retries: 3,
+            max_request_period_s: 10.0,
+            requests_per_s: 10,
+            errors_per_s: 10,
+            blacklist_s: 0.0,
+            send_buffer_packets: 64,
+            send_buffer_s: 30.0,
+            jitter_s: 0.01,
+        }
+    }
+}
+
+impl Config {
+    pub(crate) fn validate(&self) -> Result<(), SettingError> {
+        period("hello_interval_s", self.hello_interval_s)?;
+        within("allowed_hello_loss", self.allowed_hello_loss, 1..=100)?;
+        period("active_route_s", self.active_route_s)?;
+        period("delete_period_s", self.delete_period_s)?;
+        within("node_traversal_s", self.node_traversal_s, 0.001..=100.0)?;
+        within("net_diameter", self.net_diameter, 1..=u8::MAX)?;
+        within("ttl_start", self.ttl_start, 1..=u8::MAX)?;
+        within("ttl_increment", self.ttl_increment, 1..=u8::MAX)?;
+        within("request_retries", self.request_retries, 0..=16)?;
+        period("max_request_period_s", self.max_request_period_s)?;
+        within("requests_per_s", self.requests_per_s, 1..=1000)?;
+        within("errors_per_s", self.errors_per_s, 1..=1000)?;
+        delay("blacklist_s", self.blacklist_s)?;
+        within("send_buffer_packets", self.send_buffer_packets, 1..=4096)?;
+        period("send_buffer_s", self.send_buffer_s)?;
+        delay("jitter_s", self.jitter_s)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Timers {
+    pub(super) hello: Nanos,
+    /// The silence that breaks a link.
+    pub(super) hello_loss: Nanos,
+    pub(super) active_route: Nanos,
+    pub(super) delete_period: Nanos,
+    pub(super) node_traversal: Nanos,
+    /// Across the network and back.
+    pub(super) net_traversal: Nanos,
+    pub(super) max_request_period: Nanos,
+    /// The second of the rate limits.
+    pub(super) rate_window: Nanos,
+    pub(super) blacklist: Nanos,
+    pub(super) send_buffer: Nanos,
+    pub(super) jitter: Nanos,
+    /// Between packets that leave the send buffer, so that they do not flood the MAC's queue.
+    pub(super) release_gap: Nanos,
+}
+
+impl Timers {
+    pub(super) fn new(host: &Host, config: &Config) -> Self {
+        let hello = host.timer(config.hello_interval_s, 25);
+        let hello_loss = hello * Nanos::from(config.allowed_hello_loss);
+        let active_route = host.timer(config.active_route_s, 250);
+        let node_traversal = host.timer(config.node_traversal_s, 3);
+        Self {
+            hello,
+            hello_loss,
+            active_route,
+            // A number forgotten while a neighbour still routes through this node invites a loop.
+            delete_period: (host.timer(config.delete_period_s, 375)).max(active_route / 2 * 3),
+            node_traversal,
+            net_traversal: 2 * node_traversal * Nanos::from(config.net_diameter),
+            max_request_period: host.timer(config.max_request_period_s, 250),
+            rate_window: host.timer(1.0, 25),
+            blacklist: host.timer(config.blacklist_s, 100),
+            send_buffer: host.timer(config.send_buffer_s, 750),
+            jitter: host.timer(config.jitter_s, 2),
+            release_gap: host.timer(0.01, 2),
+        }
+    }
+
+    /// RING_TRAVERSAL_TIME, with the RFC's TIMEOUT_BUFFER of two hops.
+    pub(super) fn ring_traversal(&self, ttl: u8) -> Nanos {
+        2 * self.node_traversal * (Nanos::from(ttl) + 2)
+    }
+}

@@ -1,0 +1,168 @@
+//! Other nodes' requests, and replies (RFC 3561, sections 6.5 to 6.7).
+
+use super::Aodv;
+use super::table::Advert;
+use super::wire::{Message, Reply, Request};
+use crate::sequence::Sequence;
+use crate::{Nanos, NodeId};
+
+const MILLISECOND: Nanos = 1_000_000;
+
+pub(super) fn lifetime_ms(lifetime: Nanos) -> u32 {
+    u32::try_from(lifetime / MILLISECOND).unwrap_or(u32::MAX)
+}
+
+impl Aodv {
+    pub(super) fn take_request(&mut self, now: Nanos, from: NodeId, ttl: u8, mut request: Request) {
+        if self.neighbors.is_blacklisted(now, from) {
+            return;
+        }
+        let Request {
+            originator,
+            destination,
+            ..
+        } = request;
+        let is_new = originator != self.id && self.seen.insert((originator, request.id));
+        let Some(hops) = request.hops.checked_add(1).filter(|_| is_new) else {
+            return self.hear(now, from);
+        };
+        let on_the_way = 2 * Nanos::from(hops) * self.timers.node_traversal;
+        let lifetime = (2 * self.timers.net_traversal).saturating_sub(on_the_way);
+        let advert = Advert {
+            destination: originator,
+            next_hop: from,
+            hops,
+            sequence: request.originator_sequence,
+            expires: now + lifetime.min(self.timers.active_route),
+        };
+        self.learn(now, advert);
+        if destination == self.id {
+            self.sequence = self.sequence.or_newer(request.destination_sequence);
+        }
+        // With no way back, no reply could be passed on.
+        if now < self.silent_until || self.table.valid(now, originator).is_none() {
+            return;
+        }
+        if destination == self.id {
+            let reply = Reply {
+                wants_ack: false,
+                hops: 0,
+                destination,
+                sequence: self.sequence,
+                originator,
+                lifetime_ms: lifetime_ms(self.timers.active_route),
+            };
+            self.send_reply(now, reply);
+        } else if !self.answer_from_table(now, from, &request) && ttl > 1 {
+            request.hops = hops;
+            request.destination_sequence =
+                self.freshest(now, destination, request.destination_sequence);
+            self.broadcast_jittered(now, ttl - 1, &Message::Request(request));
+        }
+    }
+
+    /// The newer of `other` and the table's number for a destination.
+    pub(super) fn freshest(
+        &mut self,
+        now: Nanos,
+        destination: NodeId,
+        other: Option<Sequence>,
+    ) -> Option<Sequence> {
+        let known = (self.table.entry(now, destination)).and_then(|route| route.sequence);
+        known.map(|known| known.or_newer(other)).or(other)
+    }
+
+    fn answer_from_table(&mut self, now: Nanos, from: NodeId, request: &Request) -> bool {
+        let is_fresh = |reply: &Reply| {
+            (request.destination_sequence).is_none_or(|asked| !asked.is_newer_than(reply.sequence))
+        };
+        if request.destination_only || self.table.next_hop(now, request.destination) == Some(from) {
+            return false;
+        }
+        let reply = self.describe(now, request.destination, request.originator);
+        let Some(reply) = reply.filter(is_fresh) else {
+            return false;
+        };
+        self.send_reply(now, reply);
+        if request.gratuitous
+            && let Some(reply) = self.describe(now, request.originator, request.destination)
+        {
+            self.send_reply(now, reply);
+        }
+        true
+    }
+
+    /// A reply that tells `originator` of the table's route to `destination`.
+    fn describe(&mut self, now: Nanos, destination: NodeId, originator: NodeId) -> Option<Reply> {
+        let route = self.table.valid(now, destination)?;
+        let (sequence, lifetime) = route.offer(now)?;
+        Some(Reply {
+            wants_ack: false,
+            hops: route.hops,
+            destination,
+            sequence,
+            originator,
+            lifetime_ms: lifetime_ms(lifetime),
+        })
+    }
+
+    /// Sends a reply towards its originator, and notes who will now depend on which route.
+    fn send_reply(&mut self, now: Nanos, reply: Reply) {
+        let downstream = self.table.next_hop(now, reply.destination);
+        let Some(back) = self.table.valid(now, reply.originator) else {
+            return;
+        };
+        back.keep_until(now + self.timers.active_route);
+        let upstream = back.next_hop;
+        if let Some(downstream) = downstream {
+            back.add_precursor(downstream);
+            for destination in [reply.destination, downstream] {
+                if let Some(route) = self.table.valid(now, destination) {
+                    route.add_precursor(upstream);
+                }
+            }
+        }
+        self.transmit(now, upstream, 1, &Message::Reply(reply));
+    }
+
+    pub(super) fn take_reply(&mut self, now: Nanos, from: NodeId, reply: Reply) {
+        if reply.wants_ack {
+            self.transmit(now, from, 1, &Message::ReplyAck);
+        }
+        if self.learn_from_reply(now, from, &reply)
+            && now >= self.silent_until
+            && let Some(onward) = self.describe(now, reply.destination, reply.originator)
+        {
+            self.send_reply(now, onward);
+        }
+    }
+
+    pub(super) fn learn_from_reply(&mut self, now: Nanos, from: NodeId, reply: &Reply) -> bool {
+        let lifetime = Nanos::from(reply.lifetime_ms) * MILLISECOND;
+        let Some(hops) = reply.hops.checked_add(1) else {
+            return false;
+        };
+        let advert = Advert {
+            destination: reply.destination,
+            next_hop: from,
+            hops,
+            sequence: reply.sequence,
+            expires: now + lifetime.min(self.timers.active_route),
+        };
+        reply.destination != self.id && self.learn(now, advert)
+    }
+
+    fn learn(&mut self, now: Nanos, advert: Advert) -> bool {
+        let is_taken = self.table.learn(now, advert);
+        self.hear(now, advert.next_hop);
+        self.route_found(now, advert.destination);
+        is_taken
+    }
+
+    /// One message says little about a link, so the route lives only as long as a HELLO's.
+    fn hear(&mut self, now: Nanos, neighbor: NodeId) {
+        let lifetime = self.timers.hello_loss.min(self.timers.active_route);
+        self.table.hear(now, neighbor, now + lifetime);
+        self.route_found(now, neighbor);
+    }
+}
