@@ -4,6 +4,7 @@
 //! number of lanes and nothing is fused, so every version gives the same bits.
 
 use multiversion::multiversion;
+use wide::f32x4;
 
 use crate::{Counters, Sample};
 
@@ -15,7 +16,7 @@ const ABSURD: f32 = 1e5;
 
 /// Counts clipped and invalid samples. Returns `samples`, or if any is invalid, a copy in
 /// `scratch` with those zeroed.
-pub(crate) fn screen<'a>(
+pub(super) fn screen<'a>(
     samples: &'a [Sample],
     scratch: &'a mut Vec<Sample>,
     counters: &mut Counters,
@@ -71,19 +72,28 @@ pub(super) fn polyphase(
     out: &mut [Sample],
 ) {
     let input: &[f32] = bytemuck::cast_slice(input);
-    for out in out {
-        let phase = ((u64::from(position as u32) * bank.phases) >> 32) as usize;
-        let row = &bank.taps[phase * bank.row_len..][..bank.row_len];
-        let window = &input[2 * (position >> 32) as usize..][..bank.row_len * LANES];
-        let mut sums = [0.0; LANES];
-        for (taps, values) in row.iter().zip(window.as_chunks::<LANES>().0) {
-            for lane in 0..LANES {
-                sums[lane] += taps[lane] * values[lane];
+    // Adding up the lanes in a pass of its own lets the compiler keep the first at full width.
+    let mut partial = [[0.0; LANES / 2]; 32];
+    for out in out.chunks_mut(partial.len()) {
+        for partial in &mut partial[..out.len()] {
+            let phase = ((u64::from(position as u32) * bank.phases) >> 32) as usize;
+            let row = &bank.taps[phase * bank.row_len..][..bank.row_len];
+            let window = &input[2 * (position >> 32) as usize..][..bank.row_len * LANES];
+            let mut sums = [0.0; LANES];
+            for (taps, values) in row.iter().zip(window.as_chunks::<LANES>().0) {
+                for lane in 0..LANES {
+                    sums[lane] += taps[lane] * values[lane];
+                }
             }
+            for lane in 0..LANES / 2 {
+                partial[lane] = sums[lane] + sums[lane + LANES / 2];
+            }
+            position += step;
         }
-        let sums: [f32; 8] = std::array::from_fn(|lane| sums[lane] + sums[lane + 8]);
-        let sums: [f32; 4] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
-        *out = Sample::new(sums[0] + sums[2], sums[1] + sums[3]);
-        position += step;
+        for (out, &partial) in out.iter_mut().zip(&partial) {
+            let [low, high]: [f32x4; 2] = bytemuck::cast(partial);
+            let sums = (low + high).to_array();
+            *out = Sample::new(sums[0] + sums[2], sums[1] + sums[3]);
+        }
     }
 }

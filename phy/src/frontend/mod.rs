@@ -4,8 +4,9 @@
 //! [`receiver`] and [`transmitter`] wrap any modem. What they return counts in samples of the
 //! stream, and is the modem itself when there is nothing to convert.
 
+mod decimator;
 mod downconverter;
-pub(crate) mod kernels;
+mod kernels;
 mod mixer;
 mod resampler;
 mod upconverter;
@@ -21,7 +22,7 @@ use crate::{Error, Receiver, Transmitter};
 const PASSBAND: f64 = 0.43;
 
 /// The filter's length grows with the ratio of the two rates.
-pub(crate) const MAX_RATIO: f64 = 16_384.0;
+const MAX_RATIO: f64 = 16_384.0;
 
 /// Where a modem's samples sit in a stream.
 #[derive(Clone, Copy, Debug, PartialEq)]

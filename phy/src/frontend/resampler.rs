@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use super::decimator::{self, Decimator};
 use super::kernels::{self, FilterBank, LANES};
 use crate::Sample;
 
@@ -19,6 +20,8 @@ const ONE: u64 = 1 << 32;
 #[derive(Clone, Debug)]
 pub(crate) struct Resampler {
     bank: FilterBank,
+    /// The same filter, where the ratio allows a quicker way.
+    decimator: Option<Decimator>,
     /// Input samples per output sample, in fixed point.
     step: u64,
     /// Input that is still needed.
@@ -52,6 +55,8 @@ impl Resampler {
                 row_len: 2 * len / LANES,
                 phases: phases as u64,
             },
+            decimator: (ratio.fract() == 0.0 && ratio <= decimator::MAX_RATIO)
+                .then(|| Decimator::new(ratio as usize, &low_pass(len, stretch, 0.0))),
             step: (ratio * ONE as f64).round() as u64,
             window: Vec::new(),
             position: 0,
@@ -120,7 +125,12 @@ impl Resampler {
         let old_len = out.len();
         out.resize(old_len + count as usize, Sample::ZERO);
         let new = &mut out[old_len..];
-        kernels::polyphase(&self.bank, &self.window, self.position, self.step, new);
+        match &mut self.decimator {
+            Some(decimator) => {
+                decimator.filter(&self.window[(self.position / ONE) as usize..], new)
+            }
+            None => kernels::polyphase(&self.bank, &self.window, self.position, self.step, new),
+        }
         self.next = self.next.wrapping_add(count);
         self.position += count * self.step;
         self.window.drain(..(self.position / ONE) as usize);

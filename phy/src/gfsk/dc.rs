@@ -4,33 +4,43 @@
 //! what a strong frame left in the filter would bury a weak one. So the offset is learnt from
 //! blocks that look like noise, and signals move it only slowly.
 
-use std::f32::consts::PI;
+use std::f32::consts::{FRAC_1_SQRT_2, PI};
 
-use multiversion::multiversion;
+use wide::f32x4;
 
-use super::{BLOCK_SAMPLES, Block, SPS};
+use super::{BLOCK_SAMPLES, BLOCK_SYMBOLS, Block, SPS};
 use crate::Sample;
 
 /// Blocks that the estimate averages over.
 const MEMORY_BLOCKS: f32 = 256.0;
 
-/// Two means agree if they differ by less than this share of the power in a block. For white
-/// noise that is ten times the variance of a mean.
-const AGREEMENT: f32 = 10.0 / BLOCK_SAMPLES as f32;
+/// Two means agree if their distance, squared, is less than this many times the variance of one.
+const AGREEMENT: f32 = 10.0;
 
-/// This many noisy blocks that agree with each other but not with the estimate mean that the
-/// offset has jumped, as it does when the gain changes. A faint preamble is over sooner.
+/// A preamble has a tone half the symbol rate to each side of its carrier. In the same units,
+/// noise puts 2 into the pair, and the faintest useful preamble 15.
+const MAX_SIDEBANDS: f32 = 5.0;
+
+/// This many blocks of noise that agree with each other but not with the estimate mean that the
+/// offset has jumped, as it does when the gain changes.
 const JUMP_BLOCKS: u32 = 10;
+
+/// An estimate that the first block of noise bears out is believed as if this many had.
+const PRIOR_BLOCKS: f32 = 4.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct DcBlocker {
     offset: Sample,
-    /// Sum of 1 / power over the blocks behind `offset`. Zero if there are none.
+    /// Sum of 1 / power over the blocks of noise behind `offset`.
     weight: f32,
-    /// A block is noise if neighbouring samples correlate less than this.
-    max_correlation: f32,
-    last_mean: Sample,
+    /// How many those are, up to `JUMP_BLOCKS`.
+    agreeing_blocks: u32,
     dissenting_blocks: u32,
+    last_mean: Sample,
+    /// A block is no noise if neighbouring samples correlate more than this.
+    max_correlation: f32,
+    /// Variance of a block's mean, in noise of unit power.
+    spread: f32,
 }
 
 impl DcBlocker {
@@ -40,9 +50,11 @@ impl DcBlocker {
         Self {
             offset: Sample::ZERO,
             weight: 0.0,
-            max_correlation: 0.4 + 0.6 * angle.sin() / angle,
-            last_mean: Sample::ZERO,
+            agreeing_blocks: 0,
             dissenting_blocks: 0,
+            last_mean: Sample::ZERO,
+            max_correlation: 0.35 + 0.65 * angle.sin() / angle,
+            spread: 1.0 / (noise_bandwidth * BLOCK_SYMBOLS as f32),
         }
     }
 
@@ -64,22 +76,31 @@ impl DcBlocker {
     fn learn(&mut self, block: &Moments, in_frame: bool) {
         // The floor covers rounding, where there is no noise at all.
         let variance = block.variance + 1e-10 * block.mean.norm_sqr() + 1e-32;
-        let agrees = |other: Sample| (block.mean - other).norm_sqr() < AGREEMENT * variance;
-        let is_noise = !in_frame && block.covariance < self.max_correlation * variance;
-        if is_noise {
-            let dissents = !agrees(self.offset) && agrees(self.last_mean);
-            self.dissenting_blocks = if dissents {
-                self.dissenting_blocks + 1
-            } else {
-                0
+        let spread = self.spread * variance;
+        let agrees = |other: Sample| (block.mean - other).norm_sqr() < AGREEMENT * spread;
+        let is_noise = !in_frame
+            && block.covariance < self.max_correlation * variance
+            && block.sidebands < MAX_SIDEBANDS * spread;
+        let mut trusted = is_noise && agrees(self.offset);
+        if trusted {
+            self.dissenting_blocks = 0;
+            if self.agreeing_blocks == 0 {
+                self.weight = PRIOR_BLOCKS / variance;
+            }
+        } else if is_noise {
+            self.dissenting_blocks = match agrees(self.last_mean) {
+                true => self.dissenting_blocks + 1,
+                false => 1,
             };
             self.last_mean = block.mean;
-            if self.dissenting_blocks >= JUMP_BLOCKS {
-                self.weight = 0.0;
+            if self.dissenting_blocks > self.agreeing_blocks {
+                (self.weight, self.agreeing_blocks, self.dissenting_blocks) = (0.0, 0, 0);
+                trusted = true;
             }
         }
         let error = block.mean - self.offset;
-        let gain = if is_noise && (self.weight == 0.0 || agrees(self.offset)) {
+        let gain = if trusted {
+            self.agreeing_blocks = (self.agreeing_blocks + 1).min(JUMP_BLOCKS);
             self.weight += 1.0 / variance - self.weight / MEMORY_BLOCKS;
             1.0 / (self.weight * variance)
         } else {
@@ -94,44 +115,37 @@ struct Moments {
     variance: f32,
     /// Between each sample and the next; the real part.
     covariance: f32,
+    /// Power at half the symbol rate, above and below 0 Hz.
+    sidebands: f32,
 }
 
-#[multiversion(targets("x86_64+avx2"))]
 fn moments(block: &Block) -> Moments {
-    const LANES: usize = 8;
-    const VALUES: usize = 2 * BLOCK_SAMPLES;
-    let values: &[f32] = bytemuck::cast_slice(block);
-    let average = |sums: [f32; LANES]| {
-        let sums: [f32; 4] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
-        Sample::new(sums[0] + sums[2], sums[1] + sums[3]) / BLOCK_SAMPLES as f32
-    };
-
-    let mut sums = [0.0; LANES];
-    for values in values.as_chunks::<LANES>().0 {
-        for lane in 0..LANES {
-            sums[lane] += values[lane];
+    let pair = |n: usize| f32x4::from_array(bytemuck::cast([block[n], block[n + 1]]));
+    // Two symbols are one cycle of the sidebands.
+    let mut folded = [f32x4::ZERO; SPS];
+    for cycle in (0..BLOCK_SAMPLES).step_by(2 * SPS) {
+        for (n, sum) in folded.iter_mut().enumerate() {
+            *sum += pair(cycle + 2 * n);
         }
     }
-    let mean = average(sums);
+    let folded: [Sample; 2 * SPS] = bytemuck::cast(folded);
+    let mean = folded.iter().sum::<Sample>() / BLOCK_SAMPLES as f32;
+    let odd = |n: usize| folded[n] - folded[n + SPS];
+    let cosine = odd(0) + (odd(1) - odd(3)) * FRAC_1_SQRT_2;
+    let sine = odd(2) + (odd(1) + odd(3)) * FRAC_1_SQRT_2;
 
-    let mut centred = [Sample::ZERO; BLOCK_SAMPLES + 1];
-    for (centred, sample) in centred.iter_mut().zip(block) {
-        *centred = sample - mean;
+    let centre = f32x4::from_array(bytemuck::cast([mean; 2]));
+    let mut squares = (pair(BLOCK_SAMPLES - 2) - centre) * (pair(BLOCK_SAMPLES - 2) - centre);
+    let mut products = f32x4::ZERO;
+    for n in 0..BLOCK_SAMPLES / 2 - 1 {
+        let (now, next) = (pair(2 * n) - centre, pair(2 * n + 1) - centre);
+        squares += now * now;
+        products += now * next;
     }
-    let centred: &[f32] = bytemuck::cast_slice(&centred);
-    let [variance, covariance] = [0, 2].map(|lag| {
-        let mut sums = [0.0; LANES];
-        for start in (0..VALUES).step_by(LANES) {
-            for lane in 0..LANES {
-                sums[lane] += centred[start + lane] * centred[start + lane + lag];
-            }
-        }
-        let parts = average(sums);
-        parts.re + parts.im
-    });
     Moments {
         mean,
-        variance,
-        covariance,
+        variance: squares.reduce_add() / BLOCK_SAMPLES as f32,
+        covariance: products.reduce_add() / BLOCK_SAMPLES as f32,
+        sidebands: 2.0 * (cosine.norm_sqr() + sine.norm_sqr()) / BLOCK_SAMPLES.pow(2) as f32,
     }
 }

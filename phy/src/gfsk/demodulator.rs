@@ -20,9 +20,10 @@ const ADVANCE: [f32; 4] = [-1.0, 0.0, 0.0, 1.0];
 /// Timings per sample for which the waveforms are tabulated.
 const FRACTIONS: usize = 16;
 
-/// How far a loop corrects its error in a block once it has settled, as a multiple of the
-/// carrier's gain. In a strong signal all of them can afford to be quick.
-const LOOP_GAIN: f32 = 0.5;
+/// Least share of its error that a loop corrects in a block. The one for timing must follow a
+/// sender's clock, which the standard lets be 300 ppm off.
+const LOOP_GAIN: f32 = 0.06;
+const TIMING_GAIN: f32 = 0.2;
 
 /// Share of a new symbol in a survivor's carrier: in a faint signal, and in a strong one.
 const CARRIER_GAIN: (f32, f32) = (0.07, 0.4);
@@ -42,15 +43,19 @@ pub(super) struct Lock {
     pub(super) carrier: Sample,
 }
 
-/// The phase of each state at each sample, in units of πh, for every timing.
+/// What the demodulator expects of its samples.
 #[derive(Clone, Debug)]
-pub(super) struct Waveforms {
+pub(super) struct Model {
+    /// The phase of each state at each sample, in units of πh, for every timing.
     phases: [[f32x4; SPS]; FRACTIONS + 1],
+    /// Nominal radians per symbol: πh.
     swing: f32,
+    /// In symbol rates.
+    noise_bandwidth: f32,
 }
 
-impl Waveforms {
-    pub(super) fn new(index: f32) -> Self {
+impl Model {
+    pub(super) fn new(index: f32, noise_bandwidth: f32) -> Self {
         let phase = |state: usize, time: f64| {
             let (p, q) = (pulse::level(state & 2 != 0), pulse::level(state & 1 != 0));
             let plain = p * time.min(0.5) + q * (time - 0.5).max(0.0);
@@ -63,7 +68,16 @@ impl Waveforms {
         Self {
             phases: from_fn(|fraction| from_fn(|n| phases(fraction, n))),
             swing: PI * index,
+            noise_bandwidth,
         }
+    }
+
+    /// Splits a power into signal, and noise within one symbol rate. That much of the noise
+    /// passes the matched filter, and all of the signal.
+    pub(super) fn signal_and_noise(&self, power: f32, matched: f32) -> (f32, f32) {
+        let noise = (power - matched) / (self.noise_bandwidth - 1.0);
+        let signal = (matched - noise).max(1e-3 * matched) + 1e-30;
+        (signal, noise.max(1e-6 * signal))
     }
 }
 
@@ -143,7 +157,7 @@ pub(super) struct Demodulator {
     paths: u32x4,
     /// What the survivors' carriers have made of an error of one unit in the index, and in timing.
     absorbed: (f32, f32),
-    /// Recent matched power and error, to set the gains by.
+    /// Recent power: in all, and out of the matched filter.
     recent: (f32, f32),
     totals: Totals,
 }
@@ -178,9 +192,10 @@ impl Demodulator {
         &self.totals
     }
 
-    /// Recent error power over signal power.
-    pub(super) fn distortion(&self) -> f32 {
-        self.recent.1 / (self.recent.0 + f32::MIN_POSITIVE)
+    /// Eb/N0 over the last few blocks.
+    pub(super) fn recent_snr(&self, model: &Model) -> f32 {
+        let (signal, noise) = model.signal_and_noise(self.recent.0, self.recent.1);
+        signal / noise
     }
 
     /// Reads `symbols`, a block at most, if they have arrived. Returns the best guess at the last
@@ -188,14 +203,14 @@ impl Demodulator {
     pub(super) fn read(
         &mut self,
         history: &History,
-        waveforms: &Waveforms,
+        model: &Model,
         symbols: usize,
         points: &mut Vec<Sample>,
     ) -> Option<u32> {
         let samples = history.since(self.position).get(..symbols * SPS)?;
         let mut intervals = [Interval::default(); BLOCK_SYMBOLS];
         let intervals = &mut intervals[..symbols];
-        let path = self.search(samples, waveforms, intervals);
+        let path = self.search(samples, model, intervals);
         self.position += samples.len() as u64;
 
         let decided = intervals
@@ -219,17 +234,19 @@ impl Demodulator {
         let squares = values
             .iter()
             .map(|&values| f32x4::from_array(values) * f32x4::from_array(values));
-        self.totals.power += squares.fold(f32x4::ZERO, |a, b| a + b).reduce_add() / SPS as f32;
+        let power = squares.fold(f32x4::ZERO, |a, b| a + b).reduce_add() / SPS as f32;
+        self.recent.0 = 0.75 * self.recent.0 + power;
+        self.totals.power += power;
         self.totals.frequency += f64::from(self.frequency) * symbols as f64;
         self.totals.symbols += symbols;
-        self.track(decided, waveforms.swing);
+        self.track(decided, model);
         Some(path)
     }
 
     /// Extends the survivors through `samples`, and returns the best one's bits.
-    fn search(&mut self, samples: &[Sample], waveforms: &Waveforms, out: &mut [Interval]) -> u32 {
+    fn search(&mut self, samples: &[Sample], model: &Model, out: &mut [Interval]) -> u32 {
         // The carrier offset is folded into the filters, so that the samples need no mixing.
-        let phases = &waveforms.phases[(self.late * FRACTIONS as f32 + 0.5) as usize];
+        let phases = &model.phases[(self.late * FRACTIONS as f32 + 0.5) as usize];
         let filters: [Lanes; SPS] =
             from_fn(|n| Lanes::cis(-(phases[n] * self.swing + self.frequency * n as f32)));
         let turn =
@@ -277,7 +294,7 @@ impl Demodulator {
 
     /// Corrects frequency, index and timing by how the phase errors on the best path correlate
     /// with the errors that each of them would cause.
-    fn track(&mut self, decided: impl Iterator<Item = (usize, Sample, Sample)>, nominal: f32) {
+    fn track(&mut self, decided: impl Iterator<Item = (usize, Sample, Sample)>, model: &Model) {
         let gain = self.carrier_gain;
         let (mut index_absorbed, mut timing_absorbed) = self.absorbed;
         let (mut correlations, mut energies) = (f32x4::ZERO, f32x4::ZERO);
@@ -297,7 +314,7 @@ impl Demodulator {
         self.absorbed = (index_absorbed, timing_absorbed);
         self.totals.matched += matched;
         self.totals.error += error;
-        self.recent = (0.75 * self.recent.0 + matched, 0.75 * self.recent.1 + error);
+        self.recent.1 = 0.75 * self.recent.1 + matched;
 
         // The added energies stand for what is known already. They keep a block that says little,
         // such as one of preamble, from being believed too much.
@@ -305,17 +322,17 @@ impl Demodulator {
         let power = (scale + matched) / (2 * BLOCK_SYMBOLS) as f32;
         let [phase, index, timing, _] = (correlations / (energies * power)).to_array();
         // At first a block counts for as much as it is of all that has been seen.
-        let share =
-            (BLOCK_SYMBOLS as f32 / (self.totals.symbols + 48) as f32).max(LOOP_GAIN * gain);
+        let share = BLOCK_SYMBOLS as f32 / (self.totals.symbols + 48) as f32;
+        let share = share.max(LOOP_GAIN * gain / CARRIER_GAIN.0);
         self.frequency += share * gain * phase / SPS as f32;
-        self.swing = (self.swing + share * index).clamp(0.6 * nominal, 1.4 * nominal);
-        let later = (share * timing * SPS as f32 / self.swing).clamp(-0.5, 0.5);
-        self.drift = (self.drift + LOOP_GAIN * gain / 8.0 * later).clamp(-0.2, 0.2);
+        self.swing = (self.swing + share * index).clamp(0.6 * model.swing, 1.4 * model.swing);
+        let later = (share.max(TIMING_GAIN) * timing * SPS as f32 / self.swing).clamp(-0.5, 0.5);
+        self.drift = (self.drift + TIMING_GAIN / 8.0 * later).clamp(-0.2, 0.2);
         self.late += later + self.drift;
         self.slip();
 
         let (slowest, quickest) = CARRIER_GAIN;
-        self.carrier_gain = (0.007 / self.distortion()).clamp(slowest, quickest);
+        self.carrier_gain = (0.008 * self.recent_snr(model)).clamp(slowest, quickest);
     }
 
     /// Moves by whole samples, to bring `late` between 0 and 1.

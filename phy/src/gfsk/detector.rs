@@ -5,6 +5,7 @@ use std::array::from_fn;
 use std::f32::consts::PI;
 
 use multiversion::multiversion;
+use wide::f32x4;
 
 use super::framing::SFD;
 use super::{BLOCK_SAMPLES as N, BLOCK_SYMBOLS, Block, SPS};
@@ -43,8 +44,11 @@ impl<const LEN: usize> Track<LEN> {
     /// I and Q of the block that ends `lag` samples ago.
     #[inline(always)]
     fn delayed(&self, lag: usize) -> [&[f32; N]; 2] {
-        let block = |part: usize| self.0[part][..LEN - lag].last_chunk();
-        [0, 1].map(|part| block(part).expect("the track is long enough"))
+        let block = |part: usize| {
+            let block = self.0[part][..LEN - lag].last_chunk();
+            block.expect("the track is long enough")
+        };
+        [block(0), block(1)]
     }
 }
 
@@ -77,8 +81,8 @@ impl Tracks {
 
 #[derive(Clone, Debug)]
 pub(super) struct Detector {
-    /// The channel filter, from its centre outwards.
-    taps: [f32; FILTER_DELAY + 1],
+    /// The channel filter's first half. Its centre is 1.
+    taps: [f32; FILTER_DELAY],
     /// Samples over which phase differences are taken.
     lag: usize,
     tracks: Tracks,
@@ -88,16 +92,13 @@ impl Detector {
     pub(super) fn new(index: f32) -> Self {
         // Room for the signal and for a carrier offset of nearly half the symbol rate.
         let cutoff = (0.5 + 0.5 * index) / SPS as f32;
-        let tap = |n: usize| {
-            let window = (PI * n as f32 / (2 * FILTER_DELAY + 4) as f32)
+        let tap = |k: usize| {
+            let distance = (FILTER_DELAY - k) as f32;
+            let window = (PI * distance / (2 * FILTER_DELAY + 4) as f32)
                 .cos()
                 .powi(2);
-            let angle = 2.0 * PI * cutoff * n as f32;
-            if n == 0 {
-                1.0
-            } else {
-                window * angle.sin() / angle
-            }
+            let angle = 2.0 * PI * cutoff * distance;
+            window * angle.sin() / angle
         };
         Self {
             taps: from_fn(tap),
@@ -114,7 +115,7 @@ impl Detector {
     /// Takes the next block. Returns where an SFD may have ended, as a set of bits for
     /// [`Self::samples_ago`].
     pub(super) fn process(&mut self, block: &Block) -> u64 {
-        if !correlate(&mut self.tracks, &self.taps, self.lag, block) {
+        if !correlate(&mut self.tracks, self.taps, self.lag, block) {
             return 0;
         }
         let peaks = self.tracks.scores.array_windows().enumerate();
@@ -151,12 +152,7 @@ impl Detector {
 
 /// Runs `block` through all tracks. Returns whether any score is above 0.
 #[multiversion(targets("x86_64+avx2"))]
-fn correlate(
-    tracks: &mut Tracks,
-    taps: &[f32; FILTER_DELAY + 1],
-    lag: usize,
-    block: &Block,
-) -> bool {
+fn correlate(tracks: &mut Tracks, taps: [f32; FILTER_DELAY], lag: usize, block: &Block) -> bool {
     let mut new = [[0.0; N]; 2];
     for (n, sample) in block.iter().enumerate() {
         (new[0][n], new[1][n]) = (sample.re, sample.im);
@@ -164,12 +160,12 @@ fn correlate(
     tracks.input.push(&new);
 
     for (out, input) in new.iter_mut().zip(&tracks.input.0) {
-        for (n, out) in out.iter_mut().enumerate() {
-            let centre = n + FILTER_DELAY;
-            *out = input[centre];
-            for k in 1..=FILTER_DELAY {
-                *out += taps[k] * (input[centre - k] + input[centre + k]);
+        for n in 0..N {
+            let mut sum = input[n + FILTER_DELAY];
+            for k in 0..FILTER_DELAY {
+                sum += taps[k] * (input[n + k] + input[n + 2 * FILTER_DELAY - k]);
             }
+            out[n] = sum;
         }
     }
     let [i, q] = &mut new;
@@ -240,11 +236,10 @@ fn phase_differences<const LEN: usize>(phasors: &Track<LEN>, lag: usize, out: &m
 
 #[inline(always)]
 fn sum(values: &[f32; N]) -> f32 {
-    let mut sums = [0.0; 8];
-    for values in values.as_chunks::<8>().0 {
-        for lane in 0..8 {
-            sums[lane] += values[lane];
-        }
-    }
-    sums.iter().sum()
+    let quads = values
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&quad| f32x4::from_array(quad));
+    quads.fold(f32x4::ZERO, |sum, quad| sum + quad).reduce_add()
 }

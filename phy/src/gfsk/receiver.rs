@@ -2,7 +2,7 @@
 
 use super::acquisition::Acquisition;
 use super::dc::DcBlocker;
-use super::demodulator::Waveforms;
+use super::demodulator::Model;
 use super::detector::Detector;
 use super::history::History;
 use super::reception::{Progress, Reception};
@@ -65,13 +65,11 @@ impl crate::Receiver for Receiver {
 #[derive(Clone, Debug)]
 struct Stages {
     config: Config,
-    /// Of the samples, in symbol rates.
-    noise_bandwidth: f32,
     history: History,
     dc: DcBlocker,
     detector: Detector,
     acquisition: Acquisition,
-    waveforms: Waveforms,
+    model: Model,
     receptions: Vec<Reception>,
     /// The first sample since the last gap: its position in `history`, and its index in the stream.
     origin: (u64, u64),
@@ -84,17 +82,17 @@ struct Stages {
 }
 
 impl Stages {
+    /// `noise_bandwidth` is that of the samples, in symbol rates.
     fn new(config: &Config, noise_bandwidth: f32) -> Self {
         let (history, index) = (History::new(), config.index as f32);
         Self {
             config: *config,
-            noise_bandwidth,
             origin: (history.end(), 0),
             history,
             dc: DcBlocker::new(noise_bandwidth),
             detector: Detector::new(index),
             acquisition: Acquisition::new(index),
-            waveforms: Waveforms::new(index),
+            model: Model::new(index, noise_bandwidth),
             receptions: Vec::with_capacity(MAX_RECEPTIONS),
             idle_blocks: 0,
             sfd_wait: 0,
@@ -112,14 +110,14 @@ impl Stages {
         let Some(lock) = self.acquisition.fit(&self.history, anchor) else {
             return;
         };
-        let Some(reception) = Reception::begin(&lock, &self.history, &self.waveforms) else {
+        let Some(reception) = Reception::begin(&lock, &self.history, &self.model) else {
             return;
         };
         self.counters.detected += u64::from(self.sfd_wait == 0);
         self.sfd_wait = 0;
         if self.receptions.len() == MAX_RECEPTIONS {
-            let distortion = |n: &usize| self.receptions[*n].distortion();
-            let worst = (0..MAX_RECEPTIONS).max_by(|a, b| distortion(a).total_cmp(&distortion(b)));
+            let snr = |n: &usize| self.receptions[*n].recent_snr(&self.model);
+            let worst = (0..MAX_RECEPTIONS).min_by(|a, b| snr(a).total_cmp(&snr(b)));
             self.receptions.remove(worst.unwrap_or(0));
         }
         self.receptions.push(reception);
@@ -144,7 +142,7 @@ impl Stages {
     fn demodulate(&mut self, limit: f64, frames: &mut Vec<Frame>) {
         let mut n = 0;
         while let Some(reception) = self.receptions.get_mut(n) {
-            match reception.advance(&self.history, &self.waveforms) {
+            match reception.advance(&self.history, &self.model) {
                 Progress::Waiting => n += 1,
                 Progress::HeaderGood => self.counters.header_good += 1,
                 Progress::Complete if reception.end() <= limit => {
@@ -158,7 +156,7 @@ impl Stages {
 
     /// `older` is how many of the remaining receptions began before this one.
     fn report(&mut self, reception: Reception, older: usize) -> Frame {
-        let (mut frame, points) = reception.finish(&self.config, self.noise_bandwidth);
+        let (mut frame, points) = reception.finish(&self.config, &self.model);
         if frame.fcs_ok {
             self.counters.fcs_good += 1;
             // What seemed to start inside a good frame was a part of its payload.

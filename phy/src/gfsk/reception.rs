@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::acquisition::REREAD_SYMBOLS;
-use super::demodulator::{Demodulator, Lock, Waveforms};
+use super::demodulator::{Demodulator, Lock, Model};
 use super::framing::{Direction, Header, SFD, SYNC};
 use super::history::History;
 use super::{BLOCK_SYMBOLS, Config, SPS};
@@ -38,11 +38,11 @@ pub(super) struct Reception {
 
 impl Reception {
     /// `None` unless the bits at `lock` are the end of a preamble, and the SFD.
-    pub(super) fn begin(lock: &Lock, history: &History, waveforms: &Waveforms) -> Option<Self> {
+    pub(super) fn begin(lock: &Lock, history: &History, model: &Model) -> Option<Self> {
         let mut demodulator = Demodulator::new(lock);
         let mut bits = 0;
         for _ in 0..REREAD_SYMBOLS / BLOCK_SYMBOLS {
-            bits = demodulator.read(history, waveforms, BLOCK_SYMBOLS, &mut Vec::new())?;
+            bits = demodulator.read(history, model, BLOCK_SYMBOLS, &mut Vec::new())?;
         }
         // The newest two bits are not certain yet.
         (bits >> 2 == SYNC as u32 >> 2).then(|| Self {
@@ -55,7 +55,7 @@ impl Reception {
     }
 
     /// Reads on until something happens.
-    pub(super) fn advance(&mut self, history: &History, waveforms: &Waveforms) -> Progress {
+    pub(super) fn advance(&mut self, history: &History, model: &Model) -> Progress {
         loop {
             // The last bit shows for half a symbol more in the phase that it leaves behind.
             let left = self.header.map_or(usize::MAX, |header| {
@@ -64,7 +64,7 @@ impl Reception {
             let symbols = left.min(BLOCK_SYMBOLS);
             let Some(bits) = self
                 .demodulator
-                .read(history, waveforms, symbols, &mut self.points)
+                .read(history, model, symbols, &mut self.points)
             else {
                 return Progress::Waiting;
             };
@@ -103,21 +103,17 @@ impl Reception {
         self.demodulator.time() - SPS as f64 / 2.0
     }
 
-    /// How badly the signal has fitted of late.
-    pub(super) fn distortion(&self) -> f32 {
-        self.demodulator.distortion()
+    pub(super) fn recent_snr(&self, model: &Model) -> f32 {
+        self.demodulator.recent_snr(model)
     }
 
     /// The complete frame, with `start` and `end` as positions, and its constellation.
-    /// `noise_bandwidth` is that of the samples, in symbol rates.
-    pub(super) fn finish(mut self, config: &Config, noise_bandwidth: f32) -> (Frame, Vec<Sample>) {
+    pub(super) fn finish(mut self, config: &Config, model: &Model) -> (Frame, Vec<Sample>) {
         let header = self.header.expect("a complete frame has a header");
         header.recode(&mut self.octets, Direction::FromAir);
 
-        // The matched filter passes all of the signal, but noise in one symbol rate only.
         let totals = self.demodulator.totals();
-        let noise = (totals.power - totals.matched) / (noise_bandwidth - 1.0);
-        let signal = (totals.matched - noise).max(1e-3 * totals.matched);
+        let (signal, noise) = model.signal_and_noise(totals.power, totals.matched);
         let symbols = totals.symbols as f64;
         let decibels = |ratio: f32| 10.0 * ratio.max(1e-30).log10();
         let lead = (8 * config.preamble_octets + 16) * SPS;
@@ -129,7 +125,7 @@ impl Reception {
             fcs_octets: header.fcs.octets(),
             fcs_ok: header.fcs.matches(&self.octets),
             rssi_dbfs: decibels(signal / symbols as f32),
-            snr_db: decibels(signal / noise.max(1e-6 * signal)),
+            snr_db: decibels(signal / noise),
             evm_db: decibels(totals.error / signal),
             cfo_hz: (cycles_per_symbol * config.symbol_rate_hz) as f32,
             psdu: self.octets,
