@@ -7,6 +7,7 @@
 mod action;
 pub mod aodv;
 mod buffer;
+pub mod champ;
 mod detection;
 pub mod dsr;
 pub mod fixed;

@@ -1,6 +1,6 @@
 //! The presets, by name.
 
-use crate::{Host, Router, SettingError, aodv, dsr, fixed};
+use crate::{Host, Router, SettingError, aodv, champ, dsr, fixed};
 
 /// A routing protocol with its settings.
 #[derive(Clone, Debug, PartialEq)]
@@ -10,19 +10,26 @@ pub enum Protocol {
     Dsr(dsr::Config),
     /// Ad hoc On-Demand Distance Vector routing.
     Aodv(aodv::Config),
+    /// Shortest multipath routing with cooperative packet caching.
+    Champ(champ::Config),
     /// Fixed routes.
     Static(fixed::Config),
 }
 
 impl Protocol {
     /// The names that [`preset`](Self::preset) knows.
-    pub const PRESETS: &[&str] = &["dsr", "aodv", "static"];
+    pub const PRESETS: &[&str] = &["dsr", "champ", "aodv", "aodv-sd", "static"];
 
     /// The settings that a name stands for.
     pub fn preset(name: &str) -> Option<Self> {
         Some(match name {
             "dsr" => Self::Dsr(dsr::Config::default()),
             "aodv" => Self::Aodv(aodv::Config::default()),
+            "aodv-sd" => Self::Aodv(aodv::Config {
+                selective_refresh: aodv::SelectiveRefresh::Own,
+                ..aodv::Config::default()
+            }),
+            "champ" => Self::Champ(champ::Config::default()),
             "static" => Self::Static(fixed::Config::default()),
             _ => return None,
         })
@@ -33,6 +40,7 @@ impl Protocol {
         match self {
             Self::Dsr(config) => config.validate(),
             Self::Aodv(config) => config.validate(),
+            Self::Champ(config) => config.validate(),
             Self::Static(config) => config.validate(),
         }
     }
@@ -43,6 +51,7 @@ impl Protocol {
         Ok(match self {
             Self::Dsr(config) => Box::new(dsr::Dsr::new(host, config)),
             Self::Aodv(config) => Box::new(aodv::Aodv::new(host, config)),
+            Self::Champ(config) => Box::new(champ::Champ::new(host, config)),
             Self::Static(config) => Box::new(fixed::Fixed::new(host, config)),
         })
     }

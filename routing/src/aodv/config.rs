@@ -29,6 +29,19 @@ pub enum LocalRepair {
     Always,
 }
 
+/// Which routes are asked for again when strong detection finds them stale.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum SelectiveRefresh {
+    /// None: there is no detection.
+    Off,
+    /// Those on which the node sends its own data.
+    Own,
+    /// Every one, at each node that sends or relays data.
+    All,
+}
+
 /// Settings of AODV. The defaults are the `aodv` preset, with ns-2's constants. On a slow radio
 /// each time grows with the hop time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,6 +90,10 @@ pub struct Config {
     pub send_buffer_s: f64,
     /// The longest random delay before a request or an error is passed on.
     pub jitter_s: f64,
+    /// Strong detection, and the routes that it refreshes.
+    pub selective_refresh: SelectiveRefresh,
+    /// The time between its checks.
+    pub detection_period_s: f64,
 }
 
 impl Default for Config {
@@ -103,6 +120,8 @@ impl Default for Config {
             send_buffer_packets: 64,
             send_buffer_s: 30.0,
             jitter_s: 0.01,
+            selective_refresh: SelectiveRefresh::Off,
+            detection_period_s: 2.5,
         }
     }
 }
@@ -124,6 +143,7 @@ impl Config {
         delay("blacklist_s", self.blacklist_s)?;
         within("send_buffer_packets", self.send_buffer_packets, 1..=4096)?;
         period("send_buffer_s", self.send_buffer_s)?;
+        period("detection_period_s", self.detection_period_s)?;
         delay("jitter_s", self.jitter_s)
     }
 }
@@ -144,6 +164,7 @@ pub(super) struct Timers {
     pub(super) blacklist: Nanos,
     pub(super) send_buffer: Nanos,
     pub(super) jitter: Nanos,
+    pub(super) detection_period: Nanos,
     /// Between packets that leave the send buffer, so that they do not flood the MAC's queue.
     pub(super) release_gap: Nanos,
 }
@@ -167,6 +188,7 @@ impl Timers {
             blacklist: host.timer(config.blacklist_s, 100),
             send_buffer: host.timer(config.send_buffer_s, 750),
             jitter: host.timer(config.jitter_s, 2),
+            detection_period: host.timer(config.detection_period_s, 60),
             release_gap: host.timer(0.01, 2),
         }
     }

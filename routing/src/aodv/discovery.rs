@@ -22,6 +22,7 @@ impl Aodv {
             destination,
             ..
         } = request;
+        self.note_distance(from, originator, request.originator_sequence, request.hops);
         let is_new = originator != self.id && self.seen.insert((originator, request.id));
         let Some(hops) = request.hops.checked_add(1).filter(|_| is_new) else {
             return self.hear(now, from);
@@ -138,6 +139,7 @@ impl Aodv {
     }
 
     pub(super) fn learn_from_reply(&mut self, now: Nanos, from: NodeId, reply: &Reply) -> bool {
+        self.note_distance(from, reply.destination, reply.sequence, reply.hops);
         let lifetime = Nanos::from(reply.lifetime_ms) * MILLISECOND;
         let Some(hops) = reply.hops.checked_add(1) else {
             return false;

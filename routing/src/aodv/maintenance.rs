@@ -25,6 +25,7 @@ impl Aodv {
 
     /// Ends the routes through a neighbour. That of the packet that `failed` may be repaired.
     pub(super) fn break_link(&mut self, now: Nanos, neighbor: NodeId, failed: Option<&Datagram>) {
+        self.reported.forget(neighbor);
         let mut lost = self.table.invalidate_through(now, neighbor);
         if !lost.is_empty() {
             self.outbox.report(Report::LinkRemoved {

@@ -5,6 +5,7 @@ mod discovery;
 mod forwarding;
 mod maintenance;
 mod neighbors;
+mod refresh;
 mod search;
 mod table;
 mod wire;
@@ -12,10 +13,11 @@ mod wire;
 use bytes::Bytes;
 use rand::RngExt;
 
-pub use self::config::{Config, LinkSensing, LocalRepair};
+pub use self::config::{Config, LinkSensing, LocalRepair, SelectiveRefresh};
 
 use self::config::Timers;
 use self::neighbors::Neighbors;
+use self::refresh::StateTable;
 use self::search::Search;
 use self::table::Table;
 use self::wire::{Message, UDP, is_message};
@@ -46,6 +48,7 @@ pub(crate) struct Aodv {
     request_limit: RateLimit,
     error_limit: RateLimit,
     neighbors: Neighbors,
+    reported: StateTable,
     /// After a restart, neighbours may still route through this node by what it has forgotten.
     silent_until: Nanos,
 }
@@ -67,6 +70,7 @@ impl Aodv {
             request_limit: RateLimit::new(config.requests_per_s, timers.rate_window),
             error_limit: RateLimit::new(config.errors_per_s, timers.rate_window),
             neighbors: Neighbors::default(),
+            reported: StateTable::default(),
             silent_until: 0,
             outbox,
             timers,

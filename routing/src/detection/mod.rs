@@ -4,7 +4,6 @@
 //! [`distance`] tests the hop counts of a distance-vector protocol, and [`tree`] merges source
 //! routes. Neither knows a protocol.
 
-#[allow(dead_code, reason = "AODV does not call it yet")]
 pub(crate) mod distance;
 #[allow(dead_code, unreachable_pub, reason = "DSR does not call it yet")]
 pub(crate) mod tree;

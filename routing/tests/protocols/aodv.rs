@@ -1,15 +1,17 @@
 //! AODV against RFC 3561.
 
 use bytes::Bytes;
-use hopbench_routing::aodv::{Config, LinkSensing, LocalRepair};
+use hopbench_routing::aodv::{Config, LinkSensing, LocalRepair, SelectiveRefresh};
 use hopbench_routing::{
     BROADCAST, Datagram, DropCause, Host, Kind, Nanos, NodeId, PacketId, ParseError, Protocol,
     Reception, Report, address,
 };
+use rand::RngExt;
 
 use crate::net::{MS, Net, SECOND, Sent, node};
+use crate::properties::{pair, random_net};
 
-fn aodv(change: impl FnOnce(&mut Config)) -> Protocol {
+pub(crate) fn aodv(change: impl FnOnce(&mut Config)) -> Protocol {
     let mut config = Config::default();
     change(&mut config);
     Protocol::Aodv(config)
@@ -19,7 +21,7 @@ fn plain(chains: &str) -> Net {
     Net::of(&aodv(|_| {}), chains)
 }
 
-fn sent_by(net: &Net, kind: Kind, from: char) -> Vec<&Sent> {
+pub(crate) fn sent_by(net: &Net, kind: Kind, from: char) -> Vec<&Sent> {
     let is_wanted = |sent: &&Sent| (sent.kind, sent.from) == (kind, node(from));
     net.sent.iter().filter(is_wanted).collect()
 }
@@ -29,12 +31,12 @@ fn last(net: &Net, kind: Kind, from: char) -> &[u8] {
     &sent_by(net, kind, from).last().unwrap().packet[28..]
 }
 
-fn next_hop(net: &Net, at: char, destination: char) -> Option<NodeId> {
+pub(crate) fn next_hop(net: &Net, at: char, destination: char) -> Option<NodeId> {
     net.routers[usize::from(node(at))].next_hop(net.now, node(destination))
 }
 
 /// Hands a node a message that was written by hand, with no UDP checksum.
-fn inject(net: &mut Net, from: char, to: char, message: &[u8]) {
+pub(crate) fn inject(net: &mut Net, from: char, to: char, message: &[u8]) {
     let mut segment = vec![2, 142, 2, 142, 0, 8 + message.len() as u8, 0, 0];
     segment.extend(message);
     let id = PacketId {
@@ -49,7 +51,7 @@ fn inject(net: &mut Net, from: char, to: char, message: &[u8]) {
 }
 
 /// A reply for A, good for 5 s.
-fn reply(destination: NodeId, sequence: u32, hops: u8) -> Vec<u8> {
+pub(crate) fn reply(destination: NodeId, sequence: u32, hops: u8) -> Vec<u8> {
     let fields = [
         [2, 0, 0, hops],
         address(destination).octets(),
@@ -334,4 +336,48 @@ fn the_table_is_bounded_and_no_lifetime_from_the_air_keeps_it_full() {
     assert_eq!(net.routers[0].routes(net.now).len(), 4096);
     net.run(10 * SECOND);
     assert_eq!(net.routers[0].routes(net.now), []);
+}
+
+#[test]
+fn at_no_instant_do_next_hops_form_a_cycle() {
+    for seed in 0..48 {
+        let protocol = aodv(|config| {
+            let is_on = |bit: u64| seed >> bit & 1 == 1;
+            // Short lives, so that entries are deleted and learnt anew.
+            (config.active_route_s, config.delete_period_s) = (1.0, 1.5);
+            config.gratuitous_replies = is_on(0);
+            if is_on(1) {
+                config.local_repair = LocalRepair::Always;
+            }
+            if is_on(2) {
+                config.link_sensing = LinkSensing::Hello;
+            }
+            if is_on(3) {
+                config.selective_refresh = SelectiveRefresh::All;
+            }
+        });
+        let (mut net, mut rng) = random_net(&protocol, seed);
+        let count = net.routers.len();
+        let flows = [(); 4].map(|()| pair(&mut rng));
+        for _ in 0..150 {
+            let (one, other) = flows[rng.random_range(0..flows.len())];
+            match rng.random_bool(0.8) {
+                true => net.offer(one, other),
+                false => net.offer(other, one),
+            };
+            let (one, other) = pair(&mut rng);
+            net.set_link(one, other, rng.random_bool(0.25).then_some(20.0));
+            let end = net.now + rng.random_range(0..200 * MS);
+            while net.step(end) {
+                for (start, destination) in flows.iter().flat_map(|&(a, b)| [(a, b), (b, a)]) {
+                    let next =
+                        |&at: &NodeId| net.routers[usize::from(at)].next_hop(net.now, destination);
+                    let mut walk = std::iter::successors(Some(start), next);
+                    assert_eq!(walk.nth(count), None, "seed {seed}");
+                }
+            }
+            net.now = end;
+        }
+        assert!(net.delivered.len() > 10, "seed {seed}");
+    }
 }

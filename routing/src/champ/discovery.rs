@@ -1,0 +1,238 @@
+//! Shortest multipath discovery (the paper's section III-B).
+
+use std::collections::{BTreeSet, VecDeque};
+
+use rustc_hash::FxHashMap;
+
+use super::Champ;
+use super::wire::{MAX_UPSTREAM, Message, Query, Upstream};
+use crate::ip::DEFAULT_TTL;
+use crate::{BROADCAST, Nanos, NodeId, Report};
+
+/// Requests seen. Far more than can be passing one node at once.
+const REMEMBERED_REQUESTS: usize = 256;
+
+/// Data could not follow a longer route.
+const MAX_HOPS: u8 = DEFAULT_TTL;
+
+/// An entry of the route request cache.
+#[derive(Debug)]
+struct Seen {
+    min_forward_count: u8,
+    /// The neighbours whose copies had that count.
+    upstream: Upstream,
+    replied: bool,
+}
+
+/// A broadcast that waits out its jitter. It is written when it leaves, from the shortest route
+/// heard of by then.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Relay {
+    Request(Query),
+    Reply(Query),
+}
+
+/// The effort to empty the send buffer of one destination's packets.
+#[derive(Debug)]
+struct Search {
+    target: NodeId,
+    due: Nanos,
+    /// Floods since the last reply.
+    floods: u32,
+}
+
+#[derive(Debug)]
+pub(super) struct Discovery {
+    searches: Vec<Search>,
+    seen: FxHashMap<Query, Seen>,
+    /// The keys of `seen`, oldest first.
+    order: VecDeque<Query>,
+    relays: BTreeSet<(Nanos, Relay)>,
+    number: u16,
+}
+
+impl Discovery {
+    pub(super) fn new(first_number: u16) -> Self {
+        Self {
+            searches: Vec::new(),
+            seen: FxHashMap::default(),
+            order: VecDeque::new(),
+            relays: BTreeSet::new(),
+            number: first_number,
+        }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Nanos> {
+        let searches = self.searches.iter().map(|search| search.due);
+        searches
+            .chain(self.relays.first().map(|relay| relay.0))
+            .min()
+    }
+
+    fn remember(&mut self, query: Query, from: NodeId, forward_count: u8) {
+        if self.order.len() >= REMEMBERED_REQUESTS
+            && let Some(oldest) = self.order.pop_front()
+        {
+            self.seen.remove(&oldest);
+        }
+        self.order.push_back(query);
+        let seen = Seen {
+            min_forward_count: forward_count,
+            upstream: Upstream::from_slice(&[from]),
+            replied: false,
+        };
+        self.seen.insert(query, seen);
+    }
+}
+
+impl Seen {
+    /// Notes a further copy. Returns whether it adds a shortest path.
+    fn add(&mut self, from: NodeId, forward_count: u8) -> bool {
+        if forward_count < self.min_forward_count {
+            self.min_forward_count = forward_count;
+            self.upstream.clear();
+        }
+        let is_added = forward_count == self.min_forward_count
+            && self.upstream.len() < MAX_UPSTREAM
+            && !self.upstream.contains(&from);
+        if is_added {
+            self.upstream.push(from);
+        }
+        is_added
+    }
+}
+
+impl Champ {
+    /// Looks for a route for packets in the send buffer, unless that is already under way.
+    pub(super) fn search(&mut self, now: Nanos, target: NodeId) {
+        if (self.discovery.searches.iter()).all(|search| search.target != target) {
+            self.advance(now, target, 0);
+        }
+    }
+
+    pub(super) fn continue_discovery(&mut self, now: Nanos) {
+        while let Some(i) = (self.discovery.searches.iter()).position(|search| search.due <= now) {
+            let search = self.discovery.searches.remove(i);
+            self.advance(now, search.target, search.floods);
+        }
+        while let Some(&(due, relay)) = self.discovery.relays.first()
+            && due <= now
+        {
+            self.discovery.relays.pop_first();
+            self.relay(now, relay);
+        }
+    }
+
+    /// Takes a search one step on, and puts it back unless it is over.
+    fn advance(&mut self, now: Nanos, target: NodeId, floods: u32) {
+        let is_released = self.release_one(now, target);
+        if !self.buffer.waits_for(target) {
+            return;
+        }
+        let (wait, floods) = if is_released {
+            (self.timers.release_gap, 0)
+        } else {
+            self.flood(target);
+            let backoff = (self.timers.request_period).saturating_mul(1 << floods.min(20));
+            (backoff.min(self.timers.max_request_period), floods + 1)
+        };
+        self.discovery.searches.push(Search {
+            target,
+            due: now + wait,
+            floods,
+        });
+    }
+
+    fn flood(&mut self, target: NodeId) {
+        self.discovery.number = self.discovery.number.wrapping_add(1);
+        let request = Message::Request {
+            query: Query {
+                source: self.id,
+                target,
+                number: self.discovery.number,
+            },
+            forward_count: 0,
+        };
+        self.outbox.report(Report::Requested {
+            target,
+            ttl: MAX_HOPS,
+        });
+        self.transmit(BROADCAST, &request);
+    }
+
+    pub(super) fn take_request(&mut self, now: Nanos, from: NodeId, query: Query, count: u8) {
+        if query.source == self.id || count >= MAX_HOPS {
+            return;
+        }
+        let further = (self.discovery.seen.get_mut(&query)).map(|seen| seen.add(from, count));
+        if further.is_none() {
+            self.discovery.remember(query, from, count);
+        }
+        if query.target == self.id {
+            if further != Some(false) {
+                self.send_reply(query, 0, Upstream::from_slice(&[from]));
+            }
+        } else if further.is_none() && count + 1 < MAX_HOPS {
+            self.relay_jittered(now, Relay::Request(query));
+        }
+    }
+
+    pub(super) fn take_reply(&mut self, now: Nanos, from: NodeId, query: Query, hops: u8) {
+        let target = query.target;
+        if target == self.id || hops >= MAX_HOPS {
+            return;
+        }
+        self.routes.offer(now, target, from, hops + 1);
+        if let Some(seen) = self.discovery.seen.get_mut(&query)
+            && !std::mem::replace(&mut seen.replied, true)
+        {
+            self.relay_jittered(now, Relay::Reply(query));
+        }
+        let awaits = |search: &Search| search.target == target && search.floods > 0;
+        if let Some(i) = self.discovery.searches.iter().position(awaits)
+            && self.has_route(now, target)
+        {
+            self.discovery.searches.remove(i);
+            self.advance(now, target, 0);
+        }
+    }
+
+    /// Neighbours that act on the same broadcast would otherwise collide.
+    fn relay_jittered(&mut self, now: Nanos, relay: Relay) {
+        if self.discovery.relays.len() >= REMEMBERED_REQUESTS {
+            return self.relay(now, relay);
+        }
+        let due = self.outbox.jitter(now, self.timers.jitter);
+        self.discovery.relays.insert((due, relay));
+    }
+
+    fn relay(&mut self, now: Nanos, relay: Relay) {
+        let (Relay::Request(query) | Relay::Reply(query)) = relay;
+        let Some(seen) = self.discovery.seen.get(&query) else {
+            return;
+        };
+        if let Relay::Request(_) = relay {
+            let request = Message::Request {
+                query,
+                forward_count: seen.min_forward_count + 1,
+            };
+            self.transmit(BROADCAST, &request);
+        } else if let Some(hops) = self.routes.hops(now, query.target) {
+            self.send_reply(query, hops, seen.upstream.clone());
+        }
+    }
+
+    /// A reply for one node is unicast, so that the MAC repeats it if need be.
+    fn send_reply(&mut self, query: Query, hops: u8, accepted_by: Upstream) {
+        let to = match accepted_by[..] {
+            [one] => one,
+            _ => BROADCAST,
+        };
+        let reply = Message::Reply {
+            query,
+            hops,
+            accepted_by,
+        };
+        self.transmit(to, &reply);
+    }
+}
