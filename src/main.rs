@@ -4,6 +4,8 @@ mod decode;
 mod encode;
 mod failure;
 mod files;
+mod run;
+mod scenario;
 mod signal;
 
 use std::process::ExitCode;
@@ -20,6 +22,10 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Run a scenario and print its figures
+    Run(run::Args),
+    /// Validate a scenario and print the settings in force
+    Check(scenario::Args),
     /// Find frames in IQ samples
     Decode(decode::Args),
     /// Turn frames into IQ samples
@@ -28,6 +34,8 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Run(args) => run::run(&args),
+        Command::Check(args) => scenario::check(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Encode(args) => encode::run(&args),
     };

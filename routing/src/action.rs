@@ -41,9 +41,9 @@ pub enum DropCause {
     TooLong,
     /// The node that held it had crashed.
     NodeDown,
-    /// The MAC took it as passed on, but it did not arrive: an ACK names no sender, so another
-    /// node's can be mistaken for the awaited one.
-    FalseAck,
+    /// No node holds it or knows of its loss. That takes a rare accident, such as a MAC that
+    /// mistakes a frame for a duplicate, or a router that breaks its contract.
+    Untraced,
 }
 
 /// A decision, for metrics and displays. Routes list every node from the first to the last.

@@ -10,6 +10,8 @@ pub struct Host {
     pub id: NodeId,
     /// The time that its MAC needs to pass a packet to a neighbour on an idle channel.
     pub hop_time: Nanos,
+    /// Below this level above the noise floor, its frames stop getting through.
+    pub usable_snr_db: f32,
     /// Its link monitor calls a link weak below this level above the noise floor.
     pub weak_snr_db: f32,
     /// Fixes the router's jitter and its first sequence numbers.
@@ -17,11 +19,12 @@ pub struct Host {
 }
 
 impl Host {
-    /// A node whose links are weak below 10 dB.
+    /// A node whose links are weak below 10 dB, and fail below 6 dB.
     pub fn new(id: NodeId, hop_time: Nanos, seed: u64) -> Self {
         Self {
             id,
             hop_time,
+            usable_snr_db: 6.0,
             weak_snr_db: 10.0,
             seed,
         }

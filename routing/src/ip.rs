@@ -3,6 +3,7 @@
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
+use serde::{Deserialize, Serialize};
 
 use crate::wire::{Reader, put_node};
 use crate::{NodeId, ParseError};
@@ -30,7 +31,7 @@ pub(crate) fn node(address: [u8; 4]) -> Option<NodeId> {
 }
 
 /// Names a data packet wherever it is, and every copy of it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct PacketId {
     /// The node that first sent it.
     pub source: NodeId,

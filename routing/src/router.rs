@@ -1,6 +1,7 @@
 //! The trait that every routing protocol implements.
 
 use bytes::Bytes;
+use serde::{Deserialize, Serialize};
 
 use crate::{Action, Datagram, Nanos, NodeId, PacketId};
 
@@ -32,7 +33,8 @@ impl Reception {
 }
 
 /// The link monitor's verdict on a neighbour.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum LinkState {
     /// Heard well.
     Good,

@@ -1,3 +1,46 @@
-//! Scenarios, media and metrics of hopbench.
+//! The bench itself: scenarios, the media that join the nodes, traffic, and metrics.
+//!
+//! This crate owns time, threads, randomness and I/O, and drives the `phy`, `mac` and `routing`
+//! crates, which have none of them. A [`Scenario`] makes a [`Simulation`], which takes
+//! [`Command`]s, emits [`Event`]s, and sums them up in a [`Summary`].
 
 pub mod capture;
+mod command;
+mod event;
+mod medium;
+mod metrics;
+mod modem;
+mod node;
+mod ns2;
+mod oracle;
+mod radio;
+mod scenario;
+mod simulation;
+mod snapshot;
+mod stations;
+mod streams;
+mod timers;
+mod traffic;
+mod world;
+
+pub use command::Command;
+pub use event::{Event, FrameType, What};
+pub use hopbench_routing::{CachedRoute, DropCause, Kind, LinkState, Nanos, NodeId, PacketId};
+pub use metrics::{FlowSummary, Summary};
+pub use scenario::settings::FlowKind;
+pub use scenario::{Scenario, ScenarioError};
+pub use simulation::Simulation;
+pub use snapshot::{LinkReading, NodeDetail, NodeState, Signal, Snapshot};
+
+fn nanos(seconds: f64) -> Nanos {
+    (seconds * 1e9).round() as Nanos
+}
+
+fn seconds(time: Nanos) -> f64 {
+    time as f64 / 1e9
+}
+
+/// A power ratio, or milliwatts from dBm.
+fn from_db(decibels: f64) -> f64 {
+    10f64.powf(decibels / 10.0)
+}

@@ -1,0 +1,65 @@
+//! Changes to a running network, from a scenario's script or from the console.
+
+use serde::{Deserialize, Serialize};
+
+use crate::NodeId;
+
+/// One change. A change to a link holds for both directions unless `one_way` is set.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "action", rename_all = "kebab-case", deny_unknown_fields)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's text covers its fields")]
+pub enum Command {
+    /// The node falls silent, and loses its packets and routes.
+    Crash { node: NodeId },
+    /// A crashed node comes back.
+    Restart { node: NodeId },
+    /// No signal passes over the link.
+    Block {
+        from: NodeId,
+        to: NodeId,
+        #[serde(default)]
+        one_way: bool,
+    },
+    /// Ends a `Block` or an `Attenuate`.
+    Unblock {
+        from: NodeId,
+        to: NodeId,
+        #[serde(default)]
+        one_way: bool,
+    },
+    /// The link loses this much more than the channel model says.
+    Attenuate {
+        from: NodeId,
+        to: NodeId,
+        loss_db: f64,
+        #[serde(default)]
+        one_way: bool,
+    },
+    /// The node sends at this power.
+    Power { node: NodeId, tx_power_dbm: f64 },
+    /// The node jumps to a point, and stays there.
+    Place { node: NodeId, at_m: [f64; 2] },
+    /// The node heads straight for a point, and stays there.
+    Move {
+        node: NodeId,
+        to_m: [f64; 2],
+        speed_mps: f64,
+    },
+}
+
+impl Command {
+    /// The node that it is logged under.
+    pub(crate) fn node(&self) -> NodeId {
+        match *self {
+            Self::Crash { node }
+            | Self::Restart { node }
+            | Self::Power { node, .. }
+            | Self::Place { node, .. }
+            | Self::Move { node, .. } => node,
+            Self::Block { from, .. }
+            | Self::Unblock { from, .. }
+            | Self::Attenuate { from, .. } => from,
+        }
+    }
+}

@@ -1,0 +1,245 @@
+//! The IQ medium: frames are modulated, each receiver gets the sum of all that reach it plus
+//! noise, and carrier sense, collisions and RSSI come out of those samples.
+//!
+//! Samples are made only for a node that has a signal on its air, with a little noise before and
+//! after. Idle air is a gap in its receiver's stream, and costs nothing.
+
+use std::f32::consts::TAU;
+use std::ops::Range;
+
+use hopbench_mac::{CarrierSense, Frame, FrameError, Level, Rate};
+use hopbench_phy::channel::{Noise, Path};
+use hopbench_phy::{self as phy, Receiver, Sample, Transmitter};
+use rand::RngExt;
+
+use super::{Medium, Transmission};
+use crate::modem::Modem;
+use crate::stations::Stations;
+use crate::streams::{Rng, Stream};
+use crate::world::{Hearer, World};
+use crate::{Nanos, NodeId, Scenario, Signal, from_db};
+
+/// Samples between looks at the carrier. It is shorter than a slot at every channel width.
+const BLOCK: u64 = 64;
+
+/// Noise before a burst, for the receiver to settle on.
+const LEAD_IN: u64 = 2 * BLOCK;
+
+/// Noise after a burst, within which the receiver reports its frame.
+const LEAD_OUT: u64 = 4 * BLOCK;
+
+/// The receivers' gain puts their noise here.
+const NOISE_DBFS: f64 = -60.0;
+
+/// Blocks of noise from which a node learns its floor before the run starts.
+const CALIBRATION_BLOCKS: usize = 32;
+
+/// Energy that outlasts this many of the longest frames is taken for noise.
+const LONGEST_BUSY_FRAMES: u64 = 200;
+
+/// One node's receive chain.
+struct Listener {
+    receiver: Box<dyn Receiver>,
+    carrier: CarrierSense,
+    noise: Noise,
+    /// Its reference oscillator's error, which sets both carrier and sample clock.
+    clock_error: f64,
+    /// The first sample that the receiver has not had.
+    cursor: u64,
+    /// The sum of the signals, from sample `origin` on.
+    air: Vec<Sample>,
+    origin: u64,
+    /// Samples during which the node sends.
+    deaf: Range<u64>,
+    listening: bool,
+}
+
+pub(super) struct IqMedium {
+    modem: Modem,
+    transmitters: [Box<dyn Transmitter>; 2],
+    listeners: Vec<Listener>,
+    /// The nodes that samples are being made for.
+    listening: Vec<NodeId>,
+    /// The sample that ends the next block.
+    block_end: u64,
+    frequency_hz: f64,
+    /// dBFS minus dBm.
+    gain_db: f64,
+    rng: Rng,
+    burst: Vec<Sample>,
+    hearers: Vec<Hearer>,
+    frames: Vec<phy::Frame>,
+}
+
+impl IqMedium {
+    pub(super) fn new(scenario: &Scenario, modem: &Modem) -> Self {
+        let (settings, airtime) = (&scenario.settings, &scenario.radio.mac.airtime);
+        let longest_busy =
+            LONGEST_BUSY_FRAMES * airtime.airtime(airtime.max_psdu_octets(), Rate::Basic);
+        let mut rng = Stream::Clock.rng(settings.seed, 0);
+        let listener = |node: usize| {
+            let mut noise = Noise::new(
+                from_db(NOISE_DBFS) as f32,
+                Stream::Noise.seed(settings.seed, node as u64),
+            );
+            let mut carrier =
+                CarrierSense::new(settings.mac.energy_threshold_db as f32, longest_busy);
+            let mut quiet = [Sample::ZERO; CALIBRATION_BLOCKS * BLOCK as usize];
+            noise.add_to(&mut quiet);
+            carrier.update(0, mean_power(&quiet), false);
+            Listener {
+                receiver: modem.receiver(),
+                carrier,
+                noise,
+                clock_error: 1e-6 * settings.phy.clock_error_ppm * rng.random_range(-1.0..=1.0),
+                cursor: 0,
+                air: Vec::new(),
+                origin: 0,
+                deaf: 0..0,
+                listening: false,
+            }
+        };
+        Self {
+            modem: modem.clone(),
+            transmitters: [Rate::Basic, Rate::Data].map(|rate| modem.transmitter(rate)),
+            listeners: (0..scenario.nodes).map(listener).collect(),
+            listening: Vec::new(),
+            block_end: 0,
+            frequency_hz: settings.phy.frequency_hz,
+            gain_db: NOISE_DBFS - scenario.radio.noise_dbm,
+            rng,
+            burst: Vec::new(),
+            hearers: Vec::new(),
+            frames: Vec::new(),
+        }
+    }
+
+    fn report(&self, now: Nanos, node: NodeId, frame: &phy::Frame, stations: &mut Stations) {
+        let end = self.modem.duration(frame.end as f64).min(now);
+        let noise_dbfs = self.listeners[usize::from(node)].carrier.noise_floor_db();
+        let level = Level {
+            rssi_db: frame.rssi_dbfs - self.gain_db as f32,
+            noise_db: noise_dbfs - self.gain_db as f32,
+        };
+        match Frame::parse(&frame.psdu) {
+            Ok(frame) => stations.hear(node, now, end, &frame, level),
+            Err(FrameError::Foreign) => {}
+            Err(_) => stations.hear_garbled(node, end),
+        }
+    }
+}
+
+impl Medium for IqMedium {
+    fn transmit(&mut self, now: Nanos, transmission: Transmission, world: &mut World) {
+        let Transmission {
+            from, frame, rate, ..
+        } = transmission;
+        self.burst.clear();
+        self.transmitters[rate as usize]
+            .modulate(&frame.emit(), &mut self.burst)
+            .expect("the MAC keeps to the modem's lengths");
+        let start = now as f64 * 1e-9 * self.modem.sample_rate_hz;
+        let sender = &mut self.listeners[usize::from(from)];
+        sender.deaf = start as u64..start as u64 + self.burst.len() as u64;
+        let sender_clock_error = sender.clock_error;
+        if self.listening.is_empty() {
+            self.block_end = (start as u64 / BLOCK + 1) * BLOCK;
+        }
+
+        world.hearers(from).clone_into(&mut self.hearers);
+        for hearer in &self.hearers {
+            let listener = &mut self.listeners[usize::from(hearer.node)];
+            if !std::mem::replace(&mut listener.listening, true) {
+                listener.wake((self.block_end - BLOCK).saturating_sub(LEAD_IN));
+                self.listening.push(hearer.node);
+            }
+            let amplitude = (f64::from(hearer.power_mw) * from_db(self.gain_db)).sqrt() as f32;
+            let carrier = Sample::from_polar(amplitude, self.rng.random_range(0.0..TAU));
+            let mut path = Path::new(carrier * world.frame_gain(now, from, hearer.node));
+            path.clock_offset = sender_clock_error - listener.clock_error;
+            path.frequency_offset =
+                path.clock_offset * self.frequency_hz / self.modem.sample_rate_hz;
+            listener.add(start, path, &self.burst);
+        }
+    }
+
+    fn next_time(&self) -> Option<Nanos> {
+        (!self.listening.is_empty()).then(|| self.modem.duration(self.block_end as f64))
+    }
+
+    fn step(&mut self, now: Nanos, stations: &mut Stations) {
+        let mut frames = std::mem::take(&mut self.frames);
+        for &node in &self.listening {
+            let busy =
+                self.listeners[usize::from(node)].listen(self.block_end, &self.modem, &mut frames);
+            for frame in frames.drain(..) {
+                self.report(now, node, &frame, stations);
+            }
+            stations.sense(node, now, busy);
+        }
+        self.frames = frames;
+        self.listening
+            .retain(|&node| self.listeners[usize::from(node)].listening);
+        self.block_end += BLOCK;
+    }
+
+    fn signal(&self, node: NodeId) -> Option<Signal> {
+        let listener = &self.listeners[usize::from(node)];
+        Some(Signal {
+            constellation: listener.receiver.constellation().to_vec(),
+            counters: listener.receiver.counters(),
+            noise_dbm: listener.carrier.noise_floor_db() - self.gain_db as f32,
+        })
+    }
+}
+
+impl Listener {
+    /// Skips the idle air before sample `from`.
+    fn wake(&mut self, from: u64) {
+        if from > self.cursor {
+            self.receiver.gap(from - self.cursor, &mut Vec::new());
+            self.cursor = from;
+        }
+        self.air.clear();
+        self.origin = self.cursor;
+    }
+
+    fn add(&mut self, start: f64, mut path: Path, burst: &[Sample]) {
+        let heard = (self.cursor - self.origin) as usize;
+        self.air.drain(..heard.min(self.air.len()));
+        self.origin = self.cursor;
+        path.delay = start - self.origin as f64;
+        path.add_to(burst, &mut self.air);
+    }
+
+    /// Gives the receiver its samples up to `end`. Returns whether the channel is busy.
+    fn listen(&mut self, end: u64, modem: &Modem, frames: &mut Vec<phy::Frame>) -> bool {
+        let mut busy = false;
+        while self.cursor < end {
+            let mut block = [Sample::ZERO; BLOCK as usize];
+            let air = self
+                .air
+                .get((self.cursor - self.origin) as usize..)
+                .unwrap_or_default();
+            let filled = air.len().min(block.len());
+            block[..filled].copy_from_slice(&air[..filled]);
+            let within = |sample: u64| sample.saturating_sub(self.cursor).min(BLOCK) as usize;
+            block[within(self.deaf.start)..within(self.deaf.end)].fill(Sample::ZERO);
+            self.noise.add_to(&mut block);
+
+            self.receiver.push(&block, frames);
+            self.cursor += BLOCK;
+            let time = modem.duration(self.cursor as f64);
+            busy = self
+                .carrier
+                .update(time, mean_power(&block), self.receiver.is_receiving());
+        }
+        // A false header can hold the receiver beyond the signal, as it would a real one.
+        self.listening = busy || self.cursor < self.origin + self.air.len() as u64 + LEAD_OUT;
+        busy
+    }
+}
+
+fn mean_power(samples: &[Sample]) -> f32 {
+    samples.iter().map(Sample::norm_sqr).sum::<f32>() / samples.len() as f32
+}

@@ -1,0 +1,51 @@
+//! The media: what carries a frame from one node's MAC to the others.
+
+mod error_curves;
+mod iq;
+mod packet;
+mod sinr;
+mod threshold;
+
+use hopbench_mac::{Frame, Rate};
+
+pub(crate) use self::error_curves::ErrorCurves;
+
+use self::packet::PacketMedium;
+use crate::scenario::settings::MediumKind;
+use crate::stations::Stations;
+use crate::world::World;
+use crate::{Nanos, NodeId, Scenario, Signal};
+
+/// A frame that a MAC has begun to send.
+#[derive(Debug)]
+pub(crate) struct Transmission {
+    pub(crate) from: NodeId,
+    pub(crate) frame: Frame,
+    pub(crate) rate: Rate,
+    pub(crate) airtime: Nanos,
+}
+
+pub(crate) trait Medium: Send {
+    fn transmit(&mut self, now: Nanos, transmission: Transmission, world: &mut World);
+
+    /// When [`step`](Self::step) is next due.
+    fn next_time(&self) -> Option<Nanos>;
+
+    /// Tells the stations what they hear now.
+    fn step(&mut self, now: Nanos, stations: &mut Stations);
+
+    /// What a node's receiver shows, where there are samples.
+    fn signal(&self, _node: NodeId) -> Option<Signal> {
+        None
+    }
+}
+
+pub(crate) fn new(scenario: &Scenario) -> Box<dyn Medium> {
+    match (&scenario.radio.modem, scenario.settings.medium) {
+        (Some(modem), MediumKind::Iq) => Box::new(iq::IqMedium::new(scenario, modem)),
+        (Some(modem), MediumKind::Packet) => {
+            Box::new(PacketMedium::new(sinr::Sinr::new(scenario, modem)))
+        }
+        (None, _) => Box::new(PacketMedium::new(threshold::Thresholds::new(scenario))),
+    }
+}

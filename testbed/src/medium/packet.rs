@@ -1,0 +1,111 @@
+//! The packet medium: each frame is two events, its start and its end, and a reception model
+//! decides what each hearer makes of it.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::{Medium, Transmission};
+use crate::stations::Stations;
+use crate::world::{Hearer, World};
+use crate::{Nanos, NodeId};
+
+/// A frame on the air.
+#[derive(Debug)]
+pub(super) struct Flight {
+    /// No other flight has this number at the same time.
+    pub(super) id: u32,
+    pub(super) transmission: Transmission,
+    pub(super) end: Nanos,
+    /// With this frame's fading.
+    pub(super) hearers: Vec<Hearer>,
+}
+
+pub(super) trait Reception: Send {
+    /// From a frame's start until others notice it. Stations whose backoff ends within this time
+    /// of each other collide.
+    fn sensing_delay(&self) -> Nanos;
+
+    /// A node is deaf while it sends.
+    fn deafen(&mut self, node: NodeId, until: Nanos);
+
+    fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations);
+
+    fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations);
+}
+
+/// A frame that ends makes room for one that begins at the same instant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Edge {
+    End,
+    Begin,
+}
+
+pub(super) struct PacketMedium<R> {
+    reception: R,
+    /// By number. Those in `landed` are kept for their allocations.
+    flights: Vec<Flight>,
+    landed: Vec<u32>,
+    edges: BinaryHeap<Reverse<(Nanos, Edge, u32)>>,
+}
+
+impl<R> PacketMedium<R> {
+    pub(super) fn new(reception: R) -> Self {
+        Self {
+            reception,
+            flights: Vec::new(),
+            landed: Vec::new(),
+            edges: BinaryHeap::new(),
+        }
+    }
+}
+
+impl<R: Reception> Medium for PacketMedium<R> {
+    fn transmit(&mut self, now: Nanos, transmission: Transmission, world: &mut World) {
+        let (from, end) = (transmission.from, now + transmission.airtime);
+        let id = self.landed.pop().unwrap_or(self.flights.len() as u32);
+        match self.flights.get_mut(id as usize) {
+            Some(flight) => (flight.transmission, flight.end) = (transmission, end),
+            None => self.flights.push(Flight {
+                id,
+                transmission,
+                end,
+                hearers: Vec::new(),
+            }),
+        }
+        let hearers = &mut self.flights[id as usize].hearers;
+        world.hearers(from).clone_into(hearers);
+        if world.varies_by_frame() {
+            for hearer in hearers {
+                hearer.power_mw *= world.frame_gain(now, from, hearer.node).norm_sqr();
+            }
+        }
+        self.reception.deafen(from, end);
+        self.edges.push(Reverse((
+            now + self.reception.sensing_delay(),
+            Edge::Begin,
+            id,
+        )));
+    }
+
+    fn next_time(&self) -> Option<Nanos> {
+        self.edges.peek().map(|Reverse((time, ..))| *time)
+    }
+
+    fn step(&mut self, now: Nanos, stations: &mut Stations) {
+        let Some(Reverse((_, edge, id))) = self.edges.pop() else {
+            return;
+        };
+        let flight = &self.flights[id as usize];
+        match edge {
+            Edge::Begin => {
+                self.reception.begin(now, flight, stations);
+                self.edges
+                    .push(Reverse((flight.end.max(now), Edge::End, id)));
+            }
+            Edge::End => {
+                self.reception.end(now, flight, stations);
+                self.landed.push(id);
+            }
+        }
+    }
+}

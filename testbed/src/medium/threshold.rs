@@ -1,0 +1,108 @@
+//! ns-2's reception model. A radio locks on the first frame that it senses, even one too weak to
+//! decode. That frame survives each later one that is much weaker, a later one never wins, and
+//! interference does not add up.
+
+use hopbench_mac::Level;
+
+use super::packet::{Flight, Reception};
+use crate::stations::Stations;
+use crate::{Nanos, NodeId, Scenario, from_db};
+
+/// About the time that light takes over one hop.
+const SENSING_DELAY: Nanos = 1_000;
+
+const UNLOCKED: u32 = u32::MAX;
+
+#[derive(Clone, Copy, Debug)]
+struct Listener {
+    flight: u32,
+    power_mw: f32,
+    end: Nanos,
+    intact: bool,
+    deaf_until: Nanos,
+}
+
+pub(super) struct Thresholds {
+    listeners: Vec<Listener>,
+    receive_mw: f32,
+    sense_mw: f32,
+    capture_ratio: f32,
+    noise_db: f32,
+}
+
+impl Thresholds {
+    pub(super) fn new(scenario: &Scenario) -> Self {
+        let phy = &scenario.settings.phy;
+        let idle = Listener {
+            flight: UNLOCKED,
+            power_mw: 0.0,
+            end: 0,
+            intact: false,
+            deaf_until: 0,
+        };
+        Self {
+            listeners: vec![idle; scenario.nodes],
+            receive_mw: from_db(phy.rx_threshold_dbm) as f32,
+            sense_mw: from_db(phy.cs_threshold_dbm) as f32,
+            capture_ratio: from_db(phy.capture_db) as f32,
+            noise_db: scenario.radio.noise_dbm as f32,
+        }
+    }
+}
+
+impl Reception for Thresholds {
+    fn sensing_delay(&self) -> Nanos {
+        SENSING_DELAY
+    }
+
+    fn deafen(&mut self, node: NodeId, until: Nanos) {
+        let listener = &mut self.listeners[usize::from(node)];
+        listener.deaf_until = until;
+        listener.intact = false;
+    }
+
+    fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
+        for hearer in flight
+            .hearers
+            .iter()
+            .filter(|hearer| hearer.power_mw >= self.sense_mw)
+        {
+            let listener = &mut self.listeners[usize::from(hearer.node)];
+            if listener.flight == UNLOCKED {
+                listener.intact = hearer.power_mw >= self.receive_mw && now >= listener.deaf_until;
+                stations.sense(hearer.node, now, true);
+            } else if listener.power_mw >= self.capture_ratio * hearer.power_mw {
+                stations.hear_garbled(hearer.node, flight.end);
+                continue;
+            } else {
+                // After a collision the radio stays busy with whichever frame lasts longer.
+                listener.intact = false;
+                if flight.end <= listener.end {
+                    continue;
+                }
+            }
+            (listener.flight, listener.power_mw, listener.end) =
+                (flight.id, hearer.power_mw, flight.end);
+        }
+    }
+
+    fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
+        for hearer in &flight.hearers {
+            let listener = &mut self.listeners[usize::from(hearer.node)];
+            if listener.flight != flight.id {
+                continue;
+            }
+            listener.flight = UNLOCKED;
+            if listener.intact {
+                let level = Level {
+                    rssi_db: 10.0 * hearer.power_mw.log10(),
+                    noise_db: self.noise_db,
+                };
+                stations.hear(hearer.node, now, now, &flight.transmission.frame, level);
+            } else if now >= listener.deaf_until {
+                stations.hear_garbled(hearer.node, now);
+            }
+            stations.sense(hearer.node, now, false);
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! One node: a MAC with a router on top. It is the same on every medium.
+
+use hopbench_mac::{self as mac, Frame, Mac, Msdu, Priority, Rejected};
+use hopbench_routing::{
+    self as routing, Action, BROADCAST, Datagram, DropCause, Kind, PacketId, Reception, Report,
+    Router,
+};
+
+use crate::medium::Transmission;
+use crate::{FrameType, LinkState, Nanos, NodeId, What};
+
+/// What a node hands to its surroundings.
+#[derive(Debug)]
+pub(crate) enum Output {
+    Transmit(Transmission),
+    Deliver(Datagram),
+    Report(Report),
+    Event(What),
+}
+
+/// Each output with the node that it came from.
+pub(crate) type Outputs = Vec<(NodeId, Output)>;
+
+pub(crate) struct Node {
+    pub(crate) mac: Mac,
+    pub(crate) router: Box<dyn Router>,
+    pub(crate) id: NodeId,
+    pub(crate) up: bool,
+}
+
+impl Node {
+    pub(crate) fn new(
+        id: NodeId,
+        mut config: mac::Config,
+        seed: u64,
+        router: Box<dyn Router>,
+    ) -> Self {
+        config.promiscuous = router.overhears();
+        Self {
+            mac: Mac::new(id, config, seed),
+            router,
+            id,
+            up: true,
+        }
+    }
+
+    /// The data packets in its queue and its router.
+    pub(crate) fn held(&self) -> impl Iterator<Item = PacketId> {
+        self.mac
+            .held()
+            .filter_map(|msdu| untag(msdu.tag).1)
+            .chain(self.router.held())
+    }
+
+    /// Acts on all that the MAC has to say. Returns whether the router was called.
+    #[inline]
+    pub(crate) fn serve_mac(&mut self, now: Nanos, outputs: &mut Outputs) -> bool {
+        let mut routed = false;
+        while let Some(event) = self.mac.poll_event() {
+            routed |= self.take_event(now, event, outputs);
+        }
+        routed
+    }
+
+    fn take_event(&mut self, now: Nanos, event: mac::Event, outputs: &mut Outputs) -> bool {
+        let mut tell = |what| outputs.push((self.id, Output::Event(what)));
+        match event {
+            mac::Event::Transmit {
+                frame,
+                rate,
+                airtime,
+                tag,
+            } => {
+                tell(transmitted(&frame, airtime, tag));
+                outputs.push((
+                    self.id,
+                    Output::Transmit(Transmission {
+                        from: self.id,
+                        frame,
+                        rate,
+                        airtime,
+                    }),
+                ));
+                return false;
+            }
+            mac::Event::Received {
+                from,
+                to,
+                packet,
+                level,
+            } => {
+                let reception =
+                    Reception::new(from, to.unwrap_or(BROADCAST), packet, level.snr_db());
+                self.router.handle_packet(now, &reception);
+            }
+            mac::Event::Failed(Msdu {
+                to: Some(next_hop),
+                packet,
+                tag,
+                ..
+            }) => {
+                let (kind, data) = untag(tag);
+                tell(What::Unanswered {
+                    next_hop,
+                    kind,
+                    packet: data,
+                });
+                self.router.handle_link_failure(now, next_hop, packet);
+            }
+            mac::Event::Link(link) => {
+                let state = link_state(link.state);
+                tell(What::Link {
+                    neighbor: link.neighbor,
+                    state,
+                    snr_db: link.level.map(mac::Level::snr_db),
+                });
+                self.router.handle_link_state(now, link.neighbor, state);
+            }
+            _ => return false,
+        }
+        self.serve_router(now, outputs);
+        true
+    }
+
+    /// Acts on all that the router has to say.
+    pub(crate) fn serve_router(&mut self, now: Nanos, outputs: &mut Outputs) {
+        while let Some(action) = self.router.poll_action() {
+            let output = match action {
+                Action::Transmit {
+                    next_hop,
+                    packet,
+                    kind,
+                    data,
+                } => {
+                    let (to, octets) = ((next_hop != BROADCAST).then_some(next_hop), packet.len());
+                    outputs.push((
+                        self.id,
+                        Output::Event(What::Routed {
+                            next_hop: to,
+                            kind,
+                            octets,
+                            packet: data,
+                        }),
+                    ));
+                    let priority = if kind == Kind::Data {
+                        Priority::Data
+                    } else {
+                        Priority::Control
+                    };
+                    let msdu = Msdu {
+                        to,
+                        priority,
+                        packet,
+                        tag: tag(kind, data),
+                    };
+                    let Err(rejected) = self.mac.enqueue(now, msdu) else {
+                        continue;
+                    };
+                    let cause = if rejected == Rejected::QueueFull {
+                        DropCause::QueueFull
+                    } else {
+                        DropCause::TooLong
+                    };
+                    Output::Event(data.map_or(What::Unsent { kind, cause }, |packet| {
+                        What::Dropped { packet, cause }
+                    }))
+                }
+                Action::Recall(neighbor) => {
+                    let packets = self
+                        .mac
+                        .withdraw(neighbor)
+                        .into_iter()
+                        .map(|msdu| msdu.packet);
+                    self.router
+                        .handle_recalled(now, neighbor, packets.collect());
+                    continue;
+                }
+                Action::Deliver(datagram) => Output::Deliver(datagram),
+                Action::Drop(packet, cause) => Output::Event(What::Dropped { packet, cause }),
+                Action::Reject(error) => Output::Event(What::Rejected {
+                    reason: error.to_string(),
+                }),
+                Action::Report(report) => Output::Report(report),
+                _ => continue,
+            };
+            outputs.push((self.id, output));
+        }
+    }
+}
+
+pub(crate) fn link_state(state: mac::LinkState) -> LinkState {
+    match state {
+        mac::LinkState::Good => routing::LinkState::Good,
+        mac::LinkState::Weak => routing::LinkState::Weak,
+        mac::LinkState::Broken => routing::LinkState::Broken,
+    }
+}
+
+fn transmitted(frame: &Frame, airtime_ns: Nanos, tag: Option<u64>) -> What {
+    let frame_type = match frame {
+        Frame::Rts { .. } => FrameType::Rts,
+        Frame::Cts { .. } => FrameType::Cts,
+        Frame::Ack { .. } => FrameType::Ack,
+        _ => FrameType::Data,
+    };
+    What::Transmitted {
+        frame: frame_type,
+        to: frame.to(),
+        airtime_ns,
+        retry: matches!(frame, Frame::Data { retry: true, .. }),
+        kind: tag.map(|tag| untag(tag).0),
+        packet: tag.and_then(|tag| untag(tag).1),
+    }
+}
+
+const KINDS: [Kind; 5] = [
+    Kind::Other,
+    Kind::Data,
+    Kind::Request,
+    Kind::Reply,
+    Kind::Error,
+];
+const NAMED: u64 = 1 << 32;
+
+/// What the MAC keeps beside a packet, so that events can name it without parsing it.
+fn tag(kind: Kind, data: Option<PacketId>) -> u64 {
+    let kind = KINDS.iter().position(|&other| other == kind).unwrap_or(0) as u64;
+    kind << 33
+        | data.map_or(0, |id| {
+            NAMED | u64::from(id.source) << 16 | u64::from(id.ident)
+        })
+}
+
+fn untag(tag: u64) -> (Kind, Option<PacketId>) {
+    let id = PacketId {
+        source: (tag >> 16) as NodeId,
+        ident: tag as u16,
+    };
+    (
+        KINDS[(tag >> 33) as usize],
+        (tag & NAMED != 0).then_some(id),
+    )
+}

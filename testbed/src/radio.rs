@@ -1,0 +1,125 @@
+//! The radio that every node has: its modem, its levels, and the MAC settings that follow.
+
+use std::sync::Arc;
+
+use hopbench_mac::{self as mac, Airtime, Rate, Timing};
+
+use crate::medium::ErrorCurves;
+use crate::modem::Modem;
+use crate::scenario::settings::{MediumKind, Settings, TimingKind};
+use crate::{Nanos, ScenarioError, from_db, nanos};
+
+const THERMAL_NOISE_DBM_PER_HZ: f64 = -174.0;
+
+/// Typical of a HackRF or a B200 at high gain.
+const NOISE_FIGURE_DB: f64 = 8.0;
+
+/// ns-2 has no noise. RSSI needs a floor, so one is put this far below its receive threshold.
+const THRESHOLD_SNR_DB: f64 = 10.0;
+
+/// A signal this far under the noise adds 0.4 dB to it, and fainter ones are left out.
+const NEGLIGIBLE_DB: f64 = 10.0;
+
+/// By default a link is weak this far above the level at which it fails.
+const WEAK_MARGIN_DB: f64 = 4.0;
+
+/// The packet by which links and hop times are judged.
+pub(crate) const TYPICAL_OCTETS: usize = 512;
+
+/// The least that a HackRF can do without aliasing.
+const HACKRF_SAMPLE_RATE_HZ: f64 = 8e6;
+
+#[derive(Clone)]
+pub(crate) struct Radio {
+    /// `None` for ns-2's radio, which has no waveform.
+    pub(crate) modem: Option<Modem>,
+    pub(crate) mac: mac::Config,
+    pub(crate) noise_dbm: f64,
+    /// Where half of all typical frames arrive.
+    pub(crate) usable_snr_db: f64,
+    /// Less than this has no effect on a receiver.
+    pub(crate) audible_mw: f64,
+}
+
+impl Radio {
+    /// Also fills in the settings whose defaults depend on the modem.
+    pub(crate) fn new(settings: &mut Settings) -> Result<Self, ScenarioError> {
+        let modem = Modem::new(&settings.phy).map_err(|error| error.under("phy"))?;
+        let phy = &mut settings.phy;
+        let noise_dbm = *phy.noise_dbm.get_or_insert(match &modem {
+            Some(modem) => tenths(
+                THERMAL_NOISE_DBM_PER_HZ + 10.0 * modem.sample_rate_hz.log10() + NOISE_FIGURE_DB,
+            ),
+            None => phy.rx_threshold_dbm - THRESHOLD_SNR_DB,
+        });
+        let (usable_snr_db, audible_dbm) = match &modem {
+            Some(modem) => {
+                let needed_db = |rate| ErrorCurves::of(modem, rate).snr_db_for(0.5, TYPICAL_OCTETS);
+                // Samples are the reference, so they keep signals that the packet medium drops.
+                let negligible_db = NEGLIGIBLE_DB
+                    + if settings.medium == MediumKind::Iq {
+                        3.0
+                    } else {
+                        0.0
+                    };
+                (
+                    f64::from(needed_db(Rate::Data).max(needed_db(Rate::Basic))),
+                    noise_dbm - negligible_db,
+                )
+            }
+            None => (phy.rx_threshold_dbm - noise_dbm, phy.cs_threshold_dbm),
+        };
+
+        let timing = match (settings.mac.timing, &modem) {
+            (TimingKind::Chip, Some(modem)) => modem.chip_timing(),
+            (TimingKind::Chip, None) => Timing::wavelan(),
+            (TimingKind::Usrp, _) => Timing::usrp(),
+            (TimingKind::Hackrf, _) => {
+                let needed_hz = modem.as_ref().map_or(0.0, |modem| modem.sample_rate_hz);
+                Timing::hackrf(needed_hz.max(HACKRF_SAMPLE_RATE_HZ))
+            }
+        };
+        let airtime: Arc<dyn Airtime> = match &modem {
+            Some(modem) => Arc::new(modem.airtimes()),
+            None => Arc::new(Wavelan),
+        };
+        let wanted = &mut settings.mac;
+        let mut mac = mac::Config::new(timing, airtime);
+        mac.rts_threshold_octets = wanted.rts.then_some(wanted.rts_threshold_octets);
+        mac.short_attempts = wanted.short_attempts;
+        mac.long_attempts = wanted.long_attempts;
+        mac.queue_packets = wanted.queue_packets;
+        mac.strict_deferral = modem.is_none();
+        mac.link.weak_snr_db = *wanted
+            .weak_snr_db
+            .get_or_insert(tenths(usable_snr_db + WEAK_MARGIN_DB))
+            as f32;
+        mac.link.hysteresis_db = wanted.hysteresis_db as f32;
+        mac.link.smoothing = nanos(wanted.smoothing_s);
+        Ok(Self {
+            modem,
+            mac,
+            noise_dbm,
+            usable_snr_db,
+            audible_mw: from_db(audible_dbm),
+        })
+    }
+}
+
+fn tenths(value: f64) -> f64 {
+    (10.0 * value).round() / 10.0
+}
+
+/// 802.11 DSSS: a 192 µs preamble and header, then 1 or 2 Mb/s.
+struct Wavelan;
+
+impl Airtime for Wavelan {
+    fn airtime(&self, psdu_octets: usize, rate: Rate) -> Nanos {
+        let per_octet = if rate == Rate::Data { 4_000 } else { 8_000 };
+        192_000 + per_octet * psdu_octets as Nanos
+    }
+
+    fn max_psdu_octets(&self) -> usize {
+        4095
+    }
+}

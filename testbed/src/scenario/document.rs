@@ -1,0 +1,154 @@
+//! A scenario as TOML: reading it, overriding its keys, and finding a key's line.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use serde_path_to_error::Segment;
+use toml::de::{DeTable, DeValue};
+use toml::{Table, Value};
+
+use super::ScenarioError;
+
+/// An hour of SUMO's output for a thousand vehicles is a quarter of this.
+const MOST_FILE_OCTETS: u64 = 1 << 30;
+
+/// The tables that have a `file` key.
+const WITH_FILE: [&str; 2] = ["mobility", "traffic"];
+
+pub(crate) fn read_text(path: &Path) -> Result<String, ScenarioError> {
+    let fault =
+        |problem: &dyn std::fmt::Display| ScenarioError::in_file(path.display(), None, problem);
+    let mut octets = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MOST_FILE_OCTETS + 1).read_to_end(&mut octets))
+        .map_err(|error| fault(&error))?;
+    if octets.len() as u64 > MOST_FILE_OCTETS {
+        return Err(fault(&"is larger than the limit of 1 GiB"));
+    }
+    let encoding = match encoding_rs::Encoding::for_bom(&octets) {
+        Some((encoding, _)) => encoding,
+        None if str::from_utf8(&octets).is_ok() => encoding_rs::UTF_8,
+        // Only comments and descriptions can differ between the legacy code pages.
+        None => encoding_rs::WINDOWS_1252,
+    };
+    Ok(encoding.decode(&octets).0.into_owned())
+}
+
+/// The text of a scenario, and the name to blame in errors.
+#[derive(Clone, Debug)]
+pub(super) struct Document {
+    pub(super) name: String,
+    pub(super) text: String,
+    /// Paths in the text are relative to this.
+    pub(super) directory: PathBuf,
+}
+
+impl Document {
+    pub(super) fn table(&self, overrides: &[(&str, &str)]) -> Result<Table, ScenarioError> {
+        let mut table: Table = self.text.parse().map_err(|error: toml::de::Error| {
+            let line = error.span().map(|span| self.line_at(span.start));
+            ScenarioError::in_file(&self.name, line, error.message())
+        })?;
+        anchor_paths(&mut table, &self.directory);
+        let mut root = Value::Table(table);
+        for (key, value) in overrides {
+            *place(&mut root, key)? = parse_value(key, value);
+        }
+        let mut table: Table = deserialize(root)?;
+        anchor_paths(&mut table, &std::env::current_dir().unwrap_or_default());
+        Ok(table)
+    }
+
+    /// Adds the file and line to a fault in a key, unless an override set that key.
+    pub(super) fn locate(
+        &self,
+        mut error: ScenarioError,
+        overrides: &[(&str, &str)],
+    ) -> ScenarioError {
+        let Some(key) = error.key.as_deref().filter(|_| error.file.is_none()) else {
+            return error;
+        };
+        let related = |other: &str| key.split('.').zip(other.split('.')).all(|(a, b)| a == b);
+        if !overrides.iter().any(|(other, _)| related(other)) {
+            error.line = self.line_of(key);
+            error.file = Some(self.name.clone());
+        }
+        error
+    }
+
+    /// The line of a key, or of the nearest table around it that the text has.
+    fn line_of(&self, key: &str) -> Option<usize> {
+        let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
+        let (mut value, mut line) = (&root, None);
+        for part in key.split('.') {
+            let inner = match part.parse::<usize>() {
+                Ok(index) => value.get(index),
+                Err(_) => value.get(part),
+            };
+            let Some(inner) = inner else { break };
+            line = Some(self.line_at(inner.span().start));
+            value = inner.get_ref();
+        }
+        line
+    }
+
+    fn line_at(&self, offset: usize) -> usize {
+        1 + self
+            .text
+            .bytes()
+            .take(offset)
+            .filter(|&octet| octet == b'\n')
+            .count()
+    }
+}
+
+fn anchor_paths(table: &mut Table, directory: &Path) {
+    for name in WITH_FILE {
+        if let Some(Value::String(file)) =
+            table.get_mut(name).and_then(|inner| inner.get_mut("file"))
+        {
+            *file = directory.join(&file).to_string_lossy().into_owned();
+        }
+    }
+}
+
+/// The value at a dotted key. Missing tables are made; a number picks an item of a list.
+fn place<'a>(root: &'a mut Value, key: &str) -> Result<&'a mut Value, ScenarioError> {
+    key.split('.').try_fold(root, |value, part| match value {
+        Value::Table(table) => Ok(table.entry(part).or_insert(Value::Table(Table::new()))),
+        Value::Array(items) => {
+            let problem = format!("`{part}` is not an index into a list of {}", items.len());
+            let item = part
+                .parse()
+                .ok()
+                .and_then(|index: usize| items.get_mut(index));
+            item.ok_or_else(|| ScenarioError::at_key(key, problem))
+        }
+        _ => Err(ScenarioError::at_key(
+            key,
+            format_args!("what comes before `{part}` is not a table"),
+        )),
+    })
+}
+
+/// TOML where it is TOML, and otherwise a string, so that names need no quotes in a shell.
+fn parse_value(key: &str, text: &str) -> Value {
+    let is_text = key.ends_with(".file") || key == "description";
+    match text.parse::<Value>() {
+        Ok(value) if value.is_str() || !is_text => value,
+        _ => Value::String(text.into()),
+    }
+}
+
+/// Reads a typed value, naming the key that does not fit.
+pub(super) fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, ScenarioError> {
+    serde_path_to_error::deserialize(value).map_err(|error| {
+        let parts = error.path().iter().filter_map(|segment| match segment {
+            Segment::Seq { index } => Some(index.to_string()),
+            Segment::Map { key } => Some(key.clone()),
+            _ => None,
+        });
+        ScenarioError::at_key(parts.collect::<Vec<_>>().join("."), error.inner().message())
+    })
+}

@@ -1,0 +1,223 @@
+//! Scenarios: everything that fixes a run, read from TOML and checked.
+
+pub(crate) mod document;
+mod error;
+pub(crate) mod limits;
+mod routing;
+pub(crate) mod settings;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use hopbench_routing::Protocol;
+
+pub use self::error::ScenarioError;
+
+use self::document::{Document, deserialize, read_text};
+use self::error::{require, within};
+use self::settings::{FlowSettings, Settings};
+use crate::ns2::{self, Movement};
+use crate::radio::Radio;
+use crate::{Nanos, nanos};
+
+const BUILT_IN: &[(&str, &str)] = &[
+    ("demo", include_str!("../../configs/demo.toml")),
+    ("chain", include_str!("../../configs/chain.toml")),
+    (
+        "hidden-terminal",
+        include_str!("../../configs/hidden-terminal.toml"),
+    ),
+    ("ns2", include_str!("../../configs/ns2.toml")),
+];
+
+/// A checked scenario, with the files that it names already read.
+///
+/// Its constructors take `overrides`: pairs of a dotted key and a value, as in
+/// `("routing.protocol", "aodv")`. A value is TOML, or else a string.
+#[derive(Clone)]
+pub struct Scenario {
+    name: String,
+    /// With every derived default filled in.
+    pub(crate) settings: Settings,
+    pub(crate) nodes: usize,
+    pub(crate) radio: Radio,
+    pub(crate) protocol: Protocol,
+    pub(crate) movement: Option<Arc<Movement>>,
+    pub(crate) flows: Vec<FlowSettings>,
+}
+
+impl Scenario {
+    /// The name and TOML text of each built-in scenario.
+    pub fn built_in() -> &'static [(&'static str, &'static str)] {
+        BUILT_IN
+    }
+
+    /// Reads a file or, if there is no file of that name, a built-in scenario.
+    pub fn open(name: impl AsRef<Path>, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
+        let path = name.as_ref();
+        let built_in = BUILT_IN.iter().find(|(name, _)| path.as_os_str() == *name);
+        let text = match built_in {
+            Some((_, text)) if !path.is_file() => (*text).into(),
+            _ if !path.exists() => {
+                let names = BUILT_IN
+                    .iter()
+                    .map(|(name, _)| *name)
+                    .collect::<Vec<_>>()
+                    .join(", ");
+                let problem = format!("no such file, and not a built-in scenario ({names})");
+                return Err(ScenarioError::in_file(path.display(), None, problem));
+            }
+            _ => read_text(path)?,
+        };
+        let directory = path.parent().unwrap_or(Path::new("")).into();
+        Self::read(
+            &Document {
+                name: path.display().to_string(),
+                text,
+                directory,
+            },
+            overrides,
+        )
+    }
+
+    /// Reads TOML text. Paths in it are relative to the working directory.
+    pub fn parse(text: &str, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
+        let document = Document {
+            name: "scenario".into(),
+            text: text.into(),
+            directory: PathBuf::new(),
+        };
+        Self::read(&document, overrides)
+    }
+
+    /// Its path, or its name if it is built in.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What its author says about it.
+    pub fn description(&self) -> &str {
+        &self.settings.description
+    }
+
+    /// How long a run lasts.
+    pub fn duration(&self) -> Nanos {
+        nanos(self.settings.duration)
+    }
+
+    /// Every setting in force, as a scenario that gives the same run.
+    pub fn to_toml(&self) -> String {
+        toml::to_string(&self.settings).expect("every setting was read from TOML")
+    }
+
+    fn read(document: &Document, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
+        (document.table(overrides))
+            .and_then(|table| deserialize(table.into()))
+            .and_then(|settings| Self::resolve(document.name.clone(), settings))
+            .map_err(|error| document.locate(error, overrides))
+    }
+
+    fn resolve(name: String, mut settings: Settings) -> Result<Self, ScenarioError> {
+        limits::check(&settings)?;
+        let radio = Radio::new(&mut settings)?;
+        let protocol =
+            routing::resolve(&mut settings.routing).map_err(|error| error.under("routing"))?;
+        let movement = settings
+            .mobility
+            .file
+            .as_deref()
+            .map(ns2::read_movement)
+            .transpose()?;
+        let nodes = count_nodes(&settings, movement.as_ref())?;
+        settings.mobility.nodes = Some(nodes);
+
+        limits::channel(&settings.channel, nodes).map_err(|error| error.under("channel"))?;
+        if let Protocol::Static(config) = &protocol {
+            config
+                .routes
+                .iter()
+                .flatten()
+                .try_for_each(|&node| limits::node("routing.routes", node, nodes))?;
+        }
+        for (i, event) in settings.event.iter().enumerate() {
+            within("time_s", event.time_s, limits::TIME_S)
+                .and(limits::command(&event.command, nodes))
+                .map_err(|error| error.under(format_args!("event.{i}")))?;
+        }
+        let flows = gather_flows(&settings, nodes, radio.mac.mtu_octets())?;
+        Ok(Self {
+            name,
+            settings,
+            nodes,
+            radio,
+            protocol,
+            movement: movement.map(Arc::new),
+            flows,
+        })
+    }
+}
+
+impl std::fmt::Debug for Scenario {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Scenario")
+            .field("name", &self.name)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A movement file replaces the rest of `[mobility]`.
+fn count_nodes(settings: &Settings, movement: Option<&Movement>) -> Result<usize, ScenarioError> {
+    let mobility = &settings.mobility;
+    let linked = settings
+        .channel
+        .link
+        .iter()
+        .map(|link| usize::from(link.from.max(link.to)) + 1)
+        .max();
+    let placed = mobility.positions_m.len();
+    let nodes = match (movement, mobility.nodes) {
+        (Some(movement), _) => movement.start.len(),
+        (None, Some(nodes)) => nodes,
+        (None, None) if placed > 0 => placed,
+        (None, None) => linked.unwrap_or(0).min(limits::MOST_NODES),
+    };
+    require(
+        nodes > 0,
+        "mobility",
+        "there are no nodes: give positions_m, nodes or file",
+    )?;
+    require(
+        movement.is_some() || placed <= nodes,
+        "mobility.nodes",
+        format_args!("is {nodes}, but positions_m has {placed}"),
+    )?;
+    Ok(nodes)
+}
+
+/// A traffic file replaces the listed flows.
+fn gather_flows(
+    settings: &Settings,
+    nodes: usize,
+    mtu_octets: usize,
+) -> Result<Vec<FlowSettings>, ScenarioError> {
+    let check = |flow: &FlowSettings| limits::flow(flow, nodes, mtu_octets);
+    let flows = match &settings.traffic.file {
+        Some(path) => ns2::read_traffic(path, check)?,
+        None => {
+            for (i, flow) in settings.traffic.flow.iter().enumerate() {
+                check(flow).map_err(|error| error.under(format_args!("traffic.flow.{i}")))?;
+            }
+            settings.traffic.flow.clone()
+        }
+    };
+    let (count, most) = (
+        flows.iter().map(|flow| flow.count).sum::<usize>(),
+        limits::MOST_FLOWS,
+    );
+    require(
+        count <= most,
+        "traffic",
+        format_args!("has {count} flows, and the limit is {most}"),
+    )?;
+    Ok(flows)
+}

@@ -1,0 +1,293 @@
+//! A run in virtual time.
+
+mod observing;
+mod outputs;
+
+use std::collections::VecDeque;
+
+use hopbench_routing::{DropCause, Host, Protocol, Router};
+
+use crate::medium::{self, Medium};
+use crate::metrics::Metrics;
+use crate::node::{Node, Output};
+use crate::oracle::Oracle;
+use crate::radio::TYPICAL_OCTETS;
+use crate::scenario::limits;
+use crate::stations::Stations;
+use crate::streams::Stream;
+use crate::traffic::Traffic;
+use crate::world::World;
+use crate::{Command, Event, Nanos, NodeId, Scenario, ScenarioError, Summary, What, nanos};
+
+type RouterFactory = Box<dyn Fn(&Host) -> Box<dyn Router> + Send>;
+
+/// Takes each event of a run as it happens.
+type Observer<'a> = &'a mut dyn FnMut(&Event);
+
+/// No protocol sends a spare copy of a packet that has been quiet for this long, or on a slow
+/// radio for this many hop times.
+const SALVAGE_HORIZON: (Nanos, u64) = (60_000_000_000, 2_000);
+
+/// What is due next. Of those due at one instant, the first listed goes first.
+#[derive(Clone, Copy, Debug)]
+enum Due {
+    Script,
+    Medium,
+    Mac(usize),
+    Router(usize),
+    Flow(usize),
+}
+
+/// A network in virtual time. The scenario, its seed and the commands given fix every event,
+/// however the run is cut into steps and whatever is looked at in between.
+///
+/// ```
+/// use hopbench_testbed::{Scenario, Simulation};
+///
+/// let scenario = Scenario::open("demo", &[("medium", "packet")])?;
+/// let summary = Simulation::new(&scenario).finish(|_event| {});
+/// assert!(summary.pdr > 0.9);
+/// # Ok::<(), hopbench_testbed::ScenarioError>(())
+/// ```
+pub struct Simulation {
+    scenario: Scenario,
+    now: Nanos,
+    world: World,
+    medium: Box<dyn Medium>,
+    stations: Stations,
+    traffic: Traffic,
+    oracle: Oracle,
+    metrics: Metrics,
+    /// In order of time.
+    script: VecDeque<(Nanos, Command)>,
+    routers: RouterFactory,
+    /// Nodes made so far. Each gets seeds of its own, also after a restart.
+    boots: u64,
+    next_audit: Nanos,
+    spare_outputs: Vec<(NodeId, Output)>,
+}
+
+impl Simulation {
+    /// A network at time zero, running the scenario's protocol.
+    pub fn new(scenario: &Scenario) -> Self {
+        let mut simulation = Self::with_routers(scenario, factory(scenario.protocol.clone()));
+        if let Protocol::Static(mut config) = scenario.protocol.clone()
+            && config.routes.is_empty()
+        {
+            let Self {
+                oracle,
+                world,
+                stations,
+                traffic,
+                ..
+            } = &mut simulation;
+            let ends = traffic
+                .flows()
+                .iter()
+                .map(|flow| [flow.source, flow.destination]);
+            config.routes = ends
+                .filter_map(|ends| oracle.shortest_route(world, stations.nodes(), ends))
+                .collect();
+            return Self::with_routers(scenario, factory(Protocol::Static(config)));
+        }
+        simulation
+    }
+
+    /// The same with a protocol of your own. `routers` is called for each node, and again when
+    /// one restarts.
+    pub fn with_routers(
+        scenario: &Scenario,
+        routers: impl Fn(&Host) -> Box<dyn Router> + Send + 'static,
+    ) -> Self {
+        let traffic = Traffic::new(scenario);
+        let mut script: Vec<_> = scenario
+            .settings
+            .event
+            .iter()
+            .map(|event| (nanos(event.time_s), event.command.clone()))
+            .collect();
+        script.sort_by_key(|(time, _)| *time);
+        let mut simulation = Self {
+            scenario: scenario.clone(),
+            now: 0,
+            world: World::new(scenario),
+            medium: medium::new(scenario),
+            stations: Stations::new(Vec::new()),
+            oracle: Oracle::new(scenario),
+            metrics: Metrics::new(traffic.flows()),
+            traffic,
+            script: script.into(),
+            routers: Box::new(routers),
+            boots: 0,
+            next_audit: 0,
+            spare_outputs: Vec::new(),
+        };
+        let nodes = (0..scenario.nodes as NodeId)
+            .map(|id| simulation.boot(id))
+            .collect();
+        simulation.stations = Stations::new(nodes);
+        simulation
+    }
+
+    /// The time reached.
+    pub fn now(&self) -> Nanos {
+        self.now
+    }
+
+    /// Runs to the scenario's end.
+    pub fn finish(&mut self, observer: impl FnMut(&Event)) -> Summary {
+        self.run_until(Nanos::MAX, observer);
+        self.summary()
+    }
+
+    /// Does all that is due before `time`, or before the scenario's end if that comes first.
+    pub fn run_until(&mut self, time: Nanos, mut observer: impl FnMut(&Event)) {
+        self.run(time.min(self.scenario.duration()), &mut observer);
+    }
+
+    /// Has a command carried out at the time reached, just as if the scenario had scripted it.
+    /// It takes effect when the run goes on.
+    pub fn command(&mut self, command: Command) -> Result<(), ScenarioError> {
+        limits::command(&command, self.scenario.nodes)?;
+        let place = self.script.partition_point(|(time, _)| *time <= self.now);
+        self.script.insert(place, (self.now, command));
+        Ok(())
+    }
+
+    fn run(&mut self, end: Nanos, observer: Observer<'_>) {
+        if end <= self.now {
+            return;
+        }
+        self.take_outputs(observer);
+        while let Some((time, due)) = self.next_due(end) {
+            // A MAC may ask for a time just past, when it learns of a frame some time after its end.
+            self.now = self.now.max(time);
+            let now = self.now;
+            self.world.advance(now);
+            match due {
+                Due::Script => self.run_script(observer),
+                Due::Medium => self.medium.step(now, &mut self.stations),
+                Due::Mac(index) => self.stations.wake_mac(index, now),
+                Due::Router(index) => self
+                    .stations
+                    .call_router(index as NodeId, now, |router| router.handle_timeout(now)),
+                Due::Flow(number) => {
+                    self.audit();
+                    let emissions = self.traffic.wake(now, number);
+                    self.take_emissions(emissions, observer);
+                }
+            }
+            self.take_outputs(observer);
+        }
+        self.now = end;
+        self.world.advance(end);
+    }
+
+    /// The first thing due before `end`, which is above zero.
+    #[inline]
+    fn next_due(&mut self, end: Nanos) -> Option<(Nanos, Due)> {
+        let mut first = None;
+        let mut limit = end - 1;
+        // From last to first, so that each may take the place of one due at the same instant.
+        let mut consider = |limit: &mut Nanos, time: Nanos, due: Due| {
+            if time <= *limit {
+                (*limit, first) = (time, Some((time, due)));
+            }
+        };
+        if let Some((time, number)) = self.traffic.timers.due_by(limit) {
+            consider(&mut limit, time, Due::Flow(number));
+        }
+        if let Some((time, index)) = self.stations.router_timers.due_by(limit) {
+            consider(&mut limit, time, Due::Router(index));
+        }
+        let medium = self.medium.next_time().unwrap_or(Nanos::MAX);
+        if let Some((time, index)) = self.stations.mac_timers.due_by(limit.min(medium)) {
+            consider(&mut limit, time, Due::Mac(index));
+        }
+        consider(&mut limit, medium, Due::Medium);
+        if let Some(&(time, _)) = self.script.front() {
+            consider(&mut limit, time, Due::Script);
+        }
+        first
+    }
+
+    fn run_script(&mut self, observer: Observer<'_>) {
+        let Some((_, command)) = self.script.pop_front() else {
+            return;
+        };
+        self.emit(
+            command.node(),
+            What::Command {
+                command: command.clone(),
+            },
+            observer,
+        );
+        self.world.apply(self.now, &command);
+        self.oracle.forget();
+        let (now, up) = (
+            self.now,
+            self.stations.nodes()[usize::from(command.node())].up,
+        );
+        match command {
+            Command::Crash { node } if up => {
+                let dead = Node {
+                    up: false,
+                    ..self.boot(node)
+                };
+                for packet in self.stations.replace(dead).held() {
+                    self.emit(
+                        node,
+                        What::Dropped {
+                            packet,
+                            cause: DropCause::NodeDown,
+                        },
+                        observer,
+                    );
+                }
+            }
+            Command::Restart { node } if !up => {
+                self.stations.revive(node);
+                self.stations
+                    .call_router(node, now, |router| router.handle_restart(now));
+            }
+            _ => {}
+        }
+    }
+
+    fn boot(&mut self, id: NodeId) -> Node {
+        let (radio, seed) = (&self.scenario.radio, self.scenario.settings.seed);
+        self.boots += 1;
+        let mut host = Host::new(
+            id,
+            radio.mac.hop_time(TYPICAL_OCTETS),
+            Stream::Routing.seed(seed, self.boots),
+        );
+        host.usable_snr_db = radio.usable_snr_db as f32;
+        host.weak_snr_db = radio.mac.link.weak_snr_db;
+        Node::new(
+            id,
+            radio.mac.clone(),
+            Stream::Mac.seed(seed, self.boots),
+            (self.routers)(&host),
+        )
+    }
+
+    /// Keeps the metrics' memory flat.
+    fn audit(&mut self) {
+        if self.now >= self.next_audit {
+            let (least, hops) = SALVAGE_HORIZON;
+            let horizon = least.max(hops * self.scenario.radio.mac.hop_time(TYPICAL_OCTETS));
+            self.metrics
+                .close_losses(self.now.saturating_sub(horizon), &self.held());
+            self.next_audit = self.now + horizon / 2;
+        }
+    }
+}
+
+fn factory(protocol: Protocol) -> impl Fn(&Host) -> Box<dyn Router> {
+    move |host| {
+        protocol
+            .router(host)
+            .expect("the scenario has checked the settings")
+    }
+}

@@ -1,0 +1,74 @@
+//! The state of a running network, for display. Taking it never changes the run.
+
+use hopbench_phy::{Counters, Sample};
+use hopbench_routing::{CachedRoute, LinkState};
+
+use crate::{Nanos, NodeId};
+
+/// The whole network at one moment.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Snapshot {
+    /// The moment.
+    pub time_ns: Nanos,
+    /// The link monitors call a link weak below this level above the noise floor.
+    pub weak_snr_db: f32,
+    /// Below this level most typical frames are lost, and the oracle calls the link broken.
+    pub usable_snr_db: f32,
+    /// Each node, by its number.
+    pub nodes: Vec<NodeState>,
+}
+
+/// One node in a [`Snapshot`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NodeState {
+    /// East and north.
+    pub position_m: [f64; 2],
+    /// False between a crash and the restart.
+    pub up: bool,
+    /// Packets in its MAC.
+    pub queued: usize,
+    /// What its link monitor knows, in order of neighbour.
+    pub links: Vec<LinkReading>,
+}
+
+/// What a node has measured of one neighbour.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LinkReading {
+    /// The neighbour.
+    pub neighbor: NodeId,
+    /// The monitor's verdict.
+    pub state: LinkState,
+    /// Smoothed strength of its frames, if it was ever heard.
+    pub rssi_dbm: Option<f32>,
+    /// The same, above the noise floor.
+    pub snr_db: Option<f32>,
+    /// When it was last heard.
+    pub updated_ns: Nanos,
+    /// Whether the oracle finds the link working now.
+    pub works: bool,
+}
+
+/// The inside of one node.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NodeDetail {
+    /// Its routes, each with whether the oracle finds its known links working.
+    pub routes: Vec<(CachedRoute, bool)>,
+    /// Its receiver, on a medium that has samples.
+    pub signal: Option<Signal>,
+}
+
+/// What a receiver shows.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Signal {
+    /// Equalised symbols of its latest frame.
+    pub constellation: Vec<Sample>,
+    /// How far signals got in it.
+    pub counters: Counters,
+    /// The noise floor that it has measured.
+    pub noise_dbm: f32,
+}

@@ -1,0 +1,278 @@
+//! The physical world that the simulated media share: where nodes are, and how much of each one's
+//! power reaches each other one.
+
+mod fading;
+mod links;
+mod mobility;
+mod path_loss;
+
+use hopbench_phy::Sample;
+
+use self::fading::Fading;
+use self::links::Links;
+use self::mobility::{Mobility, distance_m, distance_squared};
+use self::path_loss::PathLoss;
+use crate::scenario::settings::Point;
+use crate::streams::{Stream, mix, unit};
+use crate::{Command, Nanos, NodeId, Scenario, from_db, nanos, seconds};
+
+/// Candidates are gathered from this much beyond a node's reach, so that the search of all nodes
+/// need only be repeated once someone could have crossed the margin.
+const MARGIN: f64 = 0.15;
+
+/// A node that another's frames reach.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hearer {
+    pub(crate) node: NodeId,
+    /// Before fast fading.
+    pub(crate) power_mw: f32,
+}
+
+#[derive(Debug, Default)]
+struct Audience {
+    hearers: Vec<Hearer>,
+    /// The world's `revision` that `hearers` holds for.
+    revision: u64,
+    candidates: Vec<NodeId>,
+    /// The world's `drift_m` up to which `candidates` holds.
+    until_drift_m: f64,
+}
+
+/// Positions and mean gains change in steps of `mobility.step_s`, and at each command.
+pub(crate) struct World {
+    time_s: f64,
+    step: Nanos,
+    next_step: Nanos,
+    revision: u64,
+    positions: Vec<Point>,
+    travelled_m: Vec<f64>,
+    /// No node has walked further than this.
+    drift_m: f64,
+    tx_power_mw: Vec<f64>,
+    /// Less than this, on average, cannot matter to a receiver.
+    audible_mw: f64,
+    audiences: Vec<Audience>,
+    mobility: Mobility,
+    path_loss: PathLoss,
+    fading: Fading,
+    links: Links,
+    erasure_key: u64,
+}
+
+impl World {
+    pub(crate) fn new(scenario: &Scenario) -> Self {
+        let settings = &scenario.settings;
+        let mut mobility = Mobility::new(scenario);
+        let fading = Fading::new(&settings.channel, settings.seed);
+        let step = nanos(settings.mobility.step_s);
+        let positions = mobility.positions(0.0).collect();
+        Self {
+            time_s: 0.0,
+            step,
+            next_step: step,
+            revision: 1,
+            positions,
+            travelled_m: vec![0.0; scenario.nodes],
+            drift_m: 0.0,
+            tx_power_mw: vec![from_db(settings.phy.tx_power_dbm); scenario.nodes],
+            audible_mw: scenario.radio.audible_mw / fading.fast_headroom(),
+            audiences: (0..scenario.nodes).map(|_| Audience::default()).collect(),
+            mobility,
+            path_loss: PathLoss::new(&settings.channel, settings.phy.frequency_hz),
+            fading,
+            links: Links::new(&settings.channel.link),
+            erasure_key: Stream::Erasure.seed(settings.seed, 0),
+        }
+    }
+
+    pub(crate) fn positions(&self) -> &[Point] {
+        &self.positions
+    }
+
+    /// Takes every step up to `now`, so that the result does not depend on when it is asked for.
+    #[inline]
+    pub(crate) fn advance(&mut self, now: Nanos) {
+        while self.next_step <= now {
+            self.move_to(self.next_step);
+            self.next_step += self.step;
+        }
+    }
+
+    fn move_to(&mut self, now: Nanos) {
+        self.time_s = seconds(now);
+        self.revision += 1;
+        let mut furthest_m = 0f64;
+        let before = self.positions.iter_mut().zip(&mut self.travelled_m);
+        for ((old, travelled_m), new) in before.zip(self.mobility.positions(self.time_s)) {
+            let walked_m = distance_m(std::mem::replace(old, new), new);
+            *travelled_m += walked_m;
+            furthest_m = furthest_m.max(walked_m);
+        }
+        self.drift_m += furthest_m;
+    }
+
+    /// Carries out the commands that concern movement, links and power.
+    pub(crate) fn apply(&mut self, now: Nanos, command: &Command) {
+        match *command {
+            Command::Block { from, to, one_way } => {
+                self.links.attenuate(from, to, one_way, f64::INFINITY)
+            }
+            Command::Unblock { from, to, one_way } => self.links.attenuate(from, to, one_way, 0.0),
+            Command::Attenuate {
+                from,
+                to,
+                loss_db,
+                one_way,
+            } => self.links.attenuate(from, to, one_way, loss_db),
+            Command::Power { node, tx_power_dbm } => {
+                self.tx_power_mw[usize::from(node)] = from_db(tx_power_dbm);
+                self.audiences[usize::from(node)].until_drift_m = 0.0;
+            }
+            Command::Place { node, at_m } => self.mobility.direct(seconds(now), node, at_m, None),
+            Command::Move {
+                node,
+                to_m,
+                speed_mps,
+            } => self
+                .mobility
+                .direct(seconds(now), node, to_m, Some(speed_mps)),
+            Command::Crash { .. } | Command::Restart { .. } => return,
+        }
+        self.move_to(now);
+    }
+
+    /// What arrives at `to` while `from` sends, before fast fading.
+    #[inline]
+    pub(crate) fn mean_power_mw(&self, from: NodeId, to: NodeId) -> f64 {
+        let (one, other) = (usize::from(from), usize::from(to));
+        let modelled = || {
+            let gain = self
+                .path_loss
+                .gain(distance_squared(self.positions[one], self.positions[other]));
+            match self.fading.is_shadowed() {
+                true => {
+                    gain * self
+                        .fading
+                        .shadowing([from, to], self.travelled_m[one] + self.travelled_m[other])
+                }
+                false => gain,
+            }
+        };
+        let gain = match self.links.get(from, to) {
+            Some(link) => link.gain(self.time_s, modelled),
+            None => modelled(),
+        };
+        self.tx_power_mw[one] * gain
+    }
+
+    /// Whether [`frame_gain`](Self::frame_gain) is ever other than one.
+    pub(crate) fn varies_by_frame(&self) -> bool {
+        self.fading.is_fast() || !self.links.is_empty()
+    }
+
+    /// The complex gain, on top of the mean, for the whole of a frame that starts now.
+    pub(crate) fn frame_gain(&self, now: Nanos, from: NodeId, to: NodeId) -> Sample {
+        let erased = self.links.get(from, to).is_some_and(|link| {
+            let draw = mix(
+                mix(self.erasure_key, u64::from(from) << 16 | u64::from(to)),
+                now,
+            );
+            f64::from(unit(draw)) < link.frame_loss(self.time_s)
+        });
+        if erased {
+            Sample::ZERO
+        } else {
+            self.fading.fast([from, to], now)
+        }
+    }
+
+    /// The nodes that `from` can be heard by, in order of number.
+    pub(crate) fn hearers(&mut self, from: NodeId) -> &[Hearer] {
+        let index = usize::from(from);
+        if self.audiences[index].revision != self.revision {
+            let mut audience = std::mem::take(&mut self.audiences[index]);
+            if self.drift_m >= audience.until_drift_m {
+                self.gather_candidates(from, &mut audience);
+            }
+            audience.hearers.clear();
+            audience
+                .hearers
+                .extend(audience.candidates.iter().filter_map(|&node| {
+                    let power_mw = self.mean_power_mw(from, node);
+                    (power_mw >= self.audible_mw).then_some(Hearer {
+                        node,
+                        power_mw: power_mw as f32,
+                    })
+                }));
+            audience.revision = self.revision;
+            self.audiences[index] = audience;
+        }
+        &self.audiences[index].hearers
+    }
+
+    fn gather_candidates(&self, from: NodeId, audience: &mut Audience) {
+        let strongest_mw = self.tx_power_mw[usize::from(from)] * self.fading.shadowing_headroom();
+        let reach_m = self.path_loss.reach_m(self.audible_mw / strongest_mw);
+        let (here, limit) = (
+            self.positions[usize::from(from)],
+            (reach_m * (1.0 + MARGIN)).powi(2),
+        );
+        let near = (0..)
+            .zip(&self.positions)
+            .filter(|&(node, there)| node != from && distance_squared(here, *there) < limit);
+        audience.candidates.clear();
+        audience
+            .candidates
+            .extend(near.map(|(node, _)| node).chain(self.links.leaving(from)));
+        audience.candidates.sort_unstable();
+        audience.candidates.dedup();
+        // Two nodes can close in on each other at twice the speed of either.
+        audience.until_drift_m = self.drift_m + reach_m * MARGIN / 2.0;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cached_audiences_equal_a_search_of_all_nodes() {
+        let overrides = [
+            ("mobility.area_m", "[3000, 1000]"),
+            ("mobility.speed_mps", "[5, 80]"),
+        ];
+        let mut world = World::new(&Scenario::open("ns2", &overrides).unwrap());
+        for tenth in 0..300 {
+            let now = tenth * 100_000_000;
+            world.advance(now);
+            match tenth {
+                100 => world.apply(
+                    now,
+                    &Command::Place {
+                        node: 7,
+                        at_m: [1500.0, 500.0],
+                    },
+                ),
+                200 => world.apply(
+                    now,
+                    &Command::Power {
+                        node: 0,
+                        tx_power_dbm: 40.0,
+                    },
+                ),
+                _ => {}
+            }
+            for from in 0..10 {
+                let audible =
+                    |&to: &NodeId| to != from && world.mean_power_mw(from, to) >= world.audible_mw;
+                let expected: Vec<_> = (0..50).filter(audible).collect();
+                let cached: Vec<_> = world
+                    .hearers(from)
+                    .iter()
+                    .map(|hearer| hearer.node)
+                    .collect();
+                assert_eq!(cached, expected);
+            }
+        }
+    }
+}
