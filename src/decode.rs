@@ -166,6 +166,7 @@ fn write_json(out: &mut impl Write, frame: &Frame, psdu: &str) -> io::Result<()>
         end: u64,
         rate_mbps: f64,
         length: usize,
+        fcs_octets: usize,
         fcs_ok: bool,
         rssi_dbfs: f32,
         snr_db: f32,
@@ -179,6 +180,7 @@ fn write_json(out: &mut impl Write, frame: &Frame, psdu: &str) -> io::Result<()>
         end: frame.end,
         rate_mbps: frame.rate_mbps,
         length: frame.psdu.len(),
+        fcs_octets: frame.fcs_octets,
         fcs_ok: frame.fcs_ok,
         rssi_dbfs: hundredths(frame.rssi_dbfs),
         snr_db: hundredths(frame.snr_db),
@@ -221,9 +223,15 @@ fn summarise(signal: &Signal, sample_count: u64, counters: &Counters) {
     if counters.fcs_good > 0 {
         return;
     }
-    let settings = match signal.phy {
-        Phy::Ofdm => "--sample-rate, --bandwidth and --offset",
-        Phy::Gfsk => "--sample-rate, --symbol-rate, --index and --offset",
+    let (settings, foreign) = match signal.phy {
+        Phy::Ofdm => (
+            "--sample-rate, --bandwidth and --offset",
+            "802.11n or later",
+        ),
+        Phy::Gfsk => (
+            "--sample-rate, --symbol-rate, --index and --offset",
+            "sent with a wrong FCS",
+        ),
     };
     let hint = if sample_count == 0 {
         "the input is empty".into()
@@ -236,9 +244,7 @@ fn summarise(signal: &Signal, sample_count: u64, counters: &Counters) {
     } else if counters.header_good == 0 {
         format!("no preamble led to a valid header; check {settings}")
     } else {
-        "headers decode but no payload does; the signal may be weak, cut off, or of a later \
-         standard (802.11n frames look like this)"
-            .into()
+        format!("headers decode but no payload does; the frames may be weak, cut off, or {foreign}")
     };
     note(format_args!("hint: {hint}"));
 }

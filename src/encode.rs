@@ -14,6 +14,9 @@ use crate::signal::{Phy, Signal};
 /// Far more than the longest frame takes, however it is spaced.
 const MAX_LINE_BYTES: u64 = 1 << 16;
 
+/// A frame is made whole in memory. This is 1 GiB; only a slip in a rate comes near it.
+const MAX_FRAME_SAMPLES: usize = 1 << 27;
+
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     /// Frames, one a line, in hex or as `decode --json` prints them; - for standard input
@@ -76,6 +79,13 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
         let Some(psdu) = psdu(&line, args).map_err(bad_line)? else {
             continue;
         };
+        let len = transmitter.airtime_samples(psdu.len().min(transmitter.max_psdu_octets()));
+        if len > MAX_FRAME_SAMPLES {
+            return Err(bad_line(format!(
+                "the frame would be {len} samples long, and the limit is {MAX_FRAME_SAMPLES}; \
+                 lower --sample-rate"
+            )));
+        }
         samples.clear();
         transmitter
             .modulate(&psdu, &mut samples)
@@ -135,7 +145,10 @@ fn psdu(line: &[u8], args: &Args) -> Result<Option<Vec<u8>>, String> {
     if line.len() as u64 == MAX_LINE_BYTES {
         return Err("too long for a frame".into());
     }
-    let line = line.trim_ascii();
+    let line = line
+        .strip_prefix("\u{feff}".as_bytes())
+        .unwrap_or(line)
+        .trim_ascii();
     match line.first() {
         None | Some(b'#') => Ok(None),
         Some(b'{') => {

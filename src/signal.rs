@@ -82,11 +82,12 @@ impl Signal {
         self.only_for(Phy::Gfsk, "--preamble", self.preamble.is_some())?;
         // The GFSK modem takes any sample rate itself.
         let modem_rate = self.bandwidth.unwrap_or(self.sample_rate);
-        let width = match self.phy {
-            Phy::Ofdm => modem_rate,
-            Phy::Gfsk => self.gfsk()?.symbol_rate_hz,
+        let (width, occupied) = match self.phy {
+            // The outer carriers are empty, and may hang over the edge.
+            Phy::Ofdm => (modem_rate, 53.0 / 64.0),
+            Phy::Gfsk => (self.gfsk()?.symbol_rate_hz, 1.0),
         };
-        if 2.0 * self.offset.abs() + width > self.sample_rate {
+        if 2.0 * self.offset.abs() + occupied * width > self.sample_rate {
             let advice = match (self.phy, self.bandwidth) {
                 (Phy::Ofdm, None) => "; give its width with --bandwidth",
                 _ => "",
