@@ -59,6 +59,7 @@ pub(super) fn resolve(table: &mut Table) -> Result<Protocol, ScenarioError> {
 fn apply(protocol: &mut Protocol, changes: &Table) -> Result<Table, ScenarioError> {
     let settings = match protocol {
         Protocol::Aodv(config) => overlay(config, changes),
+        Protocol::Champ(config) => overlay(config, changes),
         Protocol::Dsr(config) => overlay(config, changes),
         Protocol::Static(config) => overlay(config, changes),
         _ => Ok(Table::new()),
