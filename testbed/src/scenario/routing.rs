@@ -61,7 +61,6 @@ fn apply(protocol: &mut Protocol, changes: &Table) -> Result<Table, ScenarioErro
         Protocol::Aodv(config) => overlay(config, changes),
         Protocol::Champ(config) => overlay(config, changes),
         Protocol::Dsr(config) => overlay(config, changes),
-        Protocol::Champ(config) => overlay(config, changes),
         Protocol::Static(config) => overlay(config, changes),
         _ => Ok(Table::new()),
     }?;
