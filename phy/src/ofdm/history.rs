@@ -6,7 +6,8 @@ use crate::Sample;
 pub(super) type Position = u64;
 
 pub(super) struct History {
-    samples: Vec<Sample>,
+    samples: Box<[Sample]>,
+    filled: usize,
     /// The position of `samples[0]`.
     oldest: Position,
 }
@@ -21,39 +22,39 @@ impl History {
     const CAPACITY: usize = Self::KEPT + 2 * Self::BATCH;
 
     pub(super) fn new() -> Self {
-        let mut history = Self {
-            samples: Vec::with_capacity(Self::CAPACITY),
+        Self {
+            samples: vec![Sample::ZERO; Self::CAPACITY].into(),
+            filled: Self::FIRST as usize,
             oldest: 0,
-        };
-        history.restart();
-        history
+        }
     }
 
     pub(super) fn restart(&mut self) {
-        self.samples.clear();
-        self.samples.resize(Self::FIRST as usize, Sample::ZERO);
-        self.oldest = 0;
+        (self.filled, self.oldest) = (Self::FIRST as usize, 0);
+        self.samples[..self.filled].fill(Sample::ZERO);
     }
 
     /// Returns the stored copy.
     pub(super) fn append(&mut self, batch: &[Sample]) -> &mut [Sample] {
-        if self.samples.len() + batch.len() > Self::CAPACITY {
-            let stale = self.samples.len() - Self::KEPT;
-            self.samples.drain(..stale);
+        if self.filled + batch.len() > Self::CAPACITY {
+            let stale = self.filled - Self::KEPT;
+            self.samples.copy_within(stale..self.filled, 0);
+            self.filled = Self::KEPT;
             self.oldest += stale as Position;
         }
-        let start = self.samples.len();
-        self.samples.extend_from_slice(batch);
-        &mut self.samples[start..]
+        let stored = &mut self.samples[self.filled..][..batch.len()];
+        stored.copy_from_slice(batch);
+        self.filled += batch.len();
+        stored
     }
 
     /// The position just past the latest sample.
     pub(super) fn end(&self) -> Position {
-        self.oldest + self.samples.len() as Position
+        self.oldest + self.filled as Position
     }
 
     pub(super) fn since(&self, start: Position) -> &[Sample] {
-        &self.samples[(start - self.oldest) as usize..]
+        &self.samples[(start - self.oldest) as usize..self.filled]
     }
 
     pub(super) fn window<const N: usize>(&self, start: Position) -> &[Sample; N] {

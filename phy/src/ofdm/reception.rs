@@ -23,6 +23,7 @@ pub(super) struct Reception {
     /// The power of a carrier in the preamble.
     signal: f32,
     demodulator: Demodulator,
+    deinterleaver: &'static [[u16; 2]],
     viterbi: Viterbi,
     symbols: usize,
     symbols_done: usize,
@@ -53,6 +54,7 @@ impl Reception {
             start: preamble.start,
             signal: preamble.signal,
             demodulator,
+            deinterleaver: deinterleaver(header.rate),
             viterbi: Viterbi::new(symbols * header.rate.data_bits_per_symbol()),
             symbols,
             symbols_done: 0,
@@ -82,7 +84,7 @@ impl Reception {
                 shown = Some(&mut self.constellation);
             }
             self.demodulator.demodulate(history, rate, soft, shown);
-            self.viterbi.advance(self.isa, soft, deinterleaver(rate));
+            self.viterbi.advance(self.isa, soft, self.deinterleaver);
             self.symbols_done += 1;
         }
         self.symbols_done == self.symbols

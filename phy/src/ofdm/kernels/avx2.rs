@@ -111,6 +111,15 @@ impl Vector for Ymm {
     }
 
     #[inline(always)]
+    fn not_below(self, limit: Self) -> Self {
+        // SAFETY: `self` proves AVX2.
+        Self(unsafe {
+            let mask = _mm256_cmp_ps::<_CMP_NLT_UQ>(self.0, limit.0);
+            _mm256_and_ps(mask, _mm256_set1_ps(1.0))
+        })
+    }
+
+    #[inline(always)]
     fn spread_sum(self) -> Self {
         // SAFETY: `self` proves AVX2.
         unsafe {

@@ -84,6 +84,8 @@ pub(super) trait Vector:
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn abs(self) -> Self;
+    /// 0 where `self` is less than `limit`, and 1 where it is not, or is NaN.
+    fn not_below(self, limit: Self) -> Self;
     /// The sum of all lanes, in every lane.
     fn spread_sum(self) -> Self;
     fn transpose(rows: [Self; LANES]) -> [Self; LANES];
@@ -240,6 +242,11 @@ impl Vector for Array {
     #[inline(always)]
     fn abs(self) -> Self {
         self.zip(self, |a, _| a.abs())
+    }
+
+    #[inline(always)]
+    fn not_below(self, limit: Self) -> Self {
+        self.zip(limit, |a, limit| if a < limit { 0.0 } else { 1.0 })
     }
 
     #[inline(always)]

@@ -8,27 +8,36 @@ pub(crate) const BLOCK: usize = 16;
 /// Larger samples are invalid. Up to here no power that the receiver sums can overflow.
 const LARGEST: f32 = 1e12;
 
-/// Zeroes the invalid samples. Returns how many were clipped, and how many invalid.
+/// Zeroes the invalid samples, of 2^24 at most. Returns how many were clipped, and how many invalid.
 pub(crate) fn sanitise(isa: Isa, samples: &mut [Sample]) -> (u64, u64) {
-    // As integers, the magnitudes of floats keep their order, with infinity and NaN on top.
-    #[inline(always)]
-    fn magnitude(sample: &Sample) -> i32 {
-        (sample.re.abs().to_bits() as i32).max(sample.im.abs().to_bits() as i32)
-    }
-    let (full_scale, largest) = (1_f32.to_bits() as i32, LARGEST.to_bits() as i32);
-    let (mut large, mut invalid) = (0_u32, 0_u32);
-    dispatch!(isa, |_simd| {
-        for sample in &*samples {
-            large = large.wrapping_add(u32::from(magnitude(sample) >= full_scale));
-            invalid = invalid.wrapping_add(u32::from(magnitude(sample) > largest));
+    let (eights, rest) = samples.as_chunks_mut();
+    let (clipped, invalid) = dispatch!(isa, |simd| {
+        let (mut clipped, mut invalid) = (simd.splat(0.0), simd.splat(0.0));
+        for eight in &*eights {
+            let Pair { re, im } = simd.load_samples(eight);
+            clipped = clipped + re.abs().max(im.abs()).not_below(simd.splat(1.0));
+            invalid = invalid + (re.abs() + im.abs()).not_below(simd.splat(LARGEST));
         }
+        (clipped.sum(), invalid.sum())
     });
-    if invalid > 0 {
-        for sample in samples.iter_mut().filter(|s| magnitude(s) > largest) {
+    if invalid > 0.0 {
+        return sanitise_singly(samples);
+    }
+    let rest = sanitise_singly(rest);
+    (clipped as u64 + rest.0, rest.1)
+}
+
+fn sanitise_singly(samples: &mut [Sample]) -> (u64, u64) {
+    let (mut clipped, mut invalid) = (0, 0);
+    for sample in samples {
+        if sample.l1_norm() < LARGEST {
+            clipped += u64::from(sample.re.abs() >= 1.0 || sample.im.abs() >= 1.0);
+        } else {
             *sample = Sample::ZERO;
+            invalid += 1;
         }
     }
-    ((large - invalid).into(), invalid.into())
+    (clipped, invalid)
 }
 
 /// What the detector needs to know of [`BLOCK`] samples.

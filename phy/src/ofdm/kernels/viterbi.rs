@@ -104,24 +104,27 @@ impl Viterbi {
 #[inline(always)]
 fn trace(decisions: &[[u32; 2]], octets: &mut [u8]) {
     let (whole, rest) = decisions.as_chunks::<8>();
-    let mut state = 0;
+    let mut place = 0;
     if let Some(last) = octets.get_mut(whole.len()) {
-        *last = trace_octet(rest, &mut state);
+        *last = trace_octet(rest, &mut place);
     }
     for (decisions, octet) in whole.iter().zip(octets).rev() {
-        *octet = trace_octet(decisions, &mut state);
+        *octet = trace_octet(decisions, &mut place);
     }
 }
 
+/// `place` is the state's bit in a decision: its newest bit on top of its butterfly.
 #[inline(always)]
-fn trace_octet(decisions: &[[u32; 2]], state: &mut u32) -> u8 {
+fn trace_octet(decisions: &[[u32; 2]], place: &mut u32) -> u8 {
     let mut octet = 0;
-    for decision in decisions.iter().rev() {
-        let (butterfly, bit) = (*state >> 1, *state & 1);
-        octet = 2 * octet + bit;
-        *state = butterfly | (decision[bit as usize] >> butterfly & 1) << 5;
+    for &[even, odd] in decisions.iter().rev() {
+        octet = 2 * octet + (*place & 32);
+        // Each step waits for the one before, so all that can be is done beside that chain.
+        let decision = (u64::from(odd) << 32 | u64::from(even)).rotate_left(4);
+        let oldest = decision.rotate_right(*place) as u32 & 16;
+        *place = ((*place | *place << 6) >> 1 & 0b10_1111) + oldest;
     }
-    octet as u8
+    (octet >> 5) as u8
 }
 
 fn butterflies(
