@@ -2,10 +2,7 @@
 
 use std::f32::consts::TAU;
 
-use super::Rate;
-use super::carriers::{
-    DATA_CARRIERS, FFT_SIZE, LAYOUT, PILOTS, SYMBOL, USED_CARRIERS, half_spacing, slot,
-};
+use super::carriers::{DATA_CARRIERS, FFT_SIZE, LAYOUT, PILOTS, SYMBOL, USED_CARRIERS, slot};
 use super::coding::pilot_polarity;
 use super::equaliser::{Equaliser, Levels};
 use super::history::{History, Position};
@@ -45,6 +42,7 @@ pub(super) struct Demodulator {
     equaliser: Equaliser,
     /// The next symbol's number. SIGNAL is 0.
     symbol: usize,
+    points: Split,
     decided: Split,
 }
 
@@ -67,6 +65,7 @@ impl Demodulator {
             clock: Tracker::new(0.0, squared(CLOCK_ERROR)),
             equaliser: Equaliser::new(isa, preamble),
             symbol: 0,
+            points: Split::ZERO,
             decided: Split::ZERO,
         };
         demodulator.move_window();
@@ -82,50 +81,51 @@ impl Demodulator {
     pub(super) fn demodulate(
         &mut self,
         history: &History,
-        rate: Rate,
+        grid: Grid,
         soft: &mut SoftBits,
         shown: Option<&mut Vec<Sample>>,
     ) {
         let isa = self.isa;
-        let grid = Grid {
-            bits: rate.bits_per_carrier(),
-            half_spacing: half_spacing(rate.bits_per_carrier()),
-        };
         let polarity = pilot_polarity(self.symbol);
-        let mut points = self.window.spectrum(isa, history);
-        kernels::multiply(isa, &mut points, &self.equaliser.taps, LARGEST_POINT);
+        self.window.transform(isa, history, &mut self.points);
+        kernels::multiply(isa, &mut self.points, &self.equaliser.taps, LARGEST_POINT);
 
         // The pilots go first: they cannot be decided wrongly after a jump in phase.
         let (mut error, mut snr) = (0.0, 0.0);
         for (carrier, value) in PILOTS {
             let weight = self.equaliser.snr[slot(carrier)];
-            error += weight * value * points.im[slot(carrier)];
+            error += weight * value * self.points.im[slot(carrier)];
             snr += weight;
         }
         let turn = self.correct_carrier(polarity * error, snr);
         let (common, slope) = kernels::decide(
             isa,
-            (&mut points, turn),
+            (&self.points, turn),
             (grid, &LAYOUT, polarity),
             &self.equaliser.snr,
             &mut self.decided,
         );
-        let turn = self.correct_carrier(
-            DECISION_TRUST * common,
-            DECISION_TRUST * self.equaliser.data_snr,
-        );
+        let turn = turn
+            * self.correct_carrier(
+                DECISION_TRUST * common,
+                DECISION_TRUST * self.equaliser.data_snr,
+            );
         self.correct_clock(slope - common * self.equaliser.data_centre);
 
         kernels::demap(
             isa,
-            (&points, turn),
+            (&self.points, turn),
             (grid, &self.decided),
             &self.equaliser.snr,
             &mut self.equaliser.tally,
             soft,
         );
         if let Some(shown) = shown {
-            shown.extend(DATA_CARRIERS.iter().map(|&c| points.get(slot(c)) * turn));
+            shown.extend(
+                DATA_CARRIERS
+                    .iter()
+                    .map(|&c| self.points.get(slot(c)) * turn),
+            );
         }
         self.equaliser.count_symbol(isa);
         self.symbol += 1;

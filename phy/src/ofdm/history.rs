@@ -19,7 +19,7 @@ impl History {
     pub(super) const BATCH: usize = 1024;
     /// How far before the latest batch anyone looks: a preamble and SIGNAL, and some slack.
     const KEPT: usize = 640;
-    const CAPACITY: usize = Self::KEPT + 2 * Self::BATCH;
+    const CAPACITY: usize = Self::KEPT + 4 * Self::BATCH;
 
     pub(super) fn new() -> Self {
         Self {

@@ -1,6 +1,7 @@
 //! The eight combinations of modulation and code rate.
 
-use super::carriers::DATA_CARRIERS;
+use super::carriers::{DATA_CARRIERS, half_spacing};
+use super::kernels::Grid;
 
 /// Zero bits before the PSDU, from which a receiver learns the scrambler's state.
 pub(super) const SERVICE_BITS: usize = 16;
@@ -58,6 +59,13 @@ impl Rate {
 
     pub(super) fn bits_per_carrier(self) -> usize {
         self.bits_per_carrier.into()
+    }
+
+    pub(super) fn grid(self) -> Grid {
+        Grid {
+            bits: self.bits_per_carrier(),
+            half_spacing: half_spacing(self.bits_per_carrier()),
+        }
     }
 
     pub(super) fn coded_bits_per_symbol(self) -> usize {

@@ -6,7 +6,7 @@ use super::coding::{deinterleaver, descramble};
 use super::demodulator::Demodulator;
 use super::header::Header;
 use super::history::{History, Position};
-use super::kernels::{Isa, SoftBits, Viterbi};
+use super::kernels::{Grid, Isa, SoftBits, Viterbi};
 use super::rate::{SERVICE_BITS, TAIL_BITS};
 use super::synchroniser::Preamble;
 use crate::{Frame, Sample};
@@ -23,6 +23,7 @@ pub(super) struct Reception {
     /// The power of a carrier in the preamble.
     signal: f32,
     demodulator: Demodulator,
+    grid: Grid,
     deinterleaver: &'static [[u16; 2]],
     viterbi: Viterbi,
     symbols: usize,
@@ -40,11 +41,11 @@ impl Reception {
         soft: &mut SoftBits,
     ) -> Option<Box<Self>> {
         let mut demodulator = Demodulator::new(isa, preamble);
-        demodulator.demodulate(history, Rate::HEADER, soft, None);
+        demodulator.demodulate(history, Rate::HEADER.grid(), soft, None);
         let bits = Rate::HEADER.data_bits_per_symbol();
         let mut viterbi = Viterbi::new(bits);
         viterbi.advance(isa, soft, deinterleaver(Rate::HEADER));
-        let octets = viterbi.trace_back(isa, bits);
+        let octets = viterbi.trace_back(bits);
         let header = Header::parse(u32::from_le_bytes([octets[0], octets[1], octets[2], 0]))?;
 
         let symbols = header.rate.symbols(header.psdu_octets);
@@ -54,6 +55,7 @@ impl Reception {
             start: preamble.start,
             signal: preamble.signal,
             demodulator,
+            grid: header.rate.grid(),
             deinterleaver: deinterleaver(header.rate),
             viterbi: Viterbi::new(symbols * header.rate.data_bits_per_symbol()),
             symbols,
@@ -76,14 +78,13 @@ impl Reception {
         now: Position,
         soft: &mut SoftBits,
     ) -> bool {
-        let rate = self.header.rate;
         while self.symbols_done < self.symbols && self.demodulator.needs() <= now {
             let mut shown = None;
             if self.symbols_done == self.next_shown {
                 self.next_shown += self.symbols.div_ceil(SHOWN_SYMBOLS);
                 shown = Some(&mut self.constellation);
             }
-            self.demodulator.demodulate(history, rate, soft, shown);
+            self.demodulator.demodulate(history, self.grid, soft, shown);
             self.viterbi.advance(self.isa, soft, self.deinterleaver);
             self.symbols_done += 1;
         }
@@ -103,7 +104,7 @@ impl Reception {
         index: impl Fn(Position) -> u64,
     ) -> (Frame, Vec<Sample>) {
         let bits = SERVICE_BITS + 8 * self.header.psdu_octets + TAIL_BITS;
-        let mut psdu = self.viterbi.trace_back(self.isa, bits);
+        let mut psdu = self.viterbi.trace_back(bits);
         descramble(&mut psdu);
         psdu.drain(..SERVICE_BITS / 8);
         psdu.truncate(self.header.psdu_octets);

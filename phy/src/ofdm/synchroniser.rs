@@ -44,8 +44,8 @@ pub(super) struct Window {
 }
 
 impl Window {
-    /// The symbol's carriers, by slot.
-    pub(super) fn spectrum(&self, isa: Isa, history: &History) -> Split {
+    /// Writes the symbol's carriers to `slots`.
+    pub(super) fn transform(&self, isa: Isa, history: &History, slots: &mut Split) {
         let size = FFT_SIZE as f32;
         let before = Ramp {
             first: self.frequency * (size - 1.0) / 2.0 - self.phase,
@@ -55,7 +55,20 @@ impl Window {
             first: -CENTRE_SLOT as f32 * self.delay / size,
             step: self.delay / size,
         };
-        kernels::spectrum(isa, history.window(self.start), self.dc, before, after)
+        kernels::spectrum(
+            isa,
+            history.window(self.start),
+            self.dc,
+            before,
+            after,
+            slots,
+        );
+    }
+
+    fn spectrum(&self, isa: Isa, history: &History) -> Split {
+        let mut slots = Split::ZERO;
+        self.transform(isa, history, &mut slots);
+        slots
     }
 
     /// The window one period later.

@@ -12,24 +12,24 @@ use super::simd::{LANES, Pair, Simd, Vector};
 use super::viterbi::{BUTTERFLIES, GROUP, Metrics, SENT, SoftBits};
 use crate::Sample;
 
-/// Proof that the CPU has AVX2 and BMI2.
+/// Proof that the CPU has AVX2.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Avx2(());
 
 impl Avx2 {
     pub(super) fn detect() -> Option<Self> {
-        (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")).then_some(Self(()))
+        is_x86_feature_detected!("avx2").then_some(Self(()))
     }
 
     /// Runs `kernel`, which is compiled for AVX2 as far as it is inlined.
     #[inline(always)]
     pub(super) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx2,bmi2")]
-        fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx2")]
+        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
             kernel()
         }
-        // SAFETY: `self` proves the features.
-        unsafe { with_features(kernel) }
+        // SAFETY: `self` proves AVX2.
+        unsafe { with_avx2(kernel) }
     }
 
     pub(super) fn butterflies(
@@ -39,7 +39,7 @@ impl Avx2 {
         sources: &[[[u16; 2]; GROUP]],
         decisions: &mut [[[u32; 2]; GROUP]],
     ) {
-        // SAFETY: `self` proves the features.
+        // SAFETY: `self` proves AVX2.
         unsafe { butterflies(metrics, soft, sources, decisions) }
     }
 }
@@ -108,6 +108,12 @@ impl Vector for Ymm {
     fn abs(self) -> Self {
         // SAFETY: `self` proves AVX2.
         Self(unsafe { _mm256_andnot_ps(_mm256_set1_ps(-0.0), self.0) })
+    }
+
+    #[inline(always)]
+    fn with_sign_of(self, other: Self) -> Self {
+        // SAFETY: `self` proves AVX2.
+        Self(unsafe { _mm256_or_ps(self.0, _mm256_and_ps(other.0, _mm256_set1_ps(-0.0))) })
     }
 
     #[inline(always)]

@@ -122,8 +122,9 @@ pub(crate) fn spectrum(
     dc: Sample,
     before: Ramp,
     after: Ramp,
-) -> Split {
-    let (twiddles, mut bins) = (&*TWIDDLES, Split::ZERO);
+    bins: &mut Split,
+) {
+    let twiddles = &*TWIDDLES;
     dispatch!(isa, |simd| {
         let mut values = [simd.splat_sample(dc); LANES];
         for (value, eight) in values.iter_mut().zip(samples.as_chunks().0) {
@@ -135,14 +136,14 @@ pub(crate) fn spectrum(
         for (i, value) in values.into_iter().enumerate() {
             bins.store(i, value);
         }
-    });
-    bins
+    })
 }
 
 /// The power at each delay in samples: the inverse FFT of `bins` times `reference`, squared.
 pub(crate) fn delay_profile(isa: Isa, bins: &Split, reference: &Row) -> Row {
-    let (twiddles, mut powers) = (&*TWIDDLES, [0.0; 64]);
+    let twiddles = &*TWIDDLES;
     dispatch!(isa, |simd| {
+        let mut powers = [0.0; 64];
         let mut values = [simd.splat_sample(Sample::ZERO); LANES];
         for (i, value) in values.iter_mut().enumerate() {
             // Swapping the parts makes the transform an inverse one.
@@ -152,6 +153,6 @@ pub(crate) fn delay_profile(isa: Isa, bins: &Split, reference: &Row) -> Row {
         for (i, value) in fft(simd, values, twiddles).into_iter().enumerate() {
             value.norm_sqr().store_at(&mut powers, i);
         }
-    });
-    powers
+        powers
+    })
 }

@@ -34,12 +34,12 @@ macro_rules! dispatch {
         match $isa {
             Isa::Portable => {
                 let $simd = super::simd::Portable;
-                $body
+                $simd.run(move || $body)
             }
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2($simd) => $simd.run(
                 #[inline(always)]
-                || $body,
+                move || $body,
             ),
         }
     };
@@ -84,6 +84,8 @@ pub(super) trait Vector:
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn abs(self) -> Self;
+    /// For a `self` that is positive.
+    fn with_sign_of(self, other: Self) -> Self;
     /// 0 where `self` is less than `limit`, and 1 where it is not, or is NaN.
     fn not_below(self, limit: Self) -> Self;
     /// The sum of all lanes, in every lane.
@@ -176,6 +178,14 @@ impl<V: Vector> Mul for Pair<V> {
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
 
+impl Portable {
+    /// Not inlined, so that callers that take another branch do not set up its large stack frame.
+    #[inline(never)]
+    pub(super) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Array([f32; LANES]);
 
@@ -242,6 +252,11 @@ impl Vector for Array {
     #[inline(always)]
     fn abs(self) -> Self {
         self.zip(self, |a, _| a.abs())
+    }
+
+    #[inline(always)]
+    fn with_sign_of(self, other: Self) -> Self {
+        self.zip(other, f32::copysign)
     }
 
     #[inline(always)]

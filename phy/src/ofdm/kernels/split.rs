@@ -78,8 +78,8 @@ pub(crate) fn dot(isa: Isa, a: &Split, b: &Split, weights: &Row) -> Sample {
 
 /// The sum of `rows` over the carrier slots, each row times its entry in `weights`.
 pub(crate) fn combine(isa: Isa, rows: &[Row], weights: &Split) -> Split {
-    let mut out = Split::ZERO;
     dispatch!(isa, |simd| {
+        let mut out = Split::ZERO;
         for (weights, out) in [(&weights.re, &mut out.re), (&weights.im, &mut out.im)] {
             let mut totals = [simd.splat(0.0); CARRIER_VECTORS];
             for (row, &weight) in rows.iter().zip(weights) {
@@ -91,6 +91,6 @@ pub(crate) fn combine(isa: Isa, rows: &[Row], weights: &Split) -> Split {
                 total.store_at(out, i);
             }
         }
-    });
-    out
+        out
+    })
 }

@@ -10,10 +10,10 @@ const LARGEST: f32 = 1e12;
 
 /// Zeroes the invalid samples, of 2^24 at most. Returns how many were clipped, and how many invalid.
 pub(crate) fn sanitise(isa: Isa, samples: &mut [Sample]) -> (u64, u64) {
-    let (eights, rest) = samples.as_chunks_mut();
+    let eights = samples.as_chunks().0;
     let (clipped, invalid) = dispatch!(isa, |simd| {
         let (mut clipped, mut invalid) = (simd.splat(0.0), simd.splat(0.0));
-        for eight in &*eights {
+        for eight in eights {
             let Pair { re, im } = simd.load_samples(eight);
             clipped = clipped + re.abs().max(im.abs()).not_below(simd.splat(1.0));
             invalid = invalid + (re.abs() + im.abs()).not_below(simd.splat(LARGEST));
@@ -23,7 +23,7 @@ pub(crate) fn sanitise(isa: Isa, samples: &mut [Sample]) -> (u64, u64) {
     if invalid > 0.0 {
         return sanitise_singly(samples);
     }
-    let rest = sanitise_singly(rest);
+    let rest = sanitise_singly(samples.as_chunks_mut::<LANES>().1);
     (clipped as u64 + rest.0, rest.1)
 }
 

@@ -14,6 +14,7 @@ pub(crate) struct Grid {
 }
 
 /// What each slot holds.
+#[repr(align(32))]
 pub(crate) struct Layout {
     /// 1 on the data carriers, else 0.
     pub(crate) data: Row,
@@ -40,47 +41,80 @@ impl Tally {
         power: [0.0; 64],
         error: [0.0; 64],
     };
+
+    #[inline(always)]
+    fn add<S: Simd>(&mut self, simd: S, index: usize, point: Pair<S::V>, ideal: Pair<S::V>) {
+        let product = self.product.load(simd, index) + point.mul_conj(ideal);
+        let power = simd.load_at(&self.power, index) + ideal.norm_sqr();
+        let error = simd.load_at(&self.error, index) + (point - ideal).norm_sqr();
+        self.product.store(index, product);
+        power.store_at(&mut self.power, index);
+        error.store_at(&mut self.error, index);
+    }
 }
 
-/// The nearest of `2 * top + 2` levels that are `2 * half_spacing` apart.
+/// Runs `$body` with `$grid`'s bits as the constant `$bits`, so that its loops are unrolled.
+macro_rules! for_grid {
+    ($grid:expr, $bits:ident, $body:expr) => {
+        for_grid!($grid, $bits, $body, 1 2 4 6)
+    };
+    ($grid:expr, $bits:ident, $body:expr, $($each:literal)*) => {
+        match $grid.bits {
+            $($each => {
+                const $bits: usize = $each;
+                $body
+            })*
+            _ => unreachable!("no rate has this constellation"),
+        }
+    };
+}
+
+/// The nearest of an axis's levels, which are odd multiples of `half_spacing`.
 #[inline(always)]
-fn nearest_level<S: Simd>(simd: S, value: S::V, half_spacing: f32, top: f32) -> S::V {
-    let half = simd.splat(0.5);
-    let held = simd.clamp(value * simd.splat(0.5 / half_spacing), top + 0.5);
+fn nearest_level<S: Simd>(simd: S, value: S::V, half_spacing: f32, bits: usize) -> S::V {
+    if bits == 1 {
+        return simd.splat(half_spacing).with_sign_of(value);
+    }
+    let (half, top) = (simd.splat(0.5), (1 << (bits - 1)) as f32 - 0.5);
+    let held = simd.clamp(value * simd.splat(0.5 / half_spacing), top);
     (simd.round(held - half) + half) * simd.splat(2.0 * half_spacing)
 }
 
-/// Turns `points` by `turn`, and writes what was most likely sent to `decided`.
+/// Writes to `decided` what was most likely sent, for `points` turned by `turn`.
 ///
 /// Returns the data carriers' phase errors in radians, summed with `weights`, and the same sum with
 /// each also weighted by its carrier's number.
 pub(crate) fn decide(
     isa: Isa,
-    (points, turn): (&mut Split, Sample),
+    (points, turn): (&Split, Sample),
     (grid, layout, polarity): (Grid, &Layout, f32),
     weights: &Row,
     decided: &mut Split,
 ) -> (f32, f32) {
-    let top = ((1 << (grid.bits.div_ceil(2) - 1)) - 1) as f32;
-    let quadrature = if grid.bits > 1 { 1.0 } else { 0.0 };
-    dispatch!(isa, |simd| {
-        let (mut common, mut slope) = (simd.splat(0.0), simd.splat(0.0));
-        for i in 0..CARRIER_VECTORS {
-            let point = points.load(simd, i) * simd.splat_sample(turn);
-            points.store(i, point);
-            let mut ideal = Pair::new(
-                nearest_level(simd, point.re, grid.half_spacing, top),
-                nearest_level(simd, point.im, grid.half_spacing, top) * simd.splat(quadrature),
-            )
-            .scale(simd.load_at(&layout.data, i));
-            let error = point.mul_conj(ideal).im * simd.load_at(weights, i);
-            common = common + error;
-            slope = slope + error * simd.load_at(&layout.carrier, i);
-            ideal.re = ideal.re + simd.load_at(&layout.pilots, i) * simd.splat(polarity);
-            decided.store(i, ideal);
-        }
-        (common.sum(), slope.sum())
-    })
+    for_grid!(
+        grid,
+        BITS,
+        dispatch!(isa, |simd| {
+            let (turn, polarity) = (simd.splat_sample(turn), simd.splat(polarity));
+            let half_spacing = grid.half_spacing;
+            let (mut common, mut slope) = (simd.splat(0.0), simd.splat(0.0));
+            for i in 0..CARRIER_VECTORS {
+                let (point, data) = (points.load(simd, i) * turn, simd.load_at(&layout.data, i));
+                let re = nearest_level(simd, point.re, half_spacing, BITS.div_ceil(2)) * data;
+                let (mut im, mut error) = (simd.splat(0.0), point.im * re);
+                if BITS > 1 {
+                    im = nearest_level(simd, point.im, half_spacing, BITS / 2) * data;
+                    error = error - point.re * im;
+                }
+                let error = error * simd.load_at(weights, i);
+                common = common + error;
+                slope = slope + error * simd.load_at(&layout.carrier, i);
+                let pilots = simd.load_at(&layout.pilots, i) * polarity;
+                decided.store(i, Pair::new(re + pilots, im));
+            }
+            (common.sum(), slope.sum())
+        })
+    )
 }
 
 /// Costs for each nat of log-likelihood ratio.
@@ -99,24 +133,24 @@ pub(crate) fn demap(
     tally: &mut Tally,
     soft: &mut SoftBits,
 ) {
-    dispatch!(isa, |simd| {
-        let turn = simd.splat_sample(turn);
-        let cost_per_snr = simd.splat(COST_PER_NAT * 4.0 * grid.half_spacing * grid.half_spacing);
-        let axis_bits = grid.bits.div_ceil(2);
-        for i in 0..CARRIER_VECTORS {
-            let (point, ideal) = (points.load(simd, i) * turn, decided.load(simd, i));
-            let product = tally.product.load(simd, i) + point.mul_conj(ideal);
-            tally.product.store(i, product);
-            (simd.load_at(&tally.power, i) + ideal.norm_sqr()).store_at(&mut tally.power, i);
-            (simd.load_at(&tally.error, i) + (point - ideal).norm_sqr())
-                .store_at(&mut tally.error, i);
-
-            let gain = (simd.load_at(snr, i) * cost_per_snr).min(simd.splat(NEIGHBOUR_COST_LIMIT));
-            let levels = point.scale(simd.splat(1.0 / grid.half_spacing));
-            axis_costs(simd, levels.re, gain, 0..axis_bits, i, soft);
-            axis_costs(simd, levels.im, gain, axis_bits..grid.bits, i, soft);
-        }
-    })
+    for_grid!(
+        grid,
+        BITS,
+        dispatch!(isa, |simd| {
+            let turn = simd.splat_sample(turn);
+            let to_levels = simd.splat(grid.half_spacing.recip());
+            let cost_per_snr = simd.splat(COST_PER_NAT * 4.0 * grid.half_spacing.powi(2));
+            let limit = simd.splat(NEIGHBOUR_COST_LIMIT);
+            for i in 0..CARRIER_VECTORS {
+                let point = points.load(simd, i) * turn;
+                tally.add(simd, i, point, decided.load(simd, i));
+                let gain = (simd.load_at(snr, i) * cost_per_snr).min(limit);
+                let Pair { re, im } = point.scale(to_levels);
+                axis_costs(simd, re, gain, 0..BITS.div_ceil(2), i, soft);
+                axis_costs(simd, im, gain, BITS.div_ceil(2)..BITS, i, soft);
+            }
+        })
+    )
 }
 
 /// With Gray coding, each bit's distance from its boundary is the previous one's, folded.

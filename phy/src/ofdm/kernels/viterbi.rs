@@ -3,7 +3,7 @@
 //! A state is the last six input bits, the newest in bit 0. Path metrics are saturating octets: a
 //! path pays only for the soft bits that it contradicts, so the likely ones stay far below 255.
 
-use super::simd::{Isa, dispatch};
+use super::simd::Isa;
 
 /// The code's generators, 133 and 171 octal, for a register whose newest bit is bit 0.
 const GENERATORS: [u8; 2] = [0b110_1101, 0b100_1111];
@@ -94,37 +94,46 @@ impl Viterbi {
 
     /// The first `bits` bits of the best path that is in state zero after them, packed with the
     /// first in bit 0.
-    pub(crate) fn trace_back(&self, isa: Isa, bits: usize) -> Vec<u8> {
+    pub(crate) fn trace_back(&self, bits: usize) -> Vec<u8> {
         let mut octets = vec![0; bits.div_ceil(8)];
-        dispatch!(isa, |_simd| trace(&self.decisions[..bits], &mut octets));
+        trace(&self.decisions[..bits], &mut octets);
         octets
     }
 }
 
-#[inline(always)]
 fn trace(decisions: &[[u32; 2]], octets: &mut [u8]) {
     let (whole, rest) = decisions.as_chunks::<8>();
-    let mut place = 0;
+    let mut path = Path::default();
     if let Some(last) = octets.get_mut(whole.len()) {
-        *last = trace_octet(rest, &mut place);
+        *last = path.trace_octet(rest);
     }
     for (decisions, octet) in whole.iter().zip(octets).rev() {
-        *octet = trace_octet(decisions, &mut place);
+        *octet = path.trace_octet(decisions);
     }
 }
 
-/// `place` is the state's bit in a decision: its newest bit on top of its butterfly.
-#[inline(always)]
-fn trace_octet(decisions: &[[u32; 2]], place: &mut u32) -> u8 {
-    let mut octet = 0;
-    for &[even, odd] in decisions.iter().rev() {
-        octet = 2 * octet + (*place & 32);
-        // Each step waits for the one before, so all that can be is done beside that chain.
-        let decision = (u64::from(odd) << 32 | u64::from(even)).rotate_left(4);
-        let oldest = decision.rotate_right(*place) as u32 & 16;
-        *place = ((*place | *place << 6) >> 1 & 0b10_1111) + oldest;
+/// The state reached in tracing back. Each step waits for the one before, and this form leaves
+/// only three instructions in that chain.
+#[derive(Default)]
+struct Path {
+    butterfly: u32,
+    /// The state's bit in a decision: its butterfly, plus 32 if it is odd.
+    place: u32,
+}
+
+impl Path {
+    #[inline(always)]
+    fn trace_octet(&mut self, decisions: &[[u32; 2]]) -> u8 {
+        let mut octet = 0;
+        for &[even, odd] in decisions.iter().rev() {
+            octet = 2 * octet + (self.place & 32);
+            let decision = (u64::from(odd) << 32 | u64::from(even)).rotate_left(4);
+            let oldest = decision.rotate_right(self.place) as u32 & 16;
+            let (kept, parity) = (self.butterfly >> 1, (self.butterfly & 1) << 5);
+            (self.butterfly, self.place) = (kept | oldest, (kept | parity) ^ oldest);
+        }
+        (octet >> 5) as u8
     }
-    (octet >> 5) as u8
 }
 
 fn butterflies(
