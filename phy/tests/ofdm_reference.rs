@@ -1,10 +1,10 @@
 //! The OFDM modem against the standard's example and other people's recordings.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use hopbench_phy::ofdm::{self, Rate};
-use hopbench_phy::{Sample, Transmitter};
+use hopbench_phy::{Frame, Receiver, Sample, Transmitter, iq};
 
 fn iq_folder() -> Option<PathBuf> {
     let folder = std::env::var_os("HOPBENCH_TEST_DATA").map(|data| PathBuf::from(data).join("iq"));
@@ -30,16 +30,20 @@ fn parse_text(text: &str, columns: usize) -> Vec<Sample> {
 /// A frame that a file is known to hold.
 struct Known {
     file: String,
+    start: u64,
+    cfo_hz: f32,
     psdu: Vec<u8>,
 }
 
-fn known_frames(folder: &std::path::Path) -> Vec<Known> {
+fn known_frames(folder: &Path) -> Vec<Known> {
     let table = fs::read_to_string(folder.join("details.csv")).unwrap();
     let parse = |line: &str| {
         let cells: Vec<&str> = line.split(',').collect();
         let octet = |i| u8::from_str_radix(&cells[4][i..i + 2], 16).unwrap();
         Known {
             file: cells[0].to_owned(),
+            start: cells[2].parse().unwrap(),
+            cfo_hz: cells[3].parse().unwrap(),
             psdu: (0..cells[4].len()).step_by(2).map(octet).collect(),
         }
     };
@@ -52,10 +56,58 @@ fn known_frames(folder: &std::path::Path) -> Vec<Known> {
 
 const ANNEX_G: &str = "wlan/annexg_packet.dat";
 
+fn read_samples(folder: &Path, file: &str) -> Vec<Sample> {
+    let bytes = fs::read(folder.join(file)).unwrap();
+    let format = match file.rsplit('.').next().unwrap() {
+        _ if file == ANNEX_G => return parse_text(str::from_utf8(&bytes).unwrap(), 3),
+        "txt" | "infile" => return parse_text(str::from_utf8(&bytes).unwrap(), 2),
+        "dat" => "ci16_le",
+        _ => "cf32_le",
+    };
+    let mut reader = iq::Reader::new(&bytes[..], format.parse().unwrap());
+    let mut samples = Vec::new();
+    while let chunk @ [_, ..] = reader.read().unwrap() {
+        samples.extend(chunk);
+    }
+    samples
+}
+
+fn decode(samples: &[Sample]) -> Vec<Frame> {
+    let (mut receiver, mut frames) = (ofdm::Receiver::new(20e6), Vec::new());
+    receiver.push(samples, &mut frames);
+    receiver.gap(0, &mut frames);
+    frames
+}
+
+#[test]
+fn receiver_finds_every_recorded_frame() {
+    let Some(folder) = iq_folder() else { return };
+    let known = known_frames(&folder);
+    assert_eq!(known.len(), 162 + 1, "the recordings and Annex G");
+    for known in known.chunk_by(|a, b| a.file == b.file) {
+        let frames = decode(&read_samples(&folder, &known[0].file));
+        for known in known {
+            let place = format!("{} at {}", known.file, known.start);
+            let frame = frames
+                .iter()
+                .find(|frame| frame.start.abs_diff(known.start) <= 4)
+                .unwrap_or_else(|| panic!("no frame in {place}"));
+            assert_eq!(frame.psdu, known.psdu, "{place}");
+            // The FCS printed in Annex G is wrong.
+            assert_eq!(frame.fcs_ok, known.file != ANNEX_G, "{place}");
+            assert!(
+                (frame.cfo_hz - known.cfo_hz).abs() < 4e3,
+                "{place}: {}",
+                frame.cfo_hz
+            );
+        }
+    }
+}
+
 #[test]
 fn transmitter_matches_annex_g() {
     let Some(folder) = iq_folder() else { return };
-    let printed = parse_text(&fs::read_to_string(folder.join(ANNEX_G)).unwrap(), 3);
+    let printed = read_samples(&folder, ANNEX_G);
     let known = known_frames(&folder)
         .into_iter()
         .find(|known| known.file == ANNEX_G)

@@ -1,5 +1,6 @@
 //! Finds short training fields by their period of 16 samples, and follows the DC offset.
 
+use std::collections::VecDeque;
 use std::f32::consts::TAU;
 
 use num_complex::Complex64;
@@ -10,14 +11,17 @@ use crate::Sample;
 
 /// Correlations that are averaged. They span nine blocks, which any short training field holds.
 const WINDOW: usize = 8;
-/// The window this many blocks earlier holds nothing of the same short training field.
-const BEFORE: usize = 10;
+/// The windows this many blocks earlier hold nothing of the same short training field, and no
+/// other one can fill both.
+const BEFORE: [usize; 2] = [10, 23];
 const RING: usize = 32;
 /// The least mean correlation coefficient. A frame at 0 dB gives 0.52 with a deviation of 0.05;
 /// noise passes about once in a million samples.
 const THRESHOLD: f32 = 0.3;
 /// Samples from a candidate's end until its SIGNAL field has surely arrived.
 pub(super) const WAIT: Position = 320;
+/// Windows that are closer than this vie to be one candidate.
+const SPACING: Position = 128;
 /// Less energy than this in two blocks is silence. So is the rounding error of a constant.
 const SILENCE: f32 = 1e-26;
 const ROUNDING: f32 = 1e-10;
@@ -38,6 +42,12 @@ impl Candidate {
     pub(super) fn frequency(&self) -> f32 {
         self.correlation.arg() / (TAU * BLOCK as f32)
     }
+
+    /// A stronger frame wins even though the weaker one's signal lowers its correlation.
+    fn beats(&self, earlier: &Self) -> bool {
+        self.correlation.norm_sqr() > earlier.correlation.norm_sqr()
+            || self.energy > 2.0 * earlier.energy
+    }
 }
 
 /// A DC offset, and how well it is known.
@@ -52,11 +62,11 @@ pub(super) struct Detector {
     /// Each block's correlation over its energy, so that neither a step in power nor an impulse
     /// changes the rate of false alarms.
     coefficients: [Sample; RING],
-    energies: [f32; WINDOW],
+    energies: [f32; RING],
     last_energy: f32,
     /// The sum of the window's coefficients. Double precision keeps it from drifting.
     sum: Complex64,
-    candidate: Option<Candidate>,
+    candidates: VecDeque<Candidate>,
     /// Block means over their energies, and those weights: quiet air counts most.
     dc_sum: Sample,
     dc_weight: f32,
@@ -76,43 +86,57 @@ impl Detector {
             self.dc_weight = self.dc_weight * DC_MEMORY + weight;
         }
         let widen = |value: Sample| Complex64::new(value.re.into(), value.im.into());
-        self.sum += widen(coefficient) - widen(self.coefficient(index, WINDOW));
+        self.sum +=
+            widen(coefficient) - widen(self.coefficients[index.wrapping_sub(WINDOW) % RING]);
         self.coefficients[index % RING] = coefficient;
-        self.energies[index % WINDOW] = energy;
+        self.energies[index % RING] = energy;
         if self.sum.norm_sqr() > f64::from(THRESHOLD * THRESHOLD) {
             self.consider(index, end);
         }
-        self.candidate.take_if(|held| end >= held.end + WAIT)
+        self.candidates
+            .pop_front_if(|first| end >= first.end + WAIT)
     }
 
-    fn coefficient(&self, index: usize, age: usize) -> Sample {
-        self.coefficients[index.wrapping_sub(age) % RING]
+    /// The correlation and the energy of the window that ended `age` blocks before block `index`.
+    fn window(&self, index: usize, age: usize) -> (Sample, f32) {
+        let places = (age..age + WINDOW).map(|age| index.wrapping_sub(age) % RING);
+        places.fold((Sample::ZERO, 0.0), |(correlation, energy), place| {
+            (
+                correlation + self.coefficients[place],
+                energy + self.energies[place],
+            )
+        })
     }
 
     #[cold]
     fn consider(&mut self, index: usize, end: Position) {
-        let correlation = Sample::new(self.sum.re as f32, self.sum.im as f32);
-        let before: Sample = (BEFORE..BEFORE + WINDOW)
-            .map(|age| self.coefficient(index, age))
-            .sum();
+        let (correlation, energy) = self.window(index, 0);
+        let is_like = |&age: &usize| {
+            let (before, energy_before) = self.window(index, age);
+            let tolerance = (THRESHOLD * THRESHOLD).max(2.0 * before.norm_sqr());
+            energy < 2.0 * energy_before && (correlation - before).norm_sqr() < tolerance
+        };
         // A steady tone has every period, but it is not new.
-        if (correlation - before).norm_sqr() < THRESHOLD * THRESHOLD {
+        if BEFORE.iter().all(is_like) {
             return;
         }
-        let energy = self.energies.iter().sum();
-        if self.candidate.is_none_or(|held| {
-            correlation.norm_sqr() > held.correlation.norm_sqr() || energy > 2.0 * held.energy
-        }) {
-            self.candidate = Some(Candidate {
-                end,
-                correlation,
-                energy,
-            });
+        let new = Candidate {
+            end,
+            correlation,
+            energy,
+        };
+        match self.candidates.back_mut() {
+            Some(last) if end < last.end + SPACING => {
+                if new.beats(last) {
+                    *last = new;
+                }
+            }
+            _ => self.candidates.push_back(new),
         }
     }
 
     pub(super) fn has_candidate(&self) -> bool {
-        self.candidate.is_some()
+        !self.candidates.is_empty()
     }
 
     pub(super) fn dc(&self) -> Option<DcEstimate> {
@@ -123,13 +147,13 @@ impl Detector {
         })
     }
 
-    /// Forgets all but the DC offset, and hands over the candidate that was waiting.
-    pub(super) fn restart(&mut self) -> Option<Candidate> {
+    /// Forgets all but the DC offset, and hands over the candidates that were waiting.
+    pub(super) fn restart(&mut self) -> VecDeque<Candidate> {
         let fresh = Self {
             dc_sum: self.dc_sum,
             dc_weight: self.dc_weight,
             ..Self::default()
         };
-        std::mem::replace(self, fresh).candidate
+        std::mem::replace(self, fresh).candidates
     }
 }

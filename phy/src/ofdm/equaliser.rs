@@ -7,10 +7,15 @@ use super::kernels::{Isa, Row, Split, Tally};
 use super::smoothing::smooth;
 use super::synchroniser::{LEAST_NOISE, Preamble};
 
-/// Symbols between refreshes. The first ones come sooner, while each still teaches much.
-const INTERVAL: usize = 16;
-/// How much of the past is left after each full interval, so that a fading channel is followed.
-const MEMORY: f32 = 0.6;
+/// Symbols between refreshes: the fewest at first and while the channel changes, else the most.
+const SHORTEST_INTERVAL: usize = 4;
+const LONGEST_INTERVAL: usize = 16;
+/// The most symbols' worth of the past that a refresh keeps.
+const MEMORY: f32 = 24.0;
+/// A channel is steady if its gains move by less than this, as a multiple of what noise explains.
+const STEADY: f32 = 1.5;
+/// Added to divisors, so that slots that hold nothing do not give 0 / 0.
+const EMPTY: f32 = 1e-6;
 
 /// Powers in a used carrier.
 #[derive(Clone, Copy, Debug, Default)]
@@ -51,11 +56,13 @@ pub(super) struct Equaliser {
     /// The symbols since the last refresh.
     pub(super) tally: Tally,
     tallied: usize,
-    symbols: usize,
+    interval: usize,
     gains: Split,
     /// Each carrier's least-squares gain is `products` over `powers`.
     products: Split,
     powers: Row,
+    /// The symbols' worth in those sums.
+    remembered: f32,
     least_power: f32,
     received: Mean,
     noise: Mean,
@@ -73,10 +80,11 @@ impl Equaliser {
             data_moment: 0.0,
             tally: Tally::ZERO,
             tallied: 0,
-            symbols: 0,
+            interval: SHORTEST_INTERVAL,
             gains: Split::ZERO,
             products: Split::from_fn(|slot| preamble.gains.get(slot) * 2.0),
             powers: [2.0; FFT_SIZE],
+            remembered: 2.0,
             least_power: LEAST_NOISE * preamble.signal,
             received: Mean::default(),
             noise: Mean::default(),
@@ -91,17 +99,24 @@ impl Equaliser {
 
     /// To be called after each symbol has been added to `tally`.
     pub(super) fn count_symbol(&mut self, isa: Isa) {
-        self.symbols += 1;
         self.tallied += 1;
-        if self.symbols == INTERVAL / 4 || self.symbols.is_multiple_of(INTERVAL) {
-            self.absorb_tally();
+        if self.tallied == self.interval {
+            let gain_powers = self.gain_powers();
+            self.measure(&gain_powers);
+            let change = self.change(&gain_powers);
+            self.absorb_tally(change);
             self.estimate(isa);
+            if change < STEADY {
+                self.interval = (2 * self.interval).min(LONGEST_INTERVAL);
+            } else if change > 2.0 * STEADY {
+                self.interval = (self.interval / 2).max(SHORTEST_INTERVAL);
+            }
         }
     }
 
-    /// The levels over the whole frame so far.
+    /// The levels over the whole frame. To be called once, at its end.
     pub(super) fn levels(&mut self) -> Levels {
-        self.absorb_tally();
+        self.measure(&self.gain_powers());
         let noise = self.noise.get().max(self.least_power);
         Levels {
             signal: (self.received.get() - noise).max(self.least_power),
@@ -110,10 +125,13 @@ impl Equaliser {
         }
     }
 
-    fn absorb_tally(&mut self) {
-        let tally = std::mem::replace(&mut self.tally, Tally::ZERO);
-        let symbols = std::mem::take(&mut self.tallied) as f32;
-        let gain_powers: Row = from_fn(|slot| self.gains.get(slot).norm_sqr());
+    fn gain_powers(&self) -> Row {
+        from_fn(|slot| self.gains.get(slot).norm_sqr())
+    }
+
+    /// Adds the tally to the frame's levels.
+    fn measure(&mut self, gain_powers: &Row) {
+        let (tally, symbols) = (&self.tally, self.tallied as f32);
         let errors: Row = from_fn(|slot| gain_powers[slot] * tally.error[slot]);
         let error = sum(|slot| errors[slot]);
         self.evm.add(error, symbols * sum(|slot| gain_powers[slot]));
@@ -125,24 +143,41 @@ impl Equaliser {
         let rest =
             sum(|slot| gain_powers[slot] * (2.0 * tally.product.re[slot] - tally.power[slot]));
         (self.received).add(error + rest, symbols * USED_CARRIERS as f32);
+    }
 
-        let memory = if self.symbols > INTERVAL { MEMORY } else { 1.0 };
-        self.products = Split::from_fn(|slot| {
-            self.products.get(slot) * memory + self.gains.get(slot) * tally.product.get(slot)
+    /// How far the tally's gains are from the estimate, as a multiple of what noise explains.
+    fn change(&self, gain_powers: &Row) -> f32 {
+        let (tally, symbols) = (&self.tally, self.tallied as f32);
+        let shift = sum(|slot| {
+            let miss = tally.product.get(slot) - tally.power[slot];
+            gain_powers[slot] * miss.norm_sqr() / (tally.power[slot] + EMPTY)
         });
-        self.powers = from_fn(|slot| self.powers[slot] * memory + tally.power[slot]);
+        let scatter = sum(|slot| gain_powers[slot] * tally.error[slot]) - shift;
+        let noise = (scatter / (symbols - 1.0)).max(USED_CARRIERS as f32 * self.least_power);
+        shift / (noise * (1.0 + symbols / self.remembered))
+    }
+
+    /// Moves the tally into the least-squares sums. The more `change`, the less of the past is kept.
+    fn absorb_tally(&mut self, change: f32) {
+        let kept = (MEMORY / self.remembered).min(1.0) * (STEADY / change).min(1.0);
+        let tally = &self.tally;
+        self.products = Split::from_fn(|slot| {
+            self.products.get(slot) * kept + self.gains.get(slot) * tally.product.get(slot)
+        });
+        self.powers = from_fn(|slot| self.powers[slot] * kept + tally.power[slot]);
+        self.remembered = self.remembered * kept + self.tallied as f32;
+        (self.tally, self.tallied) = (Tally::ZERO, 0);
     }
 
     fn estimate(&mut self, isa: Isa) {
         let noise = self.noise.get().max(self.least_power);
-        // Slots that hold nothing would otherwise decay to 0 / 0.
-        let weights: Row = from_fn(|slot| (self.powers[slot] + 1e-6).recip());
+        let weights: Row = from_fn(|slot| (self.powers[slot] + EMPTY).recip());
         let rough = Split::from_fn(|slot| self.products.get(slot) * weights[slot]);
         let data_carriers = (USED_CARRIERS - PILOTS.len()) as f32;
         let mean_weight = sum(|slot| weights[slot] * LAYOUT.data[slot]) / data_carriers;
         self.gains = smooth(isa, &rough, noise * mean_weight);
 
-        let powers: Row = from_fn(|slot| self.gains.get(slot).norm_sqr());
+        let powers = self.gain_powers();
         self.taps = Split::from_fn(|slot| {
             self.gains.get(slot).conj() * (powers[slot] + self.least_power).recip()
         });

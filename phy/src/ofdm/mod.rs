@@ -21,6 +21,8 @@ mod detector;
 mod equaliser;
 mod header;
 mod history;
+#[cfg(test)]
+mod kernel_tests;
 mod kernels;
 mod rate;
 mod receiver;

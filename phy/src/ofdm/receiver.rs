@@ -128,8 +128,11 @@ impl crate::Receiver for Receiver {
         let end = self.history.end();
         self.flush(end, frames);
         // The shortest frames can be whole before their candidate is due.
-        if let Some(candidate) = self.detector.restart() {
+        let candidates = self.detector.restart();
+        if !candidates.is_empty() {
             self.history.append(&[Sample::ZERO; WAIT as usize]);
+        }
+        for candidate in candidates {
             self.acquire(&candidate);
             self.flush(end, frames);
         }
@@ -150,5 +153,38 @@ impl crate::Receiver for Receiver {
 
     fn constellation(&self) -> &[Sample] {
         &self.constellation
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::ofdm::{Rate, Transmitter};
+    use crate::{Receiver as _, Transmitter as _};
+
+    #[test]
+    fn every_instruction_set_gives_the_same_frames() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut samples = Vec::new();
+        for rate in Rate::ALL {
+            let psdu: [u8; 300] = rng.random();
+            Transmitter::new(rate)
+                .modulate(&psdu, &mut samples)
+                .unwrap();
+        }
+        for sample in &mut samples {
+            *sample += Sample::new(rng.random(), rng.random()) * 1.5;
+        }
+        let [portable, fastest] = [Isa::Portable, Isa::detect()].map(|isa| {
+            let (mut receiver, mut frames) = (Receiver::new(20e6), Vec::new());
+            receiver.isa = isa;
+            receiver.push(&samples, &mut frames);
+            receiver.gap(0, &mut frames);
+            frames
+        });
+        assert_eq!(portable.len(), Rate::ALL.len());
+        assert_eq!(portable, fastest);
     }
 }
