@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::wire::MAX_UPSTREAM;
 use crate::setting::{delay, period, within};
 use crate::{Host, Nanos, SettingError};
 
@@ -23,6 +24,9 @@ pub struct Config {
     pub send_buffer_packets: usize,
     /// How long they wait.
     pub send_buffer_s: f64,
+    /// Not in the paper: send the first request for a lost route only this many hops further
+    /// than the route went. Zero floods the whole network.
+    pub ring_margin_hops: u8,
     /// The wait after a first flood. It doubles with each one that goes unanswered.
     pub request_period_s: f64,
     /// The longest wait between floods.
@@ -40,7 +44,8 @@ impl Default for Config {
             fresh_route_s: 1.0,
             send_buffer_packets: 64,
             send_buffer_s: 30.0,
-            request_period_s: 0.5,
+            ring_margin_hops: 0,
+            request_period_s: 2.0,
             max_request_period_s: 10.0,
             jitter_s: 0.01,
         }
@@ -50,7 +55,7 @@ impl Default for Config {
 impl Config {
     pub(crate) fn validate(&self) -> Result<(), SettingError> {
         within("data_cache_packets", self.data_cache_packets, 0..=4096)?;
-        within("max_routes", self.max_routes, 1..=16)?;
+        within("max_routes", self.max_routes, 1..=MAX_UPSTREAM)?;
         period("active_route_s", self.active_route_s)?;
         period("fresh_route_s", self.fresh_route_s)?;
         within("send_buffer_packets", self.send_buffer_packets, 1..=4096)?;
@@ -79,9 +84,9 @@ impl Timers {
         Self {
             active_route: host.timer(config.active_route_s, 250),
             fresh_route: host.timer(config.fresh_route_s, 25),
-            send_buffer: host.timer(config.send_buffer_s, 200),
-            request_period: host.timer(config.request_period_s, 25),
-            max_request_period: host.timer(config.max_request_period_s, 100),
+            send_buffer: host.timer(config.send_buffer_s, 750),
+            request_period: host.timer(config.request_period_s, 50),
+            max_request_period: host.timer(config.max_request_period_s, 250),
             jitter: host.timer(config.jitter_s, 2),
             release_gap: host.timer(0.03, 2),
         }

@@ -5,12 +5,15 @@ use std::collections::{BTreeSet, VecDeque};
 use rustc_hash::FxHashMap;
 
 use super::Champ;
-use super::wire::{MAX_UPSTREAM, Message, Query, Upstream};
+use super::wire::{Message, Query, Upstream};
 use crate::ip::DEFAULT_TTL;
 use crate::{BROADCAST, Nanos, NodeId, Report};
 
 /// Requests seen. Far more than can be passing one node at once.
 const REMEMBERED_REQUESTS: usize = 256;
+
+/// Targets whose last distance is kept.
+const REMEMBERED_DISTANCES: usize = 64;
 
 /// Data could not follow a longer route.
 const MAX_HOPS: u8 = DEFAULT_TTL;
@@ -19,7 +22,9 @@ const MAX_HOPS: u8 = DEFAULT_TTL;
 #[derive(Debug)]
 struct Seen {
     min_forward_count: u8,
-    /// The neighbours whose copies had that count.
+    /// How far from its source the request may go.
+    reach: u8,
+    /// The first neighbours whose copies had that count.
     upstream: Upstream,
     replied: bool,
 }
@@ -48,6 +53,8 @@ pub(super) struct Discovery {
     /// The keys of `seen`, oldest first.
     order: VecDeque<Query>,
     relays: BTreeSet<(Nanos, Relay)>,
+    /// What the last reply said of each target, oldest first.
+    distances: Vec<(NodeId, u8)>,
     number: u16,
 }
 
@@ -58,6 +65,7 @@ impl Discovery {
             seen: FxHashMap::default(),
             order: VecDeque::new(),
             relays: BTreeSet::new(),
+            distances: Vec::new(),
             number: first_number,
         }
     }
@@ -69,7 +77,21 @@ impl Discovery {
             .min()
     }
 
-    fn remember(&mut self, query: Query, from: NodeId, forward_count: u8) {
+    fn note_distance(&mut self, target: NodeId, hops: u8) {
+        self.take_distance(target);
+        if self.distances.len() >= REMEMBERED_DISTANCES {
+            self.distances.remove(0);
+        }
+        self.distances.push((target, hops));
+    }
+
+    /// A distance limits one request only: if that fails, the target has moved further.
+    fn take_distance(&mut self, target: NodeId) -> Option<u8> {
+        let place = self.distances.iter().position(|known| known.0 == target)?;
+        Some(self.distances.remove(place).1)
+    }
+
+    fn remember(&mut self, query: Query, from: NodeId, forward_count: u8, ttl: u8) {
         if self.order.len() >= REMEMBERED_REQUESTS
             && let Some(oldest) = self.order.pop_front()
         {
@@ -78,6 +100,7 @@ impl Discovery {
         self.order.push_back(query);
         let seen = Seen {
             min_forward_count: forward_count,
+            reach: forward_count.saturating_add(ttl).min(MAX_HOPS),
             upstream: Upstream::from_slice(&[from]),
             replied: false,
         };
@@ -86,14 +109,15 @@ impl Discovery {
 }
 
 impl Seen {
-    /// Notes a further copy. Returns whether it adds a shortest path.
-    fn add(&mut self, from: NodeId, forward_count: u8) -> bool {
+    /// Notes a further copy. Returns whether it adds a shortest path. In a dense network most
+    /// copies do, and replies along all of them would swamp it for routes that nobody keeps.
+    fn add(&mut self, from: NodeId, forward_count: u8, max_routes: usize) -> bool {
         if forward_count < self.min_forward_count {
             self.min_forward_count = forward_count;
             self.upstream.clear();
         }
         let is_added = forward_count == self.min_forward_count
-            && self.upstream.len() < MAX_UPSTREAM
+            && self.upstream.len() < max_routes
             && !self.upstream.contains(&from);
         if is_added {
             self.upstream.push(from);
@@ -144,6 +168,11 @@ impl Champ {
     }
 
     fn flood(&mut self, target: NodeId) {
+        let margin = self.config.ring_margin_hops;
+        let ttl = match self.discovery.take_distance(target) {
+            Some(hops) if margin > 0 => hops.saturating_add(margin).min(MAX_HOPS),
+            _ => MAX_HOPS,
+        };
         self.discovery.number = self.discovery.number.wrapping_add(1);
         let request = Message::Request {
             query: Query {
@@ -152,27 +181,33 @@ impl Champ {
                 number: self.discovery.number,
             },
             forward_count: 0,
+            ttl,
         };
-        self.outbox.report(Report::Requested {
-            target,
-            ttl: MAX_HOPS,
-        });
+        self.outbox.report(Report::Requested { target, ttl });
         self.transmit(BROADCAST, &request);
     }
 
-    pub(super) fn take_request(&mut self, now: Nanos, from: NodeId, query: Query, count: u8) {
+    pub(super) fn take_request(
+        &mut self,
+        now: Nanos,
+        from: NodeId,
+        query: Query,
+        count: u8,
+        ttl: u8,
+    ) {
         if query.source == self.id || count >= MAX_HOPS {
             return;
         }
-        let further = (self.discovery.seen.get_mut(&query)).map(|seen| seen.add(from, count));
+        let further = (self.discovery.seen.get_mut(&query))
+            .map(|seen| seen.add(from, count, self.config.max_routes));
         if further.is_none() {
-            self.discovery.remember(query, from, count);
+            self.discovery.remember(query, from, count, ttl);
         }
         if query.target == self.id {
             if further != Some(false) {
                 self.send_reply(query, 0, Upstream::from_slice(&[from]));
             }
-        } else if further.is_none() && count + 1 < MAX_HOPS {
+        } else if further.is_none() {
             self.relay_jittered(now, Relay::Request(query));
         }
     }
@@ -183,6 +218,11 @@ impl Champ {
             return;
         }
         self.routes.offer(now, target, from, hops + 1);
+        if query.source == self.id
+            && let Some(hops) = self.routes.hops(now, target)
+        {
+            self.discovery.note_distance(target, hops);
+        }
         if let Some(seen) = self.discovery.seen.get_mut(&query)
             && !std::mem::replace(&mut seen.replied, true)
         {
@@ -212,11 +252,15 @@ impl Champ {
             return;
         };
         if let Relay::Request(_) = relay {
-            let request = Message::Request {
-                query,
-                forward_count: seen.min_forward_count + 1,
-            };
-            self.transmit(BROADCAST, &request);
+            let forward_count = seen.min_forward_count + 1;
+            if forward_count < seen.reach {
+                let request = Message::Request {
+                    query,
+                    forward_count,
+                    ttl: seen.reach - forward_count,
+                };
+                self.transmit(BROADCAST, &request);
+            }
         } else if let Some(hops) = self.routes.hops(now, query.target) {
             self.send_reply(query, hops, seen.upstream.clone());
         }

@@ -28,6 +28,7 @@ use crate::{
 
 pub(crate) struct Champ {
     id: NodeId,
+    config: Config,
     timers: Timers,
     routes: Routes,
     cache: DataCache,
@@ -43,6 +44,7 @@ impl Champ {
         let mut outbox = Outbox::new(host);
         Self {
             id: host.id,
+            config: config.clone(),
             routes: Routes::new(config.max_routes, &timers),
             cache: DataCache::new(config.data_cache_packets),
             buffer: SendBuffer::new(config.send_buffer_packets, timers.send_buffer),
@@ -57,7 +59,10 @@ impl Champ {
     /// Every message is a datagram of its own to a neighbour, or to all of them.
     fn transmit(&mut self, to: NodeId, message: &Message) {
         let mut datagram = self.outbox.message(to, CHAMP, Bytes::new());
-        datagram.ttl = 1;
+        datagram.ttl = match message {
+            Message::Request { ttl, .. } => *ttl,
+            _ => 1,
+        };
         self.outbox.push(Action::Transmit {
             next_hop: to,
             packet: datagram.emit_with(CHAMP, |out| message.put(out)),
@@ -83,7 +88,8 @@ impl Champ {
             Packet::Message(Message::Request {
                 query,
                 forward_count,
-            }) => self.take_request(now, from, query, forward_count),
+                ttl,
+            }) => self.take_request(now, from, query, forward_count, ttl),
             Packet::Message(Message::Reply {
                 query,
                 hops,

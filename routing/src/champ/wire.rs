@@ -44,6 +44,8 @@ pub(super) enum Message {
     Request {
         query: Query,
         forward_count: u8,
+        /// The hops that it may still travel, from the IP header.
+        ttl: u8,
     },
     Reply {
         query: Query,
@@ -85,6 +87,7 @@ impl Packet {
             REQUEST => Message::Request {
                 query: parse_query(number, &mut fields)?,
                 forward_count: count,
+                ttl: datagram.ttl,
             },
             REPLY => Message::Reply {
                 query: parse_query(number, &mut fields)?,
@@ -153,6 +156,7 @@ impl Message {
             Self::Request {
                 query,
                 forward_count,
+                ..
             } => put_query(out, [REQUEST, *forward_count], query),
             Self::Reply {
                 query,

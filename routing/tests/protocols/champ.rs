@@ -50,7 +50,7 @@ fn only_the_shortest_routes_are_kept_and_packets_take_them_in_turn() {
     assert_eq!(net.cache('A'), ["ABE", "ACE"].map(String::from).into());
     let journeys = packets.map(|packet| net.journey(packet));
     assert_eq!(journeys[1..], ["AB BE", "AC CE", "AB BE", "AC CE"]);
-    assert_eq!(net.senders(Kind::Reply).matches('E').count(), 3);
+    assert_eq!(net.senders(Kind::Reply).matches('E').count(), 2);
     assert!(net.cache('G').is_empty());
 }
 
@@ -67,7 +67,7 @@ fn packets_are_laid_out_as_documented() {
     };
     let request = &first(Kind::Request, 'D').packet;
     let (high, low) = (request[22], request[23]);
-    assert_eq!(request[8..10], [1, 253]);
+    assert_eq!(request[8..10], [62, 253]);
     assert_eq!(request[20..], [1, 2, high, low, 10, 0, 0, 1, 10, 0, 0, 5]);
 
     let reply = first(Kind::Reply, 'D');
@@ -187,13 +187,29 @@ fn a_packet_does_not_follow_a_cycle_in_the_tables() {
 }
 
 #[test]
+fn a_ring_margin_limits_the_first_request_for_a_lost_route() {
+    for (margin, relays) in [(0, "ABDEFG"), (1, "ABDEADEFG")] {
+        let mut net = champ("ABC ADEFG", |config| config.ring_margin_hops = margin);
+        net.send("AC");
+        net.cut("BC");
+        net.join("GC");
+        net.sent.clear();
+        let packet = net.send("AC");
+        net.cut("AB");
+        net.run(3 * SECOND);
+        assert_eq!(net.senders(Kind::Request), relays);
+        assert_eq!(net.delivered.last(), Some(&packet));
+    }
+}
+
+#[test]
 fn floods_back_off_and_the_packet_is_given_up_after_30_seconds() {
     let mut net = champ("AB", |_| {});
     let packet = net.offer(0, 25);
     net.run(60 * SECOND);
     let floods = net.sent.iter().filter(|sent| sent.from == 0);
-    let times: Vec<_> = floods.map(|sent| sent.time / (500 * MS)).collect();
-    assert_eq!(times, [0, 1, 3, 7, 15, 31, 51]);
+    let times: Vec<_> = floods.map(|sent| sent.time / SECOND).collect();
+    assert_eq!(times, [0, 2, 6, 14, 24]);
     assert_eq!(net.dropped, [(packet, DropCause::NoRoute)]);
     assert_eq!(net.routers[0].poll_timeout(), None);
 }
