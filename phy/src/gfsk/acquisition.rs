@@ -118,14 +118,17 @@ fn known_phase(samples: f64) -> f32 {
     (before + pulse::phase([bit - 1, bit, bit + 1].map(level), time.fract())) as f32
 }
 
-/// Radians per sample of a noisy tone. The short lag gives range, and the long one precision.
+/// Radians per sample of a noisy tone. Short lags give range, and long ones precision. The
+/// shortest is biased when the timing is off; two symbols, the preamble's period, is not.
 fn tone_frequency(tone: &[Sample; LEN]) -> f32 {
-    [2, 8 * SPS].into_iter().fold(0.0, |frequency, lag| {
-        let pairs = tone[lag..].iter().zip(tone);
-        let turn: Sample = pairs.map(|(now, then)| now * then.conj()).sum();
-        let error = turn.arg() - frequency * lag as f32;
-        frequency + (error - TAU * (error / TAU).round()) / lag as f32
-    })
+    [2, 2 * SPS, 8 * SPS]
+        .into_iter()
+        .fold(0.0, |frequency, lag| {
+            let pairs = tone[lag..].iter().zip(tone);
+            let turn: Sample = pairs.map(|(now, then)| now * then.conj()).sum();
+            let error = turn.arg() - frequency * lag as f32;
+            frequency + (error - TAU * (error / TAU).round()) / lag as f32
+        })
 }
 
 /// Takes the modulation and the carrier offset out of `samples`.

@@ -114,7 +114,7 @@ impl Air {
         self.config.sample_rate_hz / self.config.symbol_rate_hz
     }
 
-    fn add(&mut self, signal: &[Sample]) -> &mut Self {
+    pub(crate) fn add(&mut self, signal: &[Sample]) -> &mut Self {
         let amplitude = 10f32.powf(self.level_dbfs / 20.0);
         let sigma =
             (10f32.powf(self.noise_dbfs / 10.0) * self.samples_per_symbol() as f32 / 2.0).sqrt();

@@ -7,7 +7,7 @@ use std::{env, fs};
 use hopbench_phy::gfsk::{self, Config};
 use hopbench_phy::{Sample, Transmitter, iq};
 
-use crate::air::{config, good_psdus, receive};
+use crate::air::{Air, config, good_psdus, receive};
 
 const PSDU: [u8; 6] = [0x11, 0x22, 0x68, 0x7d, 0x28, 0xf2];
 
@@ -32,6 +32,15 @@ fn frames_of_a_real_radio_are_received() {
         let frames = receive(&config, &samples);
         assert_eq!(good_psdus(&frames), [PSDU], "{name}");
         assert!((frames[0].cfo_hz - cfo_hz).abs() < 1000.0, "{frames:?}");
+
+        // The recordings' own distortion is some 15 dB down. Both fit the model only roughly.
+        let mut air = Air::new(config, 16.0, 1);
+        air.noise_dbfs += frames[0].rssi_dbfs;
+        for _ in 0..60 {
+            air.idle(30).add(&samples);
+        }
+        let found = good_psdus(&air.receive()).len();
+        assert!(found >= 59, "{name} in noise: {found} of 60");
     }
 }
 
