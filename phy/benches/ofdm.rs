@@ -10,21 +10,19 @@ use std::hint::black_box;
 use std::time::Duration;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use hopbench_phy::channel::Noise;
 use hopbench_phy::ofdm::{self, Rate};
 use hopbench_phy::{Receiver, Sample, Transmitter};
 use kernels::{Block, Correlator, Grid, Isa, Layout, Ramp, SoftBits, Split, Tally, Viterbi};
-use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
-use rand_xoshiro::Xoshiro256PlusPlus;
 
 const PSDU_OCTETS: usize = 1000;
 const STREAM_SAMPLES: usize = 200_000;
 
 /// Noise at -40 dBFS.
 fn noise(count: usize) -> Vec<Sample> {
-    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-    let mut part = || rng.sample::<f32, _>(StandardNormal) * 0.01 / 2_f32.sqrt();
-    (0..count).map(|_| Sample::new(part(), part())).collect()
+    let mut samples = vec![Sample::ZERO; count];
+    Noise::new(1e-4, 1).add_to(&mut samples);
+    samples
 }
 
 fn psdu() -> Vec<u8> {

@@ -7,13 +7,13 @@
 //! The points go to standard output as CSV, and each curve's 10% point to standard error.
 
 use std::error::Error;
-use std::f64::consts::TAU;
+use std::f32::consts::TAU;
 use std::process::ExitCode;
 
+use hopbench_phy::channel::{Noise, Path};
 use hopbench_phy::{Receiver, Sample, Transmitter, gfsk, ofdm};
 use plotters::prelude::*;
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -23,6 +23,7 @@ type Curve = Vec<(f64, f64)>;
 const USAGE: &str = "usage: loss_curves ofdm|gfsk PLOT.svg [FRAMES at each point, 1000 by default]";
 /// The carrier offset, in cycles a sample.
 const OFFSET: f64 = 0.002;
+const AMPLITUDE: f32 = 0.05;
 const STEP_DB: f64 = 0.25;
 /// The plot's lower edge.
 const LEAST_LOSS: f64 = 0.003;
@@ -89,24 +90,23 @@ impl Link {
     /// The share of `count` frames that do not arrive intact under noise of this relative power.
     fn loss(&mut self, psdu_octets: usize, noise_power: f64, count: usize) -> Result<f64> {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(noise_power.to_bits());
-        let deviation = (noise_power / 2.0).sqrt() as f32;
-        let step = num_complex::Complex64::cis(TAU * OFFSET);
-        let (mut samples, mut frames, mut lost) = (Vec::new(), Vec::new(), 0);
+        let mut noise = Noise::new(AMPLITUDE * AMPLITUDE * noise_power as f32, rng.random());
+        let (mut burst, mut samples) = (Vec::new(), Vec::new());
+        let (mut frames, mut lost) = (Vec::new(), 0);
         for _ in 0..count {
             let mut psdu: Vec<u8> = (4..psdu_octets).map(|_| rng.random()).collect();
             psdu.extend(crc32fast::hash(&psdu).to_le_bytes());
-            samples.clear();
-            samples.resize(rng.random_range(400..464), Sample::ZERO);
-            self.transmitter.modulate(&psdu, &mut samples)?;
-            samples.extend([Sample::ZERO; 400]);
+            burst.clear();
+            self.transmitter.modulate(&psdu, &mut burst)?;
 
-            let mut carrier = num_complex::Complex64::cis(rng.random_range(0.0..TAU));
-            for sample in &mut samples {
-                let noise = Sample::new(rng.sample(StandardNormal), rng.sample(StandardNormal));
-                *sample *= Sample::new(carrier.re as f32, carrier.im as f32);
-                *sample = 0.05 * (*sample + noise * deviation);
-                carrier *= step;
-            }
+            let mut path = Path::new(Sample::from_polar(AMPLITUDE, rng.random_range(0.0..TAU)));
+            path.frequency_offset = OFFSET;
+            path.delay = rng.random_range(400..464).into();
+            samples.clear();
+            path.add_to(&burst, &mut samples);
+            samples.extend([Sample::ZERO; 400]);
+            noise.add_to(&mut samples);
+
             frames.clear();
             self.receiver.push(&samples, &mut frames);
             self.receiver.gap(0, &mut frames);

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use hopbench_phy::channel::{Noise, Path};
 use hopbench_phy::ofdm::{self, Rate};
 use hopbench_phy::{Counters, Error, Frame, Receiver, Sample, Transmitter};
 use proptest::prelude::*;
@@ -97,27 +98,15 @@ impl Air {
         self
     }
 
-    /// Reads the stream on a clock that is slow by `ppm`, through a windowed sinc.
     fn clock_error(&mut self, ppm: f64) -> &mut Self {
-        let old = self.samples.clone();
-        self.map(|n, _| {
-            let at = n * (1.0 + ppm * 1e-6) + 0.3;
-            let near = (at as usize).saturating_sub(15)..(at as usize + 17).min(old.len());
-            near.map(|i| {
-                let x = ((at - i as f64) * TAU / 2.0) as f32;
-                let sinc = if x == 0.0 { 1.0 } else { x.sin() / x };
-                old[i] * sinc * (x / 32.0).cos().powi(2)
-            })
-            .sum()
-        })
+        let mut path = Path::new(Sample::ONE);
+        (path.clock_offset, path.delay) = (ppm * 1e-6, 0.3);
+        path.add_to(&std::mem::take(&mut self.samples), &mut self.samples);
+        self
     }
 
     fn noise(&mut self, db: f32) -> &mut Self {
-        let deviation = amplitude(db) / 2_f32.sqrt();
-        for sample in &mut self.samples {
-            let [re, im] = [(); 2].map(|()| self.rng.sample::<f32, _>(StandardNormal));
-            *sample += Sample::new(re, im) * deviation;
-        }
+        Noise::new(amplitude(db).powi(2), self.rng.random()).add_to(&mut self.samples);
         self
     }
 
