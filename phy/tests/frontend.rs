@@ -140,7 +140,7 @@ fn a_dc_spike_and_a_strong_neighbour_are_filtered_off() {
 
 #[test]
 fn little_leaks_beside_the_channel() {
-    for (modem, adjacent_db) in [(Modem::Ofdm, -30.0), (Modem::Gfsk, -65.0)] {
+    for (modem, adjacent_db) in [(Modem::Ofdm, -42.0), (Modem::Gfsk, -70.0)] {
         let samples = Link::new(modem, 8e6, 1e6).send(&psdu(1500));
         let band = |centre_hz| band_db(&samples, 8e6, centre_hz, MODEM_RATE_HZ);
         assert!(band(1e6) > -0.01, "{modem:?}");
