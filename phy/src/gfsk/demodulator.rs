@@ -174,7 +174,7 @@ impl Demodulator {
             carrier_gain: CARRIER_GAIN.0,
             carriers: Lanes::splat(lock.carrier),
             metrics: f32x4::from_array([-1e30, 0.0, -1e30, -1e30]),
-            paths: u32x4::ZERO,
+            paths: u32x4::from_array([0, 1, 2, 3]),
             absorbed: (0.0, 0.0),
             recent: (0.0, 0.0),
             totals: Totals::default(),

@@ -14,6 +14,9 @@ use crate::{Counters, Error, Frame, Sample};
 /// only the FCS tells which of two was real.
 const MAX_RECEPTIONS: usize = 3;
 
+/// When there is no room, the oldest is given up only if its SNR is this many times below the rest.
+const OLDEST_FAVOUR: f32 = 4.0;
+
 /// Blocks from the last that looks like a preamble until its SFD must have been found.
 const SFD_WAIT_BLOCKS: u32 = 3;
 
@@ -116,7 +119,9 @@ impl Stages {
         self.counters.detected += u64::from(self.sfd_wait == 0);
         self.sfd_wait = 0;
         if self.receptions.len() == MAX_RECEPTIONS {
-            let snr = |n: &usize| self.receptions[*n].recent_snr(&self.model);
+            // Headers in a payload all fit as well as the real one, which came first.
+            let favour = |n: usize| if n == 0 { OLDEST_FAVOUR } else { 1.0 };
+            let snr = |&n: &usize| favour(n) * self.receptions[n].recent_snr(&self.model);
             let worst = (0..MAX_RECEPTIONS).min_by(|a, b| snr(a).total_cmp(&snr(b)));
             self.receptions.remove(worst.unwrap_or(0));
         }

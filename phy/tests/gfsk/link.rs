@@ -111,6 +111,19 @@ fn rssi_and_snr_hold_over_sixty_decibels() {
 }
 
 #[test]
+fn even_the_shortest_clean_frame_measures_clean() {
+    for index in [0.5, 1.0] {
+        let mut air = Air::new(config(4.0), 80.0, 13);
+        air.config.index = index;
+        let frames = air.traffic(3, 4).receive();
+        assert_eq!(frames.len(), 3);
+        for frame in frames {
+            assert!(frame.evm_db < -33.0 && frame.snr_db > 35.0, "{frame:?}");
+        }
+    }
+}
+
+#[test]
 fn frames_are_placed_to_a_third_of_a_symbol() {
     for samples_per_symbol in [4.0, 7.3, 40.0] {
         let mut air = Air::new(config(samples_per_symbol), 20.0, 7);
@@ -183,14 +196,16 @@ fn a_stronger_frame_cuts_in() {
 
 #[test]
 fn a_header_inside_a_payload_does_not_break_its_frame() {
-    let mut air = Air::new(config(4.0), 20.0, 12);
-    air.config.whitening = false;
     let inner = [0x55, 0x55, 0x55, 0x55, 0x55, 0x90, 0x4E, 0x07, 0xFF_u8];
     let mut psdu = inner.map(u8::reverse_bits).repeat(8);
     Fcs::Crc32.append(&mut psdu);
-    let frames = air.idle(40).send(psdu).idle(17_000).receive();
-    assert_eq!(frames.len(), 1);
-    assert_eq!(good_psdus(&frames), air.sent);
+    for ebn0_db in 13..60 {
+        let mut air = Air::new(config(4.0), ebn0_db as f32, ebn0_db);
+        air.config.whitening = false;
+        let frames = air.idle(40).send(psdu.clone()).idle(17_000).receive();
+        assert_eq!(frames.len(), 1, "{ebn0_db} dB");
+        assert_eq!(good_psdus(&frames), air.sent, "{ebn0_db} dB");
+    }
 }
 
 #[test]
