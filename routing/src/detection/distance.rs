@@ -124,16 +124,29 @@ impl CanonicalGraph {
 }
 
 /// The edge between two vertices: the most that their distances from one neighbour differ, and
-/// at least a hop. Without a neighbour that reported both, there is none.
+/// at least a hop.
+///
+/// That is only a lower bound, and where the table has gaps, chains of such edges are shorter
+/// than any real path. So there is an edge only if the same neighbours reported both ends, or one
+/// end reported the other.
 fn weight(one: &[u8], other: &[u8]) -> u8 {
-    let both = one.iter().zip(other);
-    let known = both.filter(|&(&one, &other)| one != UNKNOWN && other != UNKNOWN);
-    let differences = known.map(|(one, other)| one.abs_diff(*other).max(1));
-    differences.max().unwrap_or(UNKNOWN)
+    let (mut most, mut has_gap, mut is_reported) = (None, false, false);
+    for (&one, &other) in one.iter().zip(other) {
+        if one != UNKNOWN && other != UNKNOWN {
+            most = most.max(Some(one.abs_diff(other).max(1)));
+            is_reported |= one == 0 || other == 0;
+        } else {
+            has_gap |= one != other;
+        }
+    }
+    most.filter(|_| is_reported || !has_gap).unwrap_or(UNKNOWN)
 }
 
 #[cfg(test)]
 mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
     use super::*;
 
     const A: NodeId = 0;
@@ -176,19 +189,27 @@ mod tests {
     }
 
     #[test]
-    fn full_reports_from_a_real_network_are_never_stale() {
-        // On a 5 by 5 grid, the neighbours of the middle report every node.
+    fn true_distances_are_never_stale_whichever_of_them_are_missing() {
+        // On a 5 by 5 grid, the neighbours of the middle report.
         let hops = |a: NodeId, b: NodeId| ((a / 5).abs_diff(b / 5) + (a % 5).abs_diff(b % 5)) as u8;
-        let reports: Vec<_> = (0..25)
-            .map(|x| [7, 11, 13, 17].map(|neighbor| (neighbor, hops(neighbor, x))))
-            .collect();
-        let rows: Vec<_> = (0..)
-            .zip(&reports)
-            .map(|(destination, reports)| Row {
-                destination,
-                reports,
-            })
-            .collect();
-        assert_eq!(stale(&rows), []);
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        for percent in 1..=100 {
+            let mut reports_of = |x| {
+                let reporters = [7, 11, 13, 17].into_iter();
+                let heard = reporters.filter(|_| rng.random_ratio(percent, 100));
+                heard
+                    .map(|neighbor| (neighbor, hops(neighbor, x)))
+                    .collect()
+            };
+            let reports: Vec<Vec<_>> = (0..25).map(&mut reports_of).collect();
+            let rows: Vec<_> = (0..)
+                .zip(&reports)
+                .map(|(destination, reports)| Row {
+                    destination,
+                    reports,
+                })
+                .collect();
+            assert_eq!(stale(&rows), [], "{percent}% reported");
+        }
     }
 }
