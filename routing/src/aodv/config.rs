@@ -5,6 +5,17 @@ use serde::{Deserialize, Serialize};
 use crate::setting::{delay, period, within};
 use crate::{Host, Nanos, SettingError};
 
+/// Whose rules hold where ns-2's AODV departs from the RFC. The messages are the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Dialect {
+    /// Those of ns-2.35, with which the published comparisons were made.
+    Ns2,
+    /// Those of RFC 3561, which lose fewer packets under load.
+    Rfc,
+}
+
 /// How a node learns that a link is gone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -42,12 +53,14 @@ pub enum SelectiveRefresh {
     All,
 }
 
-/// Settings of AODV. The defaults are the `aodv` preset, with ns-2's constants. On a slow radio
-/// each time grows with the hop time.
+/// Settings of AODV. The defaults are the `aodv` preset, with ns-2's rules and constants. On a
+/// slow radio each time grows with the hop time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
+    /// Whose rules hold.
+    pub dialect: Dialect,
     /// Let other nodes answer this node's requests from their tables. Off sets the D flag.
     pub cache_replies: bool,
     /// Have a node that answers for a destination tell it the way back: the G flag.
@@ -99,6 +112,7 @@ pub struct Config {
 impl Default for Config {
     fn default() -> Self {
         Self {
+            dialect: Dialect::Ns2,
             cache_replies: true,
             gratuitous_replies: false,
             local_repair: LocalRepair::PastHalfway,
@@ -150,15 +164,18 @@ impl Config {
 
 #[derive(Debug)]
 pub(super) struct Timers {
+    dialect: Dialect,
     pub(super) hello: Nanos,
     /// The silence that breaks a link.
     pub(super) hello_loss: Nanos,
     pub(super) active_route: Nanos,
     pub(super) delete_period: Nanos,
-    pub(super) node_traversal: Nanos,
+    /// ns-2's life of a route that a request leaves behind.
+    reverse_route: Nanos,
+    node_traversal: Nanos,
     /// Across the network and back.
-    pub(super) net_traversal: Nanos,
-    pub(super) max_request_period: Nanos,
+    net_traversal: Nanos,
+    max_request_period: Nanos,
     /// The second of the rate limits.
     pub(super) rate_window: Nanos,
     pub(super) blacklist: Nanos,
@@ -176,11 +193,13 @@ impl Timers {
         let active_route = host.timer(config.active_route_s, 250);
         let node_traversal = host.timer(config.node_traversal_s, 3);
         Self {
+            dialect: config.dialect,
             hello,
             hello_loss,
             active_route,
             // A number forgotten while a neighbour still routes through this node invites a loop.
             delete_period: (host.timer(config.delete_period_s, 375)).max(active_route / 2 * 3),
+            reverse_route: host.timer(6.0, 150),
             node_traversal,
             net_traversal: 2 * node_traversal * Nanos::from(config.net_diameter),
             max_request_period: host.timer(config.max_request_period_s, 250),
@@ -193,8 +212,28 @@ impl Timers {
         }
     }
 
-    /// RING_TRAVERSAL_TIME, with the RFC's TIMEOUT_BUFFER of two hops.
+    /// The wait for a reply from within `ttl` hops. The RFC adds a TIMEOUT_BUFFER of two.
     pub(super) fn ring_traversal(&self, ttl: u8) -> Nanos {
-        2 * self.node_traversal * (Nanos::from(ttl) + 2)
+        let buffer = if self.dialect == Dialect::Rfc { 2 } else { 0 };
+        2 * self.node_traversal * (Nanos::from(ttl) + buffer)
+    }
+
+    /// The wait after a flood that follows `earlier` ones.
+    pub(super) fn flood_wait(&self, earlier: u8) -> Nanos {
+        let factor = match self.dialect {
+            Dialect::Ns2 => Nanos::from(earlier) + 1,
+            Dialect::Rfc => 1 << earlier,
+        };
+        (self.net_traversal.saturating_mul(factor)).min(self.max_request_period)
+    }
+
+    /// The life of the route back to the originator of a request that has come `hops`.
+    pub(super) fn reverse_route(&self, hops: u8) -> Nanos {
+        let on_the_way = 2 * Nanos::from(hops) * self.node_traversal;
+        let lifetime = match self.dialect {
+            Dialect::Ns2 => self.reverse_route,
+            Dialect::Rfc => (2 * self.net_traversal).saturating_sub(on_the_way),
+        };
+        lifetime.min(self.active_route)
     }
 }

@@ -1,6 +1,7 @@
 //! Other nodes' requests, and replies (RFC 3561, sections 6.5 to 6.7).
 
 use super::Aodv;
+use super::config::Dialect;
 use super::table::Advert;
 use super::wire::{Message, Reply, Request};
 use crate::sequence::Sequence;
@@ -27,14 +28,12 @@ impl Aodv {
         let Some(hops) = request.hops.checked_add(1).filter(|_| is_new) else {
             return self.hear(now, from);
         };
-        let on_the_way = 2 * Nanos::from(hops) * self.timers.node_traversal;
-        let lifetime = (2 * self.timers.net_traversal).saturating_sub(on_the_way);
         let advert = Advert {
             destination: originator,
             next_hop: from,
             hops,
             sequence: request.originator_sequence,
-            expires: now + lifetime.min(self.timers.active_route),
+            expires: now + self.timers.reverse_route(hops),
         };
         self.learn(now, advert);
         if destination == self.id {
@@ -45,6 +44,9 @@ impl Aodv {
             return;
         }
         if destination == self.id {
+            if self.config.dialect == Dialect::Ns2 {
+                self.sequence = self.sequence.next();
+            }
             let reply = Reply {
                 wants_ack: false,
                 hops: 0,
@@ -163,6 +165,9 @@ impl Aodv {
 
     /// One message says little about a link, so the route lives only as long as a HELLO's.
     fn hear(&mut self, now: Nanos, neighbor: NodeId) {
+        if self.config.dialect == Dialect::Ns2 {
+            return;
+        }
         let lifetime = self.timers.hello_loss.min(self.timers.active_route);
         self.table.hear(now, neighbor, now + lifetime);
         self.route_found(now, neighbor);

@@ -1,7 +1,7 @@
 //! Breaks and route errors (RFC 3561, sections 6.11 and 6.12).
 
 use super::Aodv;
-use super::config::{LinkSensing, LocalRepair};
+use super::config::{Dialect, LinkSensing, LocalRepair};
 use super::table::Precursors;
 use super::wire::{MAX_UNREACHABLE, Message, RouteError, is_message};
 use crate::ip::DEFAULT_TTL;
@@ -19,8 +19,32 @@ impl Aodv {
             }
             return;
         }
-        self.break_link(now, neighbor, is_data.then_some(&datagram));
+        let is_spared = self.config.dialect == Dialect::Ns2
+            && (!is_data || self.repair_alone(now, neighbor, &datagram));
+        if !is_spared {
+            self.break_link(now, neighbor, is_data.then_some(&datagram));
+        }
         self.undeliverable(now, datagram);
+    }
+
+    /// ns-2's local repair, which leaves the neighbour's other routes and queued packets to fail
+    /// by themselves. Returns whether a repair is under way.
+    fn repair_alone(&mut self, now: Nanos, neighbor: NodeId, failed: &Datagram) -> bool {
+        if self.table.next_hop(now, failed.destination) != Some(neighbor) {
+            return self.is_repairing(failed.destination);
+        }
+        let is_started = self.try_repair(now, failed);
+        if is_started {
+            self.report_break(neighbor);
+        }
+        is_started
+    }
+
+    fn report_break(&mut self, neighbor: NodeId) {
+        self.outbox.report(Report::LinkRemoved {
+            from: self.id,
+            to: neighbor,
+        });
     }
 
     /// Ends the routes through a neighbour. That of the packet that `failed` may be repaired.
@@ -28,10 +52,7 @@ impl Aodv {
         self.reported.forget(neighbor);
         let mut lost = self.table.invalidate_through(now, neighbor);
         if !lost.is_empty() {
-            self.outbox.report(Report::LinkRemoved {
-                from: self.id,
-                to: neighbor,
-            });
+            self.report_break(neighbor);
         }
         if let Some(failed) = failed
             && lost.contains(&failed.destination)
@@ -55,9 +76,13 @@ impl Aodv {
             LocalRepair::PastHalfway => travelled > hops,
             LocalRepair::Always => 10 * u32::from(hops) <= 3 * u32::from(self.config.net_diameter),
         };
-        is_worthwhile
-            && failed.source != self.id
-            && self.repair(now, failed.destination, hops, travelled)
+        if !is_worthwhile || failed.source == self.id {
+            return false;
+        }
+        // The request must ask for a newer number than the nodes upstream have.
+        route.invalidate(now);
+        self.repair(now, failed.destination, hops, travelled);
+        true
     }
 
     /// Deals with a packet whose next hop is gone.
@@ -143,7 +168,9 @@ impl Aodv {
         }
         let message = Message::Error(error);
         match to {
-            [one, rest @ ..] if rest.iter().all(|other| other == one) => {
+            [one, rest @ ..]
+                if self.config.dialect == Dialect::Rfc && rest.iter().all(|other| other == one) =>
+            {
                 self.transmit(now, *one, 1, &message);
             }
             _ => self.broadcast_jittered(now, 1, &message),

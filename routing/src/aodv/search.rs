@@ -44,19 +44,19 @@ impl Aodv {
     }
 
     /// Starts a local repair of a route of `hops`, for a packet that has `travelled` so many.
-    /// Returns false if no request may be sent.
-    pub(super) fn repair(&mut self, now: Nanos, target: NodeId, hops: u8, travelled: u8) -> bool {
+    /// If no request may be sent now, the repair fails at once.
+    pub(super) fn repair(&mut self, now: Nanos, target: NodeId, hops: u8, travelled: u8) {
         let ttl = hops.max(travelled / 2).saturating_add(LOCAL_ADD_TTL);
-        if self.request(now, target, ttl, None).is_err() {
-            return false;
-        }
+        let wait = match self.request(now, target, ttl, None) {
+            Ok(()) => self.timers.ring_traversal(ttl),
+            Err(_) => 0,
+        };
         self.searches.retain(|search| search.target != target);
         self.searches.push(Search {
             target,
             stage: Stage::Repair(hops),
-            due: now + self.timers.ring_traversal(ttl),
+            due: now + wait,
         });
-        true
     }
 
     /// A route to `target` may just have become valid.
@@ -139,8 +139,7 @@ impl Aodv {
         if floods == 0 && ttl <= config.ttl_threshold && ttl < config.net_diameter {
             return (ttl, Stage::Ring(ttl), self.timers.ring_traversal(ttl));
         }
-        let backoff = self.timers.net_traversal.saturating_mul(1 << floods);
-        let wait = backoff.min(self.timers.max_request_period);
+        let wait = self.timers.flood_wait(floods);
         (config.net_diameter, Stage::Floods(floods + 1), wait)
     }
 

@@ -1,7 +1,7 @@
 //! AODV against RFC 3561.
 
 use bytes::Bytes;
-use hopbench_routing::aodv::{Config, LinkSensing, LocalRepair, SelectiveRefresh};
+use hopbench_routing::aodv::{Config, Dialect, LinkSensing, LocalRepair, SelectiveRefresh};
 use hopbench_routing::{
     BROADCAST, Datagram, DropCause, Host, Kind, Nanos, NodeId, PacketId, ParseError, Protocol,
     Reception, Report, address,
@@ -11,8 +11,10 @@ use rand::RngExt;
 use crate::net::{MS, Net, SECOND, Sent, node};
 use crate::properties::{pair, random_net};
 
+/// The RFC's rules, with some settings changed.
 pub(crate) fn aodv(change: impl FnOnce(&mut Config)) -> Protocol {
     let mut config = Config::default();
+    config.dialect = Dialect::Rfc;
     change(&mut config);
     Protocol::Aodv(config)
 }
@@ -338,9 +340,55 @@ fn the_table_is_bounded_and_no_lifetime_from_the_air_keeps_it_full() {
     assert_eq!(net.routers[0].routes(net.now), []);
 }
 
+fn ns2(chains: &str) -> Net {
+    Net::of(&Protocol::preset("aodv").unwrap(), chains)
+}
+
+#[test]
+fn the_preset_waits_as_long_as_ns2() {
+    let mut net = ns2("AB");
+    net.offer(0, 25);
+    net.run(30 * SECOND);
+    let requests = sent_by(&net, Kind::Request, 'A');
+    let ttls: Vec<_> = requests.iter().map(|sent| sent.packet[8]).collect();
+    assert_eq!(ttls, [5, 7, 30, 30, 30, 30]);
+    let waits = requests.windows(2).map(|two| two[1].time - two[0].time);
+    let waits_ms: Vec<_> = waits.map(|wait| wait / MS).collect();
+    assert_eq!(waits_ms, [300, 420, 1800, 3600, 5400]);
+}
+
+#[test]
+fn only_ns2_numbers_each_reply_anew_and_only_the_rfc_routes_to_mere_neighbours() {
+    for (mut net, number, routes) in [(plain("ABC"), 0, 2), (ns2("ABC"), 1, 1)] {
+        net.send("AC");
+        assert_eq!(last(&net, Kind::Reply, 'C')[11], number);
+        assert_eq!(net.cache('A').len(), routes);
+    }
+}
+
+#[test]
+fn in_ns2_each_packet_queued_behind_a_repair_fails_by_itself() {
+    for (mut net, failures) in [(plain("ABCD"), 1), (ns2("ABCD"), 3)] {
+        net.send("AD");
+        net.cut("CD");
+        net.join("CED");
+        for ident in 100..103 {
+            let mut data = Datagram::new(PacketId { source: 0, ident }, 3, 6, Bytes::new());
+            data.ttl -= 1;
+            let reception = Reception::new(1, 2, data.emit(), 20.0);
+            net.call(2, |router, now| router.handle_packet(now, &reception));
+        }
+        net.sent.clear();
+        net.run(SECOND);
+        let tries = sent_by(&net, Kind::Data, 'C');
+        assert_eq!(tries.iter().filter(|sent| sent.to == 3).count(), failures);
+        assert_eq!(net.delivered.len(), 4);
+    }
+}
+
 #[test]
 fn at_no_instant_do_next_hops_form_a_cycle() {
-    for seed in 0..48 {
+    for seed in 0..64 {
         let protocol = aodv(|config| {
             let is_on = |bit: u64| seed >> bit & 1 == 1;
             // Short lives, so that entries are deleted and learnt anew.
@@ -351,6 +399,9 @@ fn at_no_instant_do_next_hops_form_a_cycle() {
             }
             if is_on(2) {
                 config.link_sensing = LinkSensing::Hello;
+            }
+            if is_on(4) {
+                config.dialect = Dialect::Ns2;
             }
             if is_on(3) {
                 config.selective_refresh = SelectiveRefresh::All;
