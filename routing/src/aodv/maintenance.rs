@@ -28,9 +28,10 @@ impl Aodv {
     }
 
     /// ns-2's local repair, which leaves the neighbour's other routes and queued packets to fail
-    /// by themselves. Returns whether a repair is under way.
+    /// by themselves, each with a new repair if the last is over.
+    /// Returns whether a repair is under way.
     fn repair_alone(&mut self, now: Nanos, neighbor: NodeId, failed: &Datagram) -> bool {
-        if self.table.next_hop(now, failed.destination) != Some(neighbor) {
+        if self.table.valid(now, failed.destination).is_none() {
             return self.is_repairing(failed.destination);
         }
         let is_started = self.try_repair(now, failed);
