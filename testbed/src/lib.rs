@@ -6,6 +6,7 @@
 
 pub mod capture;
 mod command;
+pub mod control;
 mod event;
 mod medium;
 mod metrics;
@@ -30,7 +31,7 @@ pub use metrics::{FlowSummary, Summary};
 pub use scenario::settings::FlowKind;
 pub use scenario::{Scenario, ScenarioError};
 pub use simulation::Simulation;
-pub use snapshot::{LinkReading, NodeDetail, NodeState, Signal, Snapshot};
+pub use snapshot::{Heard, LinkReading, NodeDetail, NodeState, Signal, Snapshot};
 
 fn nanos(seconds: f64) -> Nanos {
     (seconds * 1e9).round() as Nanos

@@ -1,5 +1,7 @@
 //! The state of a running network, for display. Taking it never changes the run.
 
+use std::ops::Range;
+
 use hopbench_phy::{Counters, Sample};
 use hopbench_routing::{CachedRoute, LinkState};
 
@@ -71,4 +73,20 @@ pub struct Signal {
     pub counters: Counters,
     /// The noise floor that it has measured.
     pub noise_dbm: f32,
+    /// Its latest samples. Only a [`Session`](crate::control::Session) keeps them.
+    pub heard: Heard,
+}
+
+/// The latest samples that a receiver was given, without the idle air between bursts.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Heard {
+    /// Samples in a second.
+    pub sample_rate_hz: f64,
+    /// Oldest first. A squared magnitude is in milliwatts at the antenna.
+    pub samples: Vec<Sample>,
+    /// The samples before which idle air is left out.
+    pub gaps: Vec<usize>,
+    /// The samples of each frame found, and whether its FCS matched.
+    pub frames: Vec<(Range<usize>, bool)>,
 }

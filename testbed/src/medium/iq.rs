@@ -12,6 +12,7 @@ use hopbench_phy::channel::{Noise, Path};
 use hopbench_phy::{self as phy, Receiver, Sample, Transmitter};
 use rand::RngExt;
 
+use super::tap::Tap;
 use super::{Medium, Transmission};
 use crate::modem::Modem;
 use crate::stations::Stations;
@@ -52,6 +53,7 @@ struct Listener {
     /// Samples during which the node sends.
     deaf: Range<u64>,
     listening: bool,
+    tap: Option<Tap>,
 }
 
 pub(super) struct IqMedium {
@@ -97,6 +99,7 @@ impl IqMedium {
                 origin: 0,
                 deaf: 0..0,
                 listening: false,
+                tap: None,
             }
         };
         Self {
@@ -183,12 +186,22 @@ impl Medium for IqMedium {
         self.block_end += BLOCK;
     }
 
+    fn keep_samples(&mut self) {
+        for listener in &mut self.listeners {
+            listener.tap.get_or_insert_default();
+        }
+    }
+
     fn signal(&self, node: NodeId) -> Option<Signal> {
         let listener = &self.listeners[usize::from(node)];
         Some(Signal {
             constellation: listener.receiver.constellation().to_vec(),
             counters: listener.receiver.counters(),
             noise_dbm: listener.carrier.noise_floor_db() - self.gain_db as f32,
+            heard: listener.tap.as_ref().map_or_else(Default::default, |tap| {
+                let scale = from_db(-self.gain_db).sqrt() as f32;
+                tap.heard(self.modem.sample_rate_hz, scale)
+            }),
         })
     }
 }
@@ -227,7 +240,11 @@ impl Listener {
             block[within(self.deaf.start)..within(self.deaf.end)].fill(Sample::ZERO);
             self.noise.add_to(&mut block);
 
+            let earlier = frames.len();
             self.receiver.push(&block, frames);
+            if let Some(tap) = &mut self.tap {
+                tap.record(self.cursor, &block, &frames[earlier..]);
+            }
             self.cursor += BLOCK;
             let time = modem.duration(self.cursor as f64);
             busy = self

@@ -4,6 +4,7 @@ mod error_curves;
 mod iq;
 mod packet;
 mod sinr;
+mod tap;
 mod threshold;
 
 use hopbench_mac::{Frame, Rate};
@@ -33,6 +34,9 @@ pub(crate) trait Medium: Send {
 
     /// Tells the stations what they hear now.
     fn step(&mut self, now: Nanos, stations: &mut Stations);
+
+    /// From now on, [`signal`](Self::signal) is to include the latest samples.
+    fn keep_samples(&mut self) {}
 
     /// What a node's receiver shows, where there are samples.
     fn signal(&self, _node: NodeId) -> Option<Signal> {

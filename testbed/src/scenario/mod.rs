@@ -37,6 +37,7 @@ const BUILT_IN: &[(&str, &str)] = &[
 #[derive(Clone)]
 pub struct Scenario {
     name: String,
+    text: Arc<str>,
     /// With every derived default filled in.
     pub(crate) settings: Settings,
     pub(crate) nodes: usize,
@@ -95,6 +96,11 @@ impl Scenario {
         &self.name
     }
 
+    /// The TOML that it was read from, comments included, without the overrides.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
     /// What its author says about it.
     pub fn description(&self) -> &str {
         &self.settings.description
@@ -113,11 +119,11 @@ impl Scenario {
     fn read(document: &Document, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
         (document.table(overrides))
             .and_then(|table| deserialize(table.into()))
-            .and_then(|settings| Self::resolve(document.name.clone(), settings))
+            .and_then(|settings| Self::resolve(document, settings))
             .map_err(|error| document.locate(error, overrides))
     }
 
-    fn resolve(name: String, mut settings: Settings) -> Result<Self, ScenarioError> {
+    fn resolve(document: &Document, mut settings: Settings) -> Result<Self, ScenarioError> {
         limits::check(&settings)?;
         let radio = Radio::new(&mut settings)?;
         let protocol =
@@ -146,7 +152,8 @@ impl Scenario {
         }
         let flows = gather_flows(&settings, nodes, radio.mac.mtu_octets())?;
         Ok(Self {
-            name,
+            name: document.name.clone(),
+            text: document.text.as_str().into(),
             settings,
             nodes,
             radio,

@@ -50,6 +50,11 @@ impl Simulation {
         })
     }
 
+    /// Has the receivers keep their latest samples for [`inspect`](Self::inspect).
+    pub(crate) fn keep_samples(&mut self) {
+        self.medium.keep_samples();
+    }
+
     pub(super) fn held(&self) -> FxHashSet<PacketId> {
         self.stations.nodes().iter().flat_map(Node::held).collect()
     }
