@@ -1,5 +1,6 @@
 //! The `hopbench` command: arguments and printing only.
 
+mod console;
 mod decode;
 mod encode;
 mod failure;
@@ -14,10 +15,16 @@ use clap::{Parser, Subcommand};
 
 /// A lab bench for multi-hop radio networks
 #[derive(Debug, Parser)]
-#[command(version, after_help = "Exit status: 0 done, 1 failed, 2 bad input.")]
+#[command(
+    version,
+    args_conflicts_with_subcommands = true,
+    after_help = "Exit status: 0 done, 1 failed, 2 bad input."
+)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
+    #[command(flatten)]
+    console: console::Args,
 }
 
 #[derive(Debug, Subcommand)]
@@ -33,11 +40,16 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let Cli { command, console } = Cli::parse();
+    let outcome = command.map_or_else(|| console::run(&console), subcommand);
+    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn subcommand(command: Command) -> Result<(), failure::Failure> {
+    match command {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => scenario::check(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Encode(args) => encode::run(&args),
-    };
-    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    }
 }

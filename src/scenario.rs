@@ -34,6 +34,11 @@ impl Args {
 
 impl Changes {
     pub(crate) fn open(&self, scenario: &std::path::Path) -> Result<Scenario, Failure> {
+        self.with_overrides(|overrides| Scenario::open(scenario, overrides))
+            .map_err(|error| Failure::BadInput(error.to_string()))
+    }
+
+    pub(crate) fn with_overrides<T>(&self, take: impl FnOnce(&[(&str, &str)]) -> T) -> T {
         let seed = self.seed.map(|seed| seed.to_string());
         let settings = self
             .set
@@ -42,7 +47,7 @@ impl Changes {
         let overrides: Vec<_> = settings
             .chain(seed.as_deref().map(|seed| ("seed", seed)))
             .collect();
-        Scenario::open(scenario, &overrides).map_err(|error| Failure::BadInput(error.to_string()))
+        take(&overrides)
     }
 }
 

@@ -1,1 +1,52 @@
-//! The console of hopbench.
+//! The console: a window in which to run, watch and change an experiment.
+//!
+//! It holds no simulation of its own. Each run is a [`Session`](hopbench_testbed::control::Session),
+//! whose updates are folded into a bounded history that the panels draw.
+
+mod console;
+mod desk;
+mod dock;
+mod draft;
+mod export;
+mod files;
+mod history;
+mod keys;
+mod palette;
+mod panels;
+mod plot;
+mod run;
+#[cfg(test)]
+mod tests;
+mod toolbar;
+mod words;
+
+use std::error::Error;
+
+use hopbench_testbed::Scenario;
+
+// For the benchmark alone, and no part of the interface.
+#[doc(hidden)]
+pub use console::Console;
+
+/// Plays `scenario` in a window, and returns when that is closed. `overrides` are those that the
+/// scenario was opened with, so that saving it keeps them.
+///
+/// Call it on the main thread. It fails if no window can be opened.
+pub fn open(scenario: &Scenario, overrides: &[(&str, &str)]) -> Result<(), Box<dyn Error>> {
+    let options = eframe::NativeOptions {
+        viewport: egui::ViewportBuilder::default()
+            .with_app_id("hopbench")
+            .with_inner_size([1280.0, 720.0])
+            .with_min_inner_size([960.0, 540.0]),
+        ..Default::default()
+    };
+    let create = |creation: &eframe::CreationContext<'_>| {
+        let mut console = Console::new(&creation.egui_ctx, scenario, overrides)?;
+        if let Some(storage) = creation.storage {
+            console.restore(storage);
+        }
+        Ok(Box::new(console) as Box<dyn eframe::App>)
+    };
+    eframe::run_native("hopbench", options, Box::new(create))
+        .map_err(|error| error.to_string().into())
+}

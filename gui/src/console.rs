@@ -1,0 +1,173 @@
+//! The window: a toolbar, the docked panels, and a status line.
+
+use std::io;
+
+use egui::{Context, RichText, Ui, ViewportCommand};
+use hopbench_testbed::control::Phase;
+use hopbench_testbed::{Nanos, Scenario};
+
+use crate::desk::{Desk, Request};
+use crate::dock::Dock;
+use crate::draft::Draft;
+use crate::export::Camera;
+use crate::files::{Dialog, Outcome};
+use crate::palette::{self, Palette};
+use crate::{keys, toolbar, words};
+
+/// The whole console.
+pub struct Console {
+    pub(crate) desk: Desk,
+    pub(crate) dock: Dock,
+    dialog: Option<Dialog>,
+    camera: Camera,
+    shows_keys: bool,
+    title: String,
+}
+
+impl Console {
+    /// A console that is playing `scenario`.
+    pub fn new(ctx: &Context, scenario: &Scenario, overrides: &[(&str, &str)]) -> io::Result<Self> {
+        palette::install(ctx);
+        Ok(Self {
+            desk: Desk::new(ctx, Draft::new(scenario, overrides), scenario)?,
+            dock: Dock::default(),
+            dialog: None,
+            camera: Camera::default(),
+            shows_keys: false,
+            title: String::new(),
+        })
+    }
+
+    /// The simulated time on display.
+    pub fn now(&self) -> Nanos {
+        self.desk.run.now()
+    }
+
+    /// Builds one frame.
+    pub fn show(&mut self, ui: &mut Ui) {
+        let ctx = ui.ctx().clone();
+        self.desk.poll();
+        if self.dialog.is_none() && !self.shows_keys {
+            keys::handle(&ctx, &mut self.desk);
+        }
+        egui::Panel::top("toolbar").show(ui, |ui| toolbar::show(ui, &mut self.desk, &self.dock));
+        egui::Panel::bottom("status").show(ui, |ui| status(ui, &mut self.desk));
+        egui::CentralPanel::no_frame().show(ui, |ui| self.dock.show(ui, &mut self.desk));
+
+        for request in std::mem::take(&mut self.desk.requests) {
+            self.grant(&ctx, request);
+            ctx.request_repaint();
+        }
+        if let Some((tab, png)) = self.camera.poll(&ctx, &self.dock) {
+            self.dialog = Some(Dialog::export(&self.desk, tab, "png", png));
+        }
+        self.show_dialog(&ctx);
+        if self.shows_keys {
+            self.shows_keys = keys::show(&ctx);
+        }
+        self.retitle(&ctx);
+    }
+
+    pub(crate) fn restore(&mut self, storage: &dyn eframe::Storage) {
+        self.dock.restore(storage);
+    }
+
+    fn grant(&mut self, ctx: &Context, request: Request) {
+        match request {
+            Request::Reveal(tab) => self.dock.reveal(tab),
+            Request::Enlarge(tab) => self.dock.enlarge(tab),
+            Request::ResetLayout => self.dock.reset(),
+            Request::Keys => self.shows_keys = true,
+            Request::Quit => ctx.send_viewport_cmd(ViewportCommand::Close),
+            Request::Open => self.dialog = Some(Dialog::open(&self.desk)),
+            Request::SaveDraft => {
+                self.dialog = Some(Dialog::save(&self.desk.draft));
+            }
+            Request::SaveRun => self.dialog = Some(Dialog::save_run(self.desk.run.as_draft())),
+            Request::Csv(tab) => match self.dock.table(tab, &self.desk) {
+                Some(table) => {
+                    self.dialog = Some(Dialog::export(&self.desk, tab, "csv", table.to_csv()));
+                }
+                None => self.desk.warn(format!("{} has no data yet", tab.title())),
+            },
+            Request::Png(tab) => {
+                self.dock.reveal(tab);
+                self.camera.aim(ctx, tab);
+            }
+        }
+    }
+
+    fn show_dialog(&mut self, ctx: &Context) {
+        if let Some(dialog) = &mut self.dialog
+            && dialog.show(ctx, &mut self.desk) == Outcome::Closed
+        {
+            self.dialog = None;
+            ctx.request_repaint();
+        }
+    }
+
+    fn retitle(&mut self, ctx: &Context) {
+        let run = &self.desk.run;
+        let title = format!(
+            "{} ({}) - hopbench",
+            run.draft.stem(),
+            words::phase(run.phase)
+        );
+        if title != self.title {
+            ctx.send_viewport_cmd(ViewportCommand::Title(title.clone()));
+            self.title = title;
+        }
+    }
+}
+
+impl eframe::App for Console {
+    /// This goes on while the window is hidden, and so does the run.
+    fn logic(&mut self, _ctx: &Context, _frame: &mut eframe::Frame) {
+        self.desk.poll();
+    }
+
+    fn ui(&mut self, ui: &mut Ui, _frame: &mut eframe::Frame) {
+        self.show(ui);
+    }
+
+    fn save(&mut self, storage: &mut dyn eframe::Storage) {
+        self.dock.save(storage);
+    }
+}
+
+fn status(ui: &mut Ui, desk: &mut Desk) {
+    let palette = Palette::of(ui);
+    ui.horizontal(|ui| {
+        if let Some(summary) = &desk.run.summary {
+            let lost: u64 = summary.dropped.values().sum();
+            ui.label(
+                RichText::new(format!(
+                    "Delivered {} of {}",
+                    summary.delivered, summary.sent
+                ))
+                .strong(),
+            );
+            ui.label(format!("{} in flight", summary.in_flight));
+            ui.label(format!("{lost} lost"));
+            ui.label(format!("{} salvaged", summary.salvaged));
+            ui.separator();
+        }
+        if let Some(reached) = desk.run.speed_reached()
+            && desk.run.phase == Phase::Running
+            && reached < 0.85 * desk.speed
+        {
+            ui.label(format!("Reaching {reached:.2}×"))
+                .on_hover_text("Simulated seconds that this machine manages in a second");
+            ui.separator();
+        }
+        let (text, color) = match &desk.notice {
+            Some(notice) if notice.is_fault => (notice.text.as_str(), palette.bad),
+            Some(notice) => (notice.text.as_str(), palette.text),
+            None => (desk.run.scenario.description(), palette.faint),
+        };
+        let label = egui::Label::new(RichText::new(text).color(color)).truncate();
+        if ui.add(label.sense(egui::Sense::click())).clicked() {
+            desk.notice = None;
+        }
+    });
+}

@@ -1,0 +1,188 @@
+//! Each link's level over time, its changes of state, and what commands have done to it.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use hopbench_testbed::{Command, Event, LinkState, Nanos, NodeId, Snapshot, What};
+
+use super::push_within;
+use crate::words::seconds;
+
+/// Levels are taken no more often than this.
+const INTERVAL: Nanos = 100_000_000;
+
+/// Levels kept over all possible links, and the least and most for one link.
+const LEVELS: (usize, usize, usize) = (4_000_000, 32, 3_000);
+
+const MOST_MARKS: usize = 64;
+
+/// A change in what a node thinks of a neighbour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mark {
+    Weak,
+    Stale,
+    Recovered,
+    Broken,
+}
+
+impl Mark {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Weak => "weak",
+            Self::Stale => "stale",
+            Self::Recovered => "recovered",
+            Self::Broken => "broken",
+        }
+    }
+}
+
+#[derive(Default)]
+struct Trace {
+    /// Seconds and dBm.
+    levels: VecDeque<[f32; 2]>,
+    marks: VecDeque<(Nanos, Mark)>,
+}
+
+/// A directed link is named by the node that listens, then its neighbour.
+#[derive(Default)]
+pub(crate) struct Links {
+    /// By listener, then neighbour.
+    traces: Vec<BTreeMap<NodeId, Trace>>,
+    sampled_ns: Nanos,
+    stale: BTreeSet<(NodeId, NodeId)>,
+    /// Extra loss by sender and receiver. It is infinite on a blocked link.
+    losses_db: BTreeMap<(NodeId, NodeId), f64>,
+}
+
+/// A link's name whichever way it is taken.
+pub(crate) fn pair(one: NodeId, other: NodeId) -> (NodeId, NodeId) {
+    (one.min(other), one.max(other))
+}
+
+impl Links {
+    /// Seconds and dBm.
+    pub(crate) fn levels(&self, node: NodeId, neighbor: NodeId) -> impl Iterator<Item = [f64; 2]> {
+        let levels = self
+            .trace(node, neighbor)
+            .into_iter()
+            .flat_map(|trace| &trace.levels);
+        levels.map(|level| level.map(f64::from))
+    }
+
+    pub(crate) fn marks(
+        &self,
+        node: NodeId,
+        neighbor: NodeId,
+    ) -> impl Iterator<Item = (Nanos, Mark)> {
+        let marks = self
+            .trace(node, neighbor)
+            .into_iter()
+            .flat_map(|trace| &trace.marks);
+        marks.copied()
+    }
+
+    /// Whether the node's router has marked its routes through the neighbour stale.
+    pub(crate) fn is_stale(&self, node: NodeId, neighbor: NodeId) -> bool {
+        self.stale.contains(&(node, neighbor))
+    }
+
+    /// The greater of the extra losses in the two directions.
+    pub(crate) fn loss_db(&self, one: NodeId, other: NodeId) -> f64 {
+        let loss = |link| self.losses_db.get(&link).copied().unwrap_or(0.0);
+        loss((one, other)).max(loss((other, one)))
+    }
+
+    pub(crate) fn impaired(&self) -> BTreeSet<(NodeId, NodeId)> {
+        self.losses_db
+            .keys()
+            .map(|&(from, to)| pair(from, to))
+            .collect()
+    }
+
+    pub(super) fn record(&mut self, event: &Event) {
+        let node = event.node;
+        let (neighbor, mark) = match event.what {
+            What::Link {
+                neighbor, state, ..
+            } => match state {
+                LinkState::Good => (neighbor, Mark::Recovered),
+                LinkState::Weak => (neighbor, Mark::Weak),
+                LinkState::Broken => (neighbor, Mark::Broken),
+            },
+            What::Marked {
+                neighbor,
+                stale: true,
+                ..
+            } => (neighbor, Mark::Stale),
+            What::Marked { neighbor, .. } => {
+                self.stale.remove(&(node, neighbor));
+                return;
+            }
+            What::Command { ref command, .. } => return self.obey(command),
+            _ => return,
+        };
+        match mark {
+            Mark::Stale => self.stale.insert((node, neighbor)),
+            Mark::Broken | Mark::Recovered => self.stale.remove(&(node, neighbor)),
+            Mark::Weak => false,
+        };
+        let marks = &mut self.trace_mut(node, neighbor).marks;
+        push_within(marks, (event.time_ns, mark), MOST_MARKS);
+    }
+
+    pub(super) fn sample(&mut self, snapshot: &Snapshot) {
+        if snapshot.time_ns / INTERVAL == self.sampled_ns / INTERVAL {
+            return;
+        }
+        let since = std::mem::replace(&mut self.sampled_ns, snapshot.time_ns);
+        let (total, least, most) = LEVELS;
+        let kept = (total / snapshot.nodes.len().pow(2)).clamp(least, most);
+        for (node, state) in (0..).zip(&snapshot.nodes) {
+            for link in &state.links {
+                // A broken link keeps its last level, which is no new measurement.
+                if let Some(rssi_dbm) = link.rssi_dbm
+                    && link.updated_ns >= since
+                    && link.state != LinkState::Broken
+                {
+                    let level = [seconds(link.updated_ns) as f32, rssi_dbm];
+                    push_within(&mut self.trace_mut(node, link.neighbor).levels, level, kept);
+                }
+            }
+        }
+    }
+
+    fn obey(&mut self, command: &Command) {
+        let (from, to, one_way, loss_db) = match *command {
+            Command::Block { from, to, one_way } => (from, to, one_way, f64::INFINITY),
+            Command::Unblock { from, to, one_way } => (from, to, one_way, 0.0),
+            Command::Attenuate {
+                from,
+                to,
+                loss_db,
+                one_way,
+            } => (from, to, one_way, loss_db),
+            Command::Crash { node } => return self.stale.retain(|link| link.0 != node),
+            _ => return,
+        };
+        for link in [(from, to), (to, from)]
+            .into_iter()
+            .take(if one_way { 1 } else { 2 })
+        {
+            match loss_db == 0.0 {
+                true => self.losses_db.remove(&link),
+                false => self.losses_db.insert(link, loss_db),
+            };
+        }
+    }
+
+    fn trace(&self, node: NodeId, neighbor: NodeId) -> Option<&Trace> {
+        self.traces.get(usize::from(node))?.get(&neighbor)
+    }
+
+    fn trace_mut(&mut self, node: NodeId, neighbor: NodeId) -> &mut Trace {
+        let index = usize::from(node);
+        if self.traces.len() <= index {
+            self.traces.resize_with(index + 1, BTreeMap::new);
+        }
+        self.traces[index].entry(neighbor).or_default()
+    }
+}

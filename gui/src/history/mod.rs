@@ -1,0 +1,149 @@
+//! What the panels remember of a run. Every part has a bound, so memory stays flat.
+
+mod journeys;
+mod links;
+mod log;
+mod series;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use hopbench_testbed::{Command, Event, Nanos, NodeId, Snapshot, Summary, What};
+
+pub(crate) use self::journeys::{Fate, Journey, Journeys};
+pub(crate) use self::links::{Links, Mark, pair};
+pub(crate) use self::log::{Log, Topic};
+pub(crate) use self::series::{METRICS, Metric, Series};
+
+/// Hops and flashes that the map may still be drawing.
+const MOST_ANIMATED: usize = 600;
+
+/// The route that a source last sent a packet by.
+pub(crate) struct Route {
+    pub(crate) nodes: Vec<NodeId>,
+    pub(crate) flow: usize,
+    pub(crate) used_ns: Nanos,
+}
+
+/// A data packet handed to a MAC.
+pub(crate) struct Hop {
+    pub(crate) packet: hopbench_testbed::PacketId,
+    pub(crate) flow: usize,
+    pub(crate) from: NodeId,
+    pub(crate) to: NodeId,
+    pub(crate) time_ns: Nanos,
+    /// The hops that came before it.
+    pub(crate) rank: usize,
+}
+
+#[derive(Default)]
+pub(crate) struct History {
+    pub(crate) log: Log,
+    pub(crate) links: Links,
+    pub(crate) journeys: Journeys,
+    pub(crate) series: Series,
+    /// By flow and source, since a flow may send both ways.
+    pub(crate) routes: BTreeMap<(usize, NodeId), Route>,
+    pub(crate) hops: VecDeque<Hop>,
+    /// The events that the map points out.
+    pub(crate) flashes: VecDeque<Event>,
+    /// Transmit powers that commands have set.
+    pub(crate) powers_dbm: BTreeMap<NodeId, f64>,
+}
+
+impl History {
+    pub(crate) fn record(&mut self, events: Vec<Event>, snapshot: &Snapshot, summary: &Summary) {
+        for event in events {
+            self.journeys.record(&event);
+            self.links.record(&event);
+            self.series.record(&event);
+            self.animate(&event);
+            self.log.record(event);
+        }
+        self.links.sample(snapshot);
+        self.series.sample(snapshot.time_ns, summary);
+    }
+
+    fn animate(&mut self, event: &Event) {
+        match event.what {
+            What::RouteChosen {
+                packet, ref route, ..
+            } => {
+                if let Some(journey) = self.journeys.get(packet) {
+                    let route = Route {
+                        nodes: route.clone(),
+                        flow: journey.flow,
+                        used_ns: event.time_ns,
+                    };
+                    self.routes.insert((journey.flow, packet.source), route);
+                }
+            }
+            What::Routed {
+                next_hop: Some(to),
+                packet: Some(packet),
+                ..
+            } => {
+                if let Some(journey) = self.journeys.get(packet) {
+                    let hop = Hop {
+                        packet,
+                        flow: journey.flow,
+                        from: event.node,
+                        to,
+                        time_ns: event.time_ns,
+                        rank: journey.hops().count().saturating_sub(1),
+                    };
+                    push_within(&mut self.hops, hop, MOST_ANIMATED);
+                }
+            }
+            What::Requested { .. }
+            | What::CacheUpdate { .. }
+            | What::Salvaged { .. }
+            | What::Rerouted { .. }
+            | What::Dropped { .. } => push_within(&mut self.flashes, event.clone(), MOST_ANIMATED),
+            What::Command {
+                command: Command::Power { node, tx_power_dbm },
+                ..
+            } => {
+                self.powers_dbm.insert(node, tx_power_dbm);
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Appends, and forgets the oldest item if there would be more than `most`.
+pub(crate) fn push_within<T>(queue: &mut VecDeque<T>, item: T, most: usize) {
+    if queue.len() >= most {
+        queue.pop_front();
+    }
+    queue.push_back(item);
+}
+
+#[cfg(test)]
+mod tests {
+    use hopbench_testbed::{Scenario, Simulation};
+
+    use super::*;
+
+    #[test]
+    fn an_hour_keeps_little_more_than_its_first_half() {
+        let text = "duration = 3600\nmedium = 'packet'\nrouting.protocol = 'static'\n\
+            mobility.positions_m = [[0, 0], [20, 0]]\n\
+            traffic.flow = [{ source = 0, destination = 1, interval_s = 0.1 }]";
+        let mut simulation = Simulation::new(&Scenario::parse(text, &[]).unwrap());
+        let mut history = History::default();
+        let mut items_at = |end: Nanos| {
+            while simulation.now() < end {
+                let mut events = Vec::new();
+                simulation.run_until(simulation.now() + 500_000_000, |e| events.push(e.clone()));
+                history.record(events, &simulation.snapshot(), &simulation.summary());
+            }
+            history.log.since(0, &Topic::ALL).len()
+                + history.journeys.iter().count()
+                + history.links.levels(0, 1).count()
+                + history.series.points(&METRICS[0]).len()
+                + history.hops.len()
+        };
+        let (half, whole) = (items_at(1_800_000_000_000), items_at(3_600_000_000_000));
+        assert!(half > 20_000 && whole < half + half / 50, "{half} {whole}");
+    }
+}

@@ -1,0 +1,177 @@
+//! The event log.
+
+use std::collections::VecDeque;
+
+use egui::{Color32, ScrollArea, Ui};
+use hopbench_testbed::{Event, LinkState, NodeId, What};
+
+use super::Panel;
+use crate::desk::{Desk, Request};
+use crate::dock::Tab;
+use crate::export::{Table, cells};
+use crate::history::{Topic, push_within};
+use crate::palette::Palette;
+use crate::{plot, words};
+
+const MOST_LINES: usize = 5_000;
+
+#[derive(Clone, PartialEq)]
+struct Filter {
+    topics: Vec<Topic>,
+    node: Option<NodeId>,
+    text: String,
+    generation: u64,
+}
+
+impl Filter {
+    fn passes(&self, event: &Event) -> bool {
+        let about = |node| event.node == node || words::peer_of(&event.what) == Some(node);
+        self.node.is_none_or(about)
+            && (self.text.is_empty()
+                || words::event(event)
+                    .to_lowercase()
+                    .contains(&self.text.to_lowercase()))
+    }
+}
+
+pub(super) struct Events {
+    filter: Filter,
+    /// The events that pass the filter, of those numbered below `next`.
+    lines: VecDeque<Event>,
+    next: u64,
+}
+
+impl Default for Events {
+    fn default() -> Self {
+        Self {
+            filter: Filter {
+                topics: vec![Topic::Links, Topic::Routing, Topic::Losses, Topic::Actions],
+                node: None,
+                text: String::new(),
+                generation: 0,
+            },
+            lines: VecDeque::new(),
+            next: 0,
+        }
+    }
+}
+
+impl Panel for Events {
+    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        let before = self.filter.clone();
+        self.edit_filter(ui, desk);
+        if self.filter != before {
+            self.lines.clear();
+            self.next = 0;
+        }
+        let log = &desk.run.history.log;
+        let fresh = log.since(self.next, &self.filter.topics);
+        let mut fresh: Vec<_> = fresh
+            .into_iter()
+            .rev()
+            .filter(|e| self.filter.passes(e))
+            .take(MOST_LINES)
+            .collect();
+        while let Some(event) = fresh.pop() {
+            push_within(&mut self.lines, event.clone(), MOST_LINES);
+        }
+        self.next = log.count();
+
+        let palette = Palette::of(ui);
+        ui.spacing_mut().item_spacing.y = 0.0;
+        let area = ScrollArea::vertical()
+            .auto_shrink(false)
+            .stick_to_bottom(true)
+            .animated(false);
+        area.show_rows(ui, plot::row_height(ui), self.lines.len(), |ui, rows| {
+            for event in self.lines.range(rows) {
+                let time = format!("{:.3} s", words::seconds(event.time_ns));
+                let text = format!("Node {} {}", event.node, words::event(event));
+                let cells = [
+                    (66.0, &*time, palette.faint),
+                    (0.0, &*text, color(&event.what, palette)),
+                ];
+                if plot::row(ui, &cells, false).clicked() {
+                    desk.selection.pick(event.node, words::peer_of(&event.what));
+                    desk.selection.packet = words::packet_of(&event.what);
+                    desk.requests
+                        .extend(desk.selection.packet.map(|_| Request::Reveal(Tab::Packets)));
+                }
+            }
+        });
+    }
+
+    fn table(&self, desk: &Desk) -> Option<Table> {
+        let events = desk.run.history.log.since(0, &self.filter.topics);
+        Some(table(
+            events.into_iter().filter(|event| self.filter.passes(event)),
+        ))
+    }
+}
+
+impl Events {
+    fn edit_filter(&mut self, ui: &mut Ui, desk: &Desk) {
+        let filter = &mut self.filter;
+        filter.generation = desk.generation;
+        ui.horizontal_wrapped(|ui| {
+            ui.spacing_mut().item_spacing.x = 3.0;
+            for topic in Topic::ALL {
+                let ((name, tip), is_on) = (topic.words(), filter.topics.contains(&topic));
+                if ui
+                    .selectable_label(is_on, name)
+                    .on_hover_text(tip)
+                    .clicked()
+                {
+                    filter.topics.retain(|other| *other != topic);
+                    filter.topics.extend((!is_on).then_some(topic));
+                }
+            }
+            let mut is_narrow = filter.node.is_some();
+            ui.toggle_value(&mut is_narrow, format!("Only {}", desk.selection.node))
+                .on_hover_text("Only the selected node's events");
+            filter.node = is_narrow.then_some(desk.selection.node);
+            let width = ui.available_size_before_wrap().x.clamp(60.0, 200.0) - 10.0;
+            let search = ui.add(
+                egui::TextEdit::singleline(&mut filter.text)
+                    .hint_text("Search")
+                    .desired_width(width),
+            );
+            ui.ctx()
+                .accesskit_node_builder(search.id, |node| node.set_label("Search events"));
+        });
+    }
+}
+
+pub(super) fn table<'a>(events: impl Iterator<Item = &'a Event>) -> Table {
+    let row = |event: &Event| {
+        let topic = Topic::of(&event.what).words().0.to_lowercase();
+        cells![
+            words::seconds(event.time_ns),
+            event.node,
+            topic,
+            words::event(event)
+        ]
+    };
+    Table::new(&["time_s", "node", "topic", "event"], events.map(row))
+}
+
+pub(super) fn color(what: &What, palette: &Palette) -> Color32 {
+    match what {
+        What::Dropped { .. }
+        | What::Unanswered { .. }
+        | What::Link {
+            state: LinkState::Broken,
+            ..
+        } => palette.bad,
+        What::Link {
+            state: LinkState::Weak,
+            ..
+        }
+        | What::Marked { stale: true, .. }
+        | What::Transmitted { retry: true, .. } => palette.weak,
+        What::Salvaged { .. } | What::Delivered { .. } => palette.good,
+        What::CacheUpdate { .. } => palette.update,
+        What::Command { .. } | What::Rerouted { .. } => palette.accent,
+        _ => palette.text,
+    }
+}

@@ -1,0 +1,193 @@
+//! Inside one node: its routes, its neighbours and its queue.
+
+use egui::{Grid, RichText, ScrollArea, Ui};
+use hopbench_testbed::{CachedRoute, LinkState, NodeState};
+
+use super::{Panel, controls};
+use crate::desk::Desk;
+use crate::export::{Table, cells};
+use crate::palette::Palette;
+use crate::words;
+
+/// A link cache on a large network holds more than anyone reads. The export has them all.
+const MOST_ROUTES: usize = 100;
+
+pub(super) struct Node;
+
+impl Panel for Node {
+    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        let node = desk.selection.node;
+        let state = desk
+            .run
+            .snapshot
+            .as_ref()
+            .and_then(|all| all.nodes.get(usize::from(node)));
+        let Some(state) = state else { return };
+        ui.horizontal_wrapped(|ui| {
+            let [x, y] = state.position_m;
+            ui.strong(format!("Node {node}"));
+            controls::node(ui, &desk.run, node);
+            ui.label(format!("({x:.1}, {y:.1}) m"));
+            ui.label(format!("{} queued", state.queued))
+                .on_hover_text("Packets in its MAC");
+        });
+        let mut clicked = None;
+        ScrollArea::both().auto_shrink(false).show(ui, |ui| {
+            let routes = desk
+                .run
+                .detail(node)
+                .map_or(&[][..], |detail| &detail.routes);
+            let dead = routes.iter().filter(|(_, works)| !works).count();
+            let title = format!("Routes: {}, of which {dead} dead", routes.len());
+            egui::CollapsingHeader::new(title)
+                .id_salt("routes")
+                .default_open(true)
+                .show_unindented(ui, |ui| show_routes(ui, routes));
+            let title = format!("Neighbours: {}", state.links.len());
+            egui::CollapsingHeader::new(title)
+                .id_salt("neighbours")
+                .default_open(true)
+                .show_unindented(ui, |ui| {
+                    clicked = show_neighbors(ui, desk, state);
+                });
+        });
+        desk.selection.peer = clicked.or(desk.selection.peer);
+    }
+
+    fn table(&self, desk: &Desk) -> Option<Table> {
+        let routes = &desk.run.detail(desk.selection.node)?.routes;
+        let names = field_names(routes);
+        let rows = routes.iter().map(|(route, works)| {
+            let mut row = cells![path(route), route.hops, route.stale, !works];
+            row.extend(names.iter().map(|name| field(route, name).into()));
+            row
+        });
+        Some(Table::new(
+            &[&["route", "hops", "stale", "dead"], &names[..]].concat(),
+            rows,
+        ))
+    }
+}
+
+fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)]) {
+    let (palette, names) = (Palette::of(ui), field_names(routes));
+    Grid::new("routes")
+        .striped(true)
+        .min_col_width(28.0)
+        .show(ui, |ui| {
+            for name in ["Route", "Hops", "State"]
+                .iter()
+                .chain(&names)
+                .filter(|_| !routes.is_empty())
+            {
+                ui.weak(*name);
+            }
+            ui.end_row();
+            for (route, works) in routes.iter().take(MOST_ROUTES) {
+                let text = RichText::new(path(route));
+                ui.label(if *works {
+                    text
+                } else {
+                    text.strikethrough().color(palette.bad)
+                });
+                ui.label(route.hops.to_string());
+                let (state, color, tip) = match (works, route.stale) {
+                    (false, _) => (
+                        "dead",
+                        palette.bad,
+                        "One of its links no longer works, and the node does not know",
+                    ),
+                    (true, true) => (
+                        "stale",
+                        palette.weak,
+                        "It carries data, but is not offered to others",
+                    ),
+                    (true, false) => ("good", palette.good, "All its known links work"),
+                };
+                ui.colored_label(color, state).on_hover_text(tip);
+                for name in &names {
+                    ui.label(field(route, name));
+                }
+                ui.end_row();
+            }
+        });
+    if routes.len() > MOST_ROUTES {
+        ui.weak(format!(
+            "The CSV export has the other {}.",
+            routes.len() - MOST_ROUTES
+        ));
+    }
+}
+
+/// Returns the neighbour that was clicked.
+fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<hopbench_testbed::NodeId> {
+    let (palette, mut clicked) = (Palette::of(ui), None);
+    let level = |value: Option<f32>| value.map(|value| format!("{value:.1}")).unwrap_or_default();
+    Grid::new("neighbours").striped(true).show(ui, |ui| {
+        for name in [
+            "Node",
+            "State",
+            "RSSI (dBm)",
+            "SNR (dB)",
+            "Heard (s ago)",
+            "In truth",
+        ] {
+            ui.weak(name);
+        }
+        ui.end_row();
+        for link in &state.links {
+            let button = ui.selectable_label(
+                desk.selection.peer == Some(link.neighbor),
+                link.neighbor.to_string(),
+            );
+            if button.on_hover_text("Select this link").clicked() {
+                clicked = Some(link.neighbor);
+            }
+            match link.state {
+                LinkState::Broken => ui.colored_label(palette.bad, "broken"),
+                _ if desk
+                    .run
+                    .history
+                    .links
+                    .is_stale(desk.selection.node, link.neighbor) =>
+                {
+                    ui.colored_label(palette.weak, "stale")
+                }
+                LinkState::Weak => ui.colored_label(palette.weak, "weak"),
+                LinkState::Good => ui.colored_label(palette.good, "good"),
+            };
+            ui.label(level(link.rssi_dbm));
+            ui.label(level(link.snr_db));
+            let silence = words::seconds(desk.run.now().saturating_sub(link.updated_ns));
+            ui.label(level(link.rssi_dbm.map(|_| silence as f32)));
+            ui.label(if link.works { "works" } else { "fails" });
+            ui.end_row();
+        }
+    });
+    clicked
+}
+
+/// A hop-by-hop protocol does not know the middle of its route.
+fn path(route: &CachedRoute) -> String {
+    match route.nodes.split_last() {
+        Some((last, known)) if route.nodes.len() <= route.hops => {
+            format!("{} … {last}", words::route(known))
+        }
+        _ => words::route(&route.nodes),
+    }
+}
+
+fn field_names(routes: &[(CachedRoute, bool)]) -> Vec<&'static str> {
+    let mut names = Vec::new();
+    for (name, _) in routes.iter().flat_map(|(route, _)| &route.fields) {
+        if !names.contains(name) {
+            names.push(*name);
+        }
+    }
+    names
+}
+
+fn field<'a>(route: &'a CachedRoute, name: &str) -> &'a str {
+    let found = route.fields.iter().find(|(other, _)| *other == name);
+    found.map_or("", |(_, value)| value)
+}

@@ -1,0 +1,345 @@
+//! The scenario, as forms or as text. The forms are made from the settings in force, so they
+//! have every key that the chosen protocol has.
+
+mod field;
+
+use egui::{CollapsingHeader, Grid, ScrollArea, Ui};
+use hopbench_routing::Protocol;
+use toml::Value;
+
+use super::Panel;
+use crate::desk::{Desk, Request};
+use crate::draft::{Draft, value_at};
+use crate::palette::Palette;
+
+/// Longer lists are edited as text.
+const MOST_ITEMS: usize = 200;
+
+/// The sections, and the keys that each can have beyond those in force.
+const SECTIONS: [(&str, &str, &[&str]); 6] = [
+    ("mobility", "Nodes and movement", &["file"]),
+    ("traffic", "Traffic", &["file"]),
+    ("routing", "Routing", &[]),
+    ("phy", "Modem", &[]),
+    ("channel", "Channel", &[]),
+    ("mac", "MAC", &[]),
+];
+
+const FLOW_EXTRAS: &[&str] = &["source", "destination", "stop_s", "max_packets"];
+
+/// The names that a key can take, if it takes names.
+pub(crate) fn choices(key: &str) -> &'static [&'static str] {
+    match key {
+        "routing.protocol" => Protocol::PRESETS,
+        "medium" => &["iq", "packet"],
+        "phy.modem" => &["ofdm", "gfsk", "wavelan"],
+        "channel.model" => &["free-space", "two-ray", "log-distance", "links"],
+        "channel.fading" => &["none", "rayleigh", "rician"],
+        "mac.timing" => &["chip", "usrp", "hackrf"],
+        "mobility.model" => &["static", "random-waypoint"],
+        _ if key.starts_with("traffic.flow.") && key.ends_with(".kind") => {
+            &["cbr", "poisson", "ping", "tcp"]
+        }
+        _ => &[],
+    }
+}
+
+/// A change to the draft, which is made once the forms are drawn.
+enum Edit {
+    Set(String, toml_edit::Value),
+    Remove(String),
+    Push(&'static str, String),
+}
+
+#[derive(Default)]
+pub(super) struct Editor {
+    as_text: bool,
+}
+
+impl Panel for Editor {
+    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        ui.horizontal_wrapped(|ui| {
+            ui.selectable_value(&mut self.as_text, false, "Forms");
+            ui.selectable_value(&mut self.as_text, true, "TOML");
+            ui.separator();
+            let is_changed = desk.draft.text() != desk.run.draft.text();
+            let apply = egui::Button::new("Apply and restart");
+            if ui
+                .add_enabled(is_changed && desk.draft.scenario().is_ok(), apply)
+                .clicked()
+            {
+                desk.restart();
+            }
+            let revert = ui.add_enabled(is_changed, egui::Button::new("Revert"));
+            if revert
+                .on_hover_text("Go back to the scenario that is running")
+                .clicked()
+            {
+                desk.draft = desk.run.draft.clone();
+            }
+            if ui
+                .button("Save…")
+                .on_hover_text("As TOML, with its comments (Ctrl+S)")
+                .clicked()
+            {
+                desk.requests.push(Request::SaveDraft);
+            }
+        });
+        // Always one line, so that the field being edited does not move.
+        let verdict = match desk.draft.scenario() {
+            Ok(_) => egui::RichText::new(desk.draft.path().display().to_string()).weak(),
+            Err(error) => egui::RichText::new(error.to_string()).color(Palette::of(ui).bad),
+        };
+        ui.add(egui::Label::new(verdict).truncate());
+        ScrollArea::vertical()
+            .id_salt(self.as_text)
+            .auto_shrink(false)
+            .show(ui, |ui| match self.as_text {
+                true => text(ui, &mut desk.draft),
+                false => forms(ui, &mut desk.draft),
+            });
+    }
+}
+
+fn text(ui: &mut Ui, draft: &mut Draft) {
+    let (palette, faulty) = (
+        Palette::of(ui),
+        draft.scenario().err().and_then(|error| error.line),
+    );
+    let mut layouter = |ui: &Ui, text: &dyn egui::TextBuffer, width: f32| {
+        let mut job = egui::text::LayoutJob::default();
+        job.wrap.max_width = width;
+        for (number, line) in (1..).zip(text.as_str().split_inclusive('\n')) {
+            let color = match line.trim_start().chars().next() {
+                Some('#') => palette.faint,
+                Some('[') => palette.accent,
+                _ => palette.text,
+            };
+            let mut format = egui::TextFormat::simple(egui::FontId::monospace(12.0), color);
+            if faulty == Some(number) {
+                (format.color, format.underline) = (palette.bad, (1.0, palette.bad).into());
+            }
+            job.append(line, 0.0, format);
+        }
+        ui.fonts_mut(|fonts| fonts.layout_job(job))
+    };
+    let mut text = draft.text().to_owned();
+    let editor = egui::TextEdit::multiline(&mut text)
+        .code_editor()
+        .desired_width(f32::INFINITY);
+    let editor = ui.add(editor.layouter(&mut layouter));
+    field::name(&editor, "Scenario text");
+    if editor.changed() {
+        draft.set_text(text);
+    }
+}
+
+fn forms(ui: &mut Ui, draft: &mut Draft) {
+    if !draft.is_toml() {
+        ui.label("The text is not TOML. Mend it there, or revert.");
+        return;
+    }
+    let mut form = Form {
+        draft,
+        edits: Vec::new(),
+    };
+    form.table(ui, "", &[]);
+    for (section, title, extras) in SECTIONS {
+        form.section(ui, section, title, |ui, form| {
+            form.table(ui, section, extras);
+            match section {
+                "mobility" if draft.written("mobility.file").is_none() => form.nodes(ui),
+                "traffic" if draft.written("traffic.file").is_none() => form.flows(ui),
+                "channel" => form.list(ui, "channel.link", "Link", &["loss_db", "frame_loss"]),
+                _ => {}
+            }
+        });
+    }
+    if form.count("event") > 0 {
+        form.section(ui, "event", "Script", |ui, form| {
+            form.list(ui, "event", "Event", &[])
+        });
+    }
+    for edit in form.edits {
+        match edit {
+            Edit::Set(key, value) => draft.set(&key, value),
+            Edit::Remove(key) => draft.remove(&key),
+            Edit::Push(key, item) => draft.push(key, item.parse().expect("it is written here")),
+        }
+        ui.ctx().request_repaint();
+    }
+}
+
+struct Form<'a> {
+    draft: &'a Draft,
+    edits: Vec<Edit>,
+}
+
+impl Form<'_> {
+    fn count(&self, key: &str) -> usize {
+        self.draft
+            .written(key)
+            .and_then(Value::as_array)
+            .map_or(0, Vec::len)
+    }
+
+    /// Its title is red if the fault is inside.
+    fn section(
+        &mut self,
+        ui: &mut Ui,
+        key: &str,
+        title: &str,
+        body: impl FnOnce(&mut Ui, &mut Self),
+    ) {
+        let fault = self
+            .draft
+            .scenario()
+            .err()
+            .and_then(|error| error.key.as_deref());
+        let title = match fault.is_some_and(|fault| field::is_within(fault, key)) {
+            true => {
+                egui::RichText::new(format!("{title} (has an error)")).color(Palette::of(ui).bad)
+            }
+            false => title.into(),
+        };
+        CollapsingHeader::new(title)
+            .id_salt(key)
+            .show(ui, |ui| body(ui, self));
+    }
+
+    /// A row for each plain key of a table.
+    fn table(&mut self, ui: &mut Ui, key: &str, extras: &[&str]) {
+        let draft = self.draft;
+        let tables = match key {
+            "" => [Some(draft.in_force()), None],
+            _ => {
+                [value_at(draft.in_force(), key), draft.written(key)].map(|value| value?.as_table())
+            }
+        };
+        let mut names: Vec<&str> = Vec::new();
+        let plain =
+            tables.into_iter().flatten().flatten().filter(|(_, value)| {
+                !value.is_table() && !value.get(0).is_some_and(Value::is_table)
+            });
+        for name in plain
+            .map(|(name, _)| name.as_str())
+            .chain(extras.iter().copied())
+        {
+            if !names.contains(&name) && !["version", "positions_m", "flow", "link"].contains(&name)
+            {
+                names.push(name);
+            }
+        }
+        Grid::new(("form", key))
+            .num_columns(2)
+            .min_col_width(150.0)
+            .show(ui, |ui| {
+                for name in names {
+                    let whole = if key.is_empty() {
+                        name.into()
+                    } else {
+                        format!("{key}.{name}")
+                    };
+                    self.edits.extend(field::row(ui, draft, &whole, name));
+                }
+            });
+    }
+
+    fn list(&mut self, ui: &mut Ui, key: &str, noun: &str, extras: &[&str]) {
+        for index in 0..self.count(key).min(MOST_ITEMS) {
+            let item = format!("{key}.{index}");
+            self.section(ui, &item, &format!("{noun} {index}"), |ui, form| {
+                form.table(ui, &item, extras);
+                if ui
+                    .button(format!("Remove {} {index}", noun.to_lowercase()))
+                    .clicked()
+                {
+                    form.edits.push(Edit::Remove(item.clone()));
+                }
+            });
+        }
+        if self.count(key) > MOST_ITEMS {
+            ui.weak("The TOML has the rest.");
+        }
+    }
+
+    fn flows(&mut self, ui: &mut Ui) {
+        self.list(ui, "traffic.flow", "Flow", FLOW_EXTRAS);
+        if ui.button("Add a flow").clicked() {
+            self.edits.push(Edit::Push(
+                "traffic.flow",
+                "{ source = 0, destination = 1 }".into(),
+            ));
+        }
+    }
+
+    fn nodes(&mut self, ui: &mut Ui) {
+        const KEY: &str = "mobility.positions_m";
+        let count = self.count(KEY);
+        Grid::new(KEY)
+            .num_columns(2)
+            .min_col_width(150.0)
+            .show(ui, |ui| {
+                for node in 0..count.min(MOST_ITEMS) {
+                    let name = format!("node {node}, east and north_m");
+                    self.edits
+                        .extend(field::row(ui, self.draft, &format!("{KEY}.{node}"), &name));
+                }
+            });
+        ui.horizontal(|ui| {
+            if ui
+                .button("Place a node")
+                .on_hover_text("Nodes without a place are put at random")
+                .clicked()
+            {
+                let last = |axis| {
+                    self.draft
+                        .written(&format!("{KEY}.{}.{axis}", count.checked_sub(1)?))
+                };
+                let [x, y] =
+                    [0, 1].map(|axis| last(axis).and_then(field::number).filter(|m| m.is_finite()));
+                let place = format!(
+                    "[{:?}, {:?}]",
+                    x.map_or(0.0, |x| x + 20.0),
+                    y.unwrap_or(0.0)
+                );
+                self.edits.push(Edit::Push(KEY, place));
+            }
+            if count > 0 && ui.button("Remove the last").clicked() {
+                self.edits
+                    .push(Edit::Remove(format!("{KEY}.{}", count - 1)));
+            }
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hopbench_testbed::Scenario;
+
+    use super::choices;
+
+    /// The error for a wrong name lists the right ones.
+    #[test]
+    fn the_choices_are_the_names_that_a_scenario_takes() {
+        for key in [
+            "medium",
+            "phy.modem",
+            "channel.model",
+            "channel.fading",
+            "mac.timing",
+            "mobility.model",
+            "traffic.flow.0.kind",
+        ] {
+            let problem = Scenario::open("demo", &[(key, "wrong")])
+                .unwrap_err()
+                .problem;
+            let taken: Vec<_> = problem.split('`').skip(3).step_by(2).collect();
+            assert!(!choices(key).is_empty());
+            assert!(
+                choices(key).iter().all(|name| taken.contains(name)),
+                "{key}: {problem}"
+            );
+        }
+    }
+}

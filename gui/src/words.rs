@@ -1,0 +1,274 @@
+//! Events and values in words.
+
+use hopbench_testbed::control::Phase;
+use hopbench_testbed::{
+    Command, DropCause, Event, FrameType, Kind, LinkState, Nanos, NodeId, PacketId, What,
+};
+
+pub(crate) fn seconds(time: Nanos) -> f64 {
+    time as f64 / 1e9
+}
+
+pub(crate) fn millis(time: Nanos) -> f64 {
+    time as f64 / 1e6
+}
+
+/// A span of time, in the unit that suits it.
+pub(crate) fn span(time: Nanos) -> String {
+    match time {
+        0..1_000_000 => format!("{:.0} µs", time as f64 / 1e3),
+        1_000_000..1_000_000_000 => format!("{:.1} ms", millis(time)),
+        _ => format!("{:.1} s", seconds(time)),
+    }
+}
+
+pub(crate) fn phase(phase: Phase) -> &'static str {
+    match phase {
+        Phase::Running => "running",
+        Phase::Ended => "ended",
+        _ => "paused",
+    }
+}
+
+pub(crate) fn route(nodes: &[NodeId]) -> String {
+    let names: Vec<_> = nodes.iter().map(NodeId::to_string).collect();
+    names.join(" → ")
+}
+
+/// Its source, and that source's number for it.
+pub(crate) fn packet(id: PacketId) -> String {
+    format!("{}#{}", id.source, id.ident)
+}
+
+pub(crate) fn cause(cause: DropCause) -> String {
+    match cause {
+        DropCause::NoRoute => "no route".into(),
+        DropCause::BufferFull => "send buffer full".into(),
+        DropCause::LinkFailure => "link failure".into(),
+        DropCause::Ttl => "TTL used up".into(),
+        DropCause::QueueFull => "queue full".into(),
+        DropCause::TooLong => "too long".into(),
+        DropCause::NodeDown => "node down".into(),
+        other => format!("{other:?}").to_lowercase(),
+    }
+}
+
+pub(crate) fn state(state: LinkState) -> &'static str {
+    match state {
+        LinkState::Good => "good",
+        LinkState::Weak => "weak",
+        LinkState::Broken => "broken",
+    }
+}
+
+/// The data packet that an event is about.
+pub(crate) fn packet_of(what: &What) -> Option<PacketId> {
+    match *what {
+        What::Sent { packet, .. }
+        | What::Delivered { packet, .. }
+        | What::Dropped { packet, .. }
+        | What::RouteChosen { packet, .. }
+        | What::Salvaged { packet, .. } => Some(packet),
+        What::Routed { packet, .. }
+        | What::Transmitted { packet, .. }
+        | What::Unanswered { packet, .. } => packet,
+        _ => None,
+    }
+}
+
+/// The far end of the link that an event is about.
+pub(crate) fn peer_of(what: &What) -> Option<NodeId> {
+    match *what {
+        What::Link { neighbor, .. } | What::Marked { neighbor, .. } => Some(neighbor),
+        What::Unanswered { next_hop, .. } => Some(next_hop),
+        _ => None,
+    }
+}
+
+/// What the event's node did, as the rest of a sentence that starts with that node.
+pub(crate) fn event(event: &Event) -> String {
+    let dead = |valid: &bool| if *valid { "" } else { ", which is dead" };
+    match &event.what {
+        What::Sent {
+            packet: id,
+            destination,
+            octets,
+            ..
+        } => {
+            format!("sends {} of {octets} octets to {destination}", packet(*id))
+        }
+        What::Delivered {
+            packet: id, hops, ..
+        } => {
+            format!(
+                "receives {} after {}",
+                packet(*id),
+                count(usize::from(*hops), "hop")
+            )
+        }
+        What::Dropped {
+            packet: id,
+            cause: why,
+            ..
+        } => {
+            format!("drops {}: {}", packet(*id), cause(*why))
+        }
+        What::Consumed { flow, octets, .. } => format!("reads {octets} octets of flow {flow}"),
+        What::Echoed { round_trip_ns, .. } => {
+            format!("gets its echo after {}", span(*round_trip_ns))
+        }
+        What::Routed {
+            next_hop,
+            kind,
+            packet,
+            ..
+        } => {
+            format!(
+                "queues {} for {}",
+                load(*kind, *packet),
+                receiver(*next_hop)
+            )
+        }
+        What::Unsent {
+            kind, cause: why, ..
+        } => {
+            format!("drops {}: {}", load(*kind, None), cause(*why))
+        }
+        What::Transmitted {
+            frame,
+            to,
+            airtime_ns,
+            retry,
+            kind,
+            packet,
+            ..
+        } => {
+            let what = match (frame, kind) {
+                (FrameType::Data, Some(kind)) => load(*kind, *packet),
+                _ => format!("{frame:?}").to_uppercase(),
+            };
+            let verb = if *retry { "retries" } else { "transmits" };
+            format!("{verb} {what} to {} ({})", receiver(*to), span(*airtime_ns))
+        }
+        What::Unanswered {
+            next_hop,
+            kind,
+            packet,
+            ..
+        } => {
+            format!("gets no answer from {next_hop} to {}", load(*kind, *packet))
+        }
+        What::Link {
+            neighbor,
+            state: verdict,
+            snr_db,
+            ..
+        } => {
+            let level = snr_db.filter(|_| *verdict != LinkState::Broken);
+            let level = level
+                .map(|db| format!(" (SNR {db:.1} dB)"))
+                .unwrap_or_default();
+            format!("finds its link to {neighbor} {}{level}", state(*verdict))
+        }
+        What::Rejected { reason, .. } => format!("rejects a packet: {reason}"),
+        What::Requested { target, ttl, .. } => format!("asks for a route to {target} (TTL {ttl})"),
+        What::Replied {
+            route: nodes,
+            from_cache,
+            valid,
+            ..
+        } => {
+            let source = if *from_cache { " from a cache" } else { "" };
+            format!("learns {}{source}{}", route(nodes), dead(valid))
+        }
+        What::RouteChosen {
+            packet: id,
+            route: nodes,
+            valid,
+            ..
+        } => {
+            format!("routes {} by {}{}", packet(*id), route(nodes), dead(valid))
+        }
+        What::Salvaged {
+            packet: id,
+            cached_copy,
+            ..
+        } => {
+            let how = if *cached_copy {
+                " from its spare copy"
+            } else {
+                ""
+            };
+            format!("salvages {}{how}", packet(*id))
+        }
+        What::LinkRemoved { from, to, .. } => format!("forgets its routes over {from} → {to}"),
+        What::CacheUpdate {
+            notified, from, to, ..
+        } => {
+            format!("sends {notified} a cache update about {from} → {to}")
+        }
+        What::Marked {
+            neighbor, stale, ..
+        } => {
+            let mark = if *stale { "stale" } else { "fresh" };
+            format!("marks its routes through {neighbor} {mark}")
+        }
+        What::Rerouted { route: nodes, .. } => format!("reroutes by {}", route(nodes)),
+        What::Command { command: given, .. } => command(given),
+        other => format!("{other:?}"),
+    }
+}
+
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+fn command(command: &Command) -> String {
+    let way = |one_way: &bool| if *one_way { ", one way" } else { "" };
+    match command {
+        Command::Crash { .. } => "crashes".into(),
+        Command::Restart { .. } => "restarts".into(),
+        Command::Block { to, one_way, .. } => {
+            format!("has its link to {to} blocked{}", way(one_way))
+        }
+        Command::Unblock { to, one_way, .. } => {
+            format!("has its link to {to} restored{}", way(one_way))
+        }
+        Command::Attenuate {
+            to,
+            loss_db,
+            one_way,
+            ..
+        } => {
+            format!(
+                "has its link to {to} attenuated by {loss_db} dB{}",
+                way(one_way)
+            )
+        }
+        Command::Power { tx_power_dbm, .. } => format!("now sends at {tx_power_dbm} dBm"),
+        Command::Place { at_m: [x, y], .. } => format!("is put at ({x}, {y}) m"),
+        Command::Move {
+            to_m: [x, y],
+            speed_mps,
+            ..
+        } => {
+            format!("heads for ({x}, {y}) m at {speed_mps} m/s")
+        }
+        other => format!("{other:?}"),
+    }
+}
+
+fn load(kind: Kind, data: Option<PacketId>) -> String {
+    match (kind, data) {
+        (_, Some(id)) => packet(id),
+        (Kind::Data, None) => "data".into(),
+        (Kind::Request, None) => "a route request".into(),
+        (Kind::Reply, None) => "a route reply".into(),
+        (Kind::Error, None) => "a route error".into(),
+        _ => "a routing message".into(),
+    }
+}
+
+fn receiver(node: Option<NodeId>) -> String {
+    node.map_or("all".into(), |node| node.to_string())
+}

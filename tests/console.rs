@@ -1,0 +1,70 @@
+//! `hopbench` without a subcommand.
+
+use std::process::{Command, Output};
+
+const SHORT: [&str; 4] = ["--set", "duration=2", "--set", "medium=packet"];
+
+fn without_display(arguments: &[&str]) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_hopbench"))
+        .args(arguments)
+        .env_remove("DISPLAY")
+        .env_remove("WAYLAND_DISPLAY")
+        .env_remove("WAYLAND_SOCKET")
+        .output()
+        .unwrap()
+}
+
+#[test]
+fn without_a_display_the_demo_runs_headless_and_says_so() {
+    let changes = [&SHORT[..], &["--seed", "5"]].concat();
+    let console = without_display(&changes);
+    assert!(console.status.success());
+    assert!(String::from_utf8_lossy(&console.stderr).contains("running demo headless"));
+    let run = without_display(&[&["run", "demo"], &changes[..]].concat());
+    assert!(run.stdout.starts_with(b"Delivered"));
+    assert_eq!(console.stdout, run.stdout);
+}
+
+#[test]
+fn an_unknown_scenario_is_bad_input() {
+    let console = without_display(&["no-such-scenario"]);
+    assert_eq!(console.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&console.stderr).contains("not a built-in scenario"));
+}
+
+/// The window's title tells the run's phase.
+#[cfg(feature = "gui")]
+#[test]
+fn the_real_window_plays_the_demo_and_quits_on_a_key() {
+    const SCRIPT: &str = r#"
+        timeout 120 "$@" &
+        window=$(timeout 100 xdotool search --sync --onlyvisible --name '^demo \(ended\)') || { kill $!; exit 9; }
+        xdotool windowfocus --sync "$window" key ctrl+q
+        wait $!"#;
+    for tool in ["xvfb-run", "xdotool"] {
+        if Command::new(tool).arg("--help").output().is_err() {
+            eprintln!("skipped: {tool} is not installed");
+            return;
+        }
+    }
+    let home = tempfile::tempdir().unwrap();
+    let output = Command::new("xvfb-run")
+        .args([
+            "-a",
+            "-s",
+            "-screen 0 1280x720x24",
+            "sh",
+            "-c",
+            SCRIPT,
+            "sh",
+        ])
+        .arg(env!("CARGO_BIN_EXE_hopbench"))
+        .args(SHORT)
+        .env("XDG_DATA_HOME", home.path())
+        .env_remove("WAYLAND_DISPLAY")
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{output:?}");
+    let layout = std::fs::read_to_string(home.path().join("hopbench/app.ron")).unwrap();
+    assert!(layout.contains("Constellation"));
+}
