@@ -52,3 +52,23 @@ impl DataCache {
         self.previous_hops.remove(place).map(|(_, from)| from)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_last_packets_are_kept() {
+        let id = |ident| PacketId { source: 0, ident };
+        let mut cache = DataCache::new(5);
+        for ident in 0..1000 {
+            cache.note_previous_hop(id(ident), 1);
+            cache.keep(2, Datagram::new(id(ident), 9, 17, Default::default()));
+        }
+        assert!(cache.take(2, id(994)).is_none());
+        assert!(cache.take(3, id(995)).is_none());
+        assert!(cache.take(2, id(995)).is_some());
+        assert_eq!(cache.take_previous_hop(id(743)), None);
+        assert_eq!(cache.take_previous_hop(id(744)), Some(1));
+    }
+}

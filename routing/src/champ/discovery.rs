@@ -280,3 +280,31 @@ impl Champ {
         self.transmit(to, &reply);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::champ::Config;
+    use crate::{Host, Router};
+
+    #[test]
+    fn a_storm_of_requests_and_replies_fills_no_table_past_its_limit() {
+        let mut champ = Champ::new(&Host::new(0, 1000, 1), &Config::default());
+        for target in 2..2000 {
+            let query = |source| Query {
+                source,
+                target,
+                number: 0,
+            };
+            (1..20).for_each(|from| champ.take_request(0, from, query(1), 3, 9));
+            champ.take_reply(0, 1, query(0), 3);
+        }
+        let discovery = &champ.discovery;
+        assert_eq!(discovery.seen.len(), REMEMBERED_REQUESTS);
+        assert!(discovery.seen.values().all(|seen| seen.upstream.len() == 2));
+        assert_eq!(discovery.relays.len(), REMEMBERED_REQUESTS);
+        assert_eq!(discovery.distances.len(), REMEMBERED_DISTANCES);
+        champ.handle_timeout(champ.timers.jitter);
+        assert_eq!(champ.poll_timeout(), None);
+    }
+}
