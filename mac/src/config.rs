@@ -41,8 +41,8 @@ pub struct Config {
     pub queue_packets: usize,
     /// Pass up data frames that are addressed to others.
     pub promiscuous: bool,
-    /// Defer as ns-2 does: an undecoded frame sets the NAV for one EIFS, and a busy carrier
-    /// holds back a CTS.
+    /// Defer as ns-2 does: an undecoded frame sets the NAV for one EIFS, and a busy channel
+    /// holds back a CTS or the data that follows one.
     pub strict_deferral: bool,
     /// When a link counts as weak.
     pub link: LinkConfig,

@@ -182,7 +182,9 @@ impl Mac {
             && exchange.deadline.is_some_and(|deadline| deadline <= now)
         {
             match exchange.step {
-                Step::Cleared if now >= self.sending_until => self.send_data(now),
+                Step::Cleared if now >= self.sending_until && !self.must_withhold(now) => {
+                    self.send_data(now);
+                }
                 _ => self.attempt_failed(now),
             }
         }
@@ -245,10 +247,12 @@ impl Mac {
         }
     }
 
+    fn must_withhold(&self, now: Nanos) -> bool {
+        self.config.strict_deferral && (self.contention.carrier_busy() || self.contention.nav_busy(now))
+    }
+
     fn send_answer(&mut self, now: Nanos, answer: Frame) {
-        let withheld = matches!(answer, Frame::Cts { .. })
-            && self.config.strict_deferral
-            && self.contention.carrier_busy();
+        let withheld = matches!(answer, Frame::Cts { .. }) && self.must_withhold(now);
         if !withheld && now >= self.sending_until {
             let reserved = Nanos::from(answer.duration()) * self.duration_unit;
             let end = self.transmit(now, answer, Rate::Basic, None);
