@@ -80,6 +80,13 @@ pub enum Event {
         /// The strength of its frame.
         level: Level,
     },
+    /// A neighbour acknowledged a packet.
+    Acknowledged {
+        /// The neighbour.
+        by: NodeId,
+        /// The strength of its ACK.
+        level: Level,
+    },
     /// Every attempt at this packet went unanswered.
     Failed(Msdu),
     /// A link has just become weak, good again, or broken.

@@ -58,7 +58,7 @@ pub struct Link {
 /// The table holds at most one small entry per node number, whatever comes from the air.
 #[derive(Debug)]
 pub(crate) struct LinkMonitor {
-    config: LinkConfig,
+    pub(crate) config: LinkConfig,
     links: FxHashMap<NodeId, Link>,
 }
 

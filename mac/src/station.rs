@@ -110,6 +110,11 @@ impl Mac {
         self.monitor.links()
     }
 
+    /// Moves the level below which a link counts as weak.
+    pub fn set_weak_snr_db(&mut self, snr_db: f32) {
+        self.monitor.config.weak_snr_db = snr_db;
+    }
+
     /// Reports physical carrier sense. Repeating the present state does no harm.
     #[inline]
     pub fn handle_carrier(&mut self, now: Nanos, busy: bool) {
@@ -248,7 +253,8 @@ impl Mac {
     }
 
     fn must_withhold(&self, now: Nanos) -> bool {
-        self.config.strict_deferral && (self.contention.carrier_busy() || self.contention.nav_busy(now))
+        self.config.strict_deferral
+            && (self.contention.carrier_busy() || self.contention.nav_busy(now))
     }
 
     fn send_answer(&mut self, now: Nanos, answer: Frame) {
@@ -276,6 +282,10 @@ impl Mac {
             exchange.deadline = Some(end + self.config.timing.sifs);
         } else {
             self.exchange = None;
+            self.events.push_back(Event::Acknowledged {
+                by: neighbor,
+                level,
+            });
             self.contend_for_next(end);
         }
         self.heard(end, neighbor, level);

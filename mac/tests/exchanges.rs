@@ -339,6 +339,10 @@ fn an_ack_is_a_sample_of_the_link() {
             ..STRONG
         },
     );
+    assert!(matches!(
+        mac.poll_event(),
+        Some(Event::Acknowledged { by: 4, .. })
+    ));
     assert!(
         matches!(mac.poll_event(), Some(Event::Link(link)) if (link.neighbor, link.state) == (4, LinkState::Weak))
     );

@@ -81,7 +81,7 @@ pub enum Report {
 }
 
 /// Work or news from a router.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Action {
     /// Queue this packet in the MAC.
@@ -102,6 +102,8 @@ pub enum Action {
     /// Take back what the MAC has queued for this neighbour, and pass it to
     /// [`handle_recalled`](crate::Router::handle_recalled).
     Recall(NodeId),
+    /// From now on, have the link monitor call a link weak below this level above the noise.
+    WeakBelow(f32),
     /// A packet from the air was discarded unread.
     Reject(ParseError),
     /// A decision was made.

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use crate::ip::NO_NEXT_HEADER;
 use crate::outbox::Outbox;
 use crate::{Datagram, DropCause, Nanos, NodeId, PacketId};
 
@@ -35,7 +36,7 @@ impl<T: AsRef<Datagram>> SendBuffer<T> {
         if self.waiting.len() > self.capacity
             && let Some((_, oldest)) = self.waiting.pop_front()
         {
-            outbox.drop(oldest.as_ref().id(), DropCause::BufferFull);
+            give_up(oldest.as_ref(), DropCause::BufferFull, outbox);
         }
     }
 
@@ -64,7 +65,14 @@ impl<T: AsRef<Datagram>> SendBuffer<T> {
 
     pub(crate) fn expire(&mut self, now: Nanos, outbox: &mut Outbox) {
         while let Some((_, packet)) = self.waiting.pop_front_if(|(expiry, _)| *expiry <= now) {
-            outbox.drop(packet.as_ref().id(), DropCause::NoRoute);
+            give_up(packet.as_ref(), DropCause::NoRoute, outbox);
         }
+    }
+}
+
+/// A routing message that waited has no payload, and is no loss to report.
+fn give_up(datagram: &Datagram, cause: DropCause, outbox: &mut Outbox) {
+    if datagram.protocol != NO_NEXT_HEADER {
+        outbox.drop(datagram.id(), cause);
     }
 }

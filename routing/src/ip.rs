@@ -16,6 +16,9 @@ const VERSION_AND_LENGTH: u8 = 0x45;
 const FIRST_ADDRESS: u32 = Ipv4Addr::new(10, 0, 0, 1).to_bits();
 pub(crate) const DEFAULT_TTL: u8 = 64;
 
+/// In place of a protocol: nothing follows.
+pub(crate) const NO_NEXT_HEADER: u8 = 59;
+
 /// A node's IP address: 10.0.0.1 for node 0, and so on upwards.
 pub fn address(node: NodeId) -> Ipv4Addr {
     match node {

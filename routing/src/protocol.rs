@@ -18,12 +18,22 @@ pub enum Protocol {
 
 impl Protocol {
     /// The names that [`preset`](Self::preset) knows.
-    pub const PRESETS: &[&str] = &["dsr", "champ", "aodv", "aodv-sd", "static"];
+    pub const PRESETS: &[&str] = &[
+        "dsr",
+        "dsr-maxlife",
+        "dsr-update",
+        "dsr-rssi",
+        "dsr-sd",
+        "dsr-full",
+        "champ",
+        "aodv",
+        "aodv-sd",
+        "static",
+    ];
 
     /// The settings that a name stands for.
     pub fn preset(name: &str) -> Option<Self> {
         Some(match name {
-            "dsr" => Self::Dsr(dsr::Config::default()),
             "aodv" => Self::Aodv(aodv::Config::default()),
             "aodv-sd" => Self::Aodv(aodv::Config {
                 selective_refresh: aodv::SelectiveRefresh::Own,
@@ -31,7 +41,7 @@ impl Protocol {
             }),
             "champ" => Self::Champ(champ::Config::default()),
             "static" => Self::Static(fixed::Config::default()),
-            _ => return None,
+            _ => Self::Dsr(dsr::Config::preset(name)?),
         })
     }
 

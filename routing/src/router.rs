@@ -96,10 +96,14 @@ pub trait Router: Send {
     /// Takes a packet from the air.
     fn handle_packet(&mut self, now: Nanos, reception: &Reception);
 
+    /// Takes the news that `neighbor` acknowledged a packet, at this level above the noise.
+    fn handle_acknowledged(&mut self, _now: Nanos, _neighbor: NodeId, _snr_db: f32) {}
+
     /// Takes back a packet that `neighbor` never acknowledged.
     fn handle_link_failure(&mut self, now: Nanos, neighbor: NodeId, packet: Bytes);
 
-    /// Takes back the packets asked for by [`Action::Recall`], oldest first.
+    /// Takes back the packets asked for by [`Action::Recall`], oldest first. It is called even if
+    /// there are none.
     fn handle_recalled(&mut self, now: Nanos, neighbor: NodeId, packets: Vec<Bytes>) {
         for packet in packets {
             self.handle_link_failure(now, neighbor, packet);

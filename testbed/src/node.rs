@@ -107,6 +107,9 @@ impl Node {
                 });
                 self.router.handle_link_failure(now, next_hop, packet);
             }
+            mac::Event::Acknowledged { by, level } => {
+                self.router.handle_acknowledged(now, by, level.snr_db())
+            }
             mac::Event::Link(link) => {
                 let state = link_state(link.state);
                 tell(What::Link {
@@ -173,6 +176,10 @@ impl Node {
                         .map(|msdu| msdu.packet);
                     self.router
                         .handle_recalled(now, neighbor, packets.collect());
+                    continue;
+                }
+                Action::WeakBelow(snr_db) => {
+                    self.mac.set_weak_snr_db(snr_db);
                     continue;
                 }
                 Action::Deliver(datagram) => Output::Deliver(datagram),

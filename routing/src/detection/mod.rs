@@ -5,5 +5,4 @@
 //! routes. Neither knows a protocol.
 
 pub(crate) mod distance;
-#[allow(dead_code, unreachable_pub, reason = "DSR does not call it yet")]
 pub(crate) mod tree;

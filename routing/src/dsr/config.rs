@@ -1,9 +1,39 @@
-//! DSR's settings, and the timers that follow from them.
+//! DSR's settings and presets, and the timers that follow from them.
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::detection::tree::Tree;
 use crate::setting::{delay, period, within};
 use crate::{Host, Nanos, SettingError};
+
+/// Where routes are kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Cache {
+    /// Whole routes, first in, first out.
+    Path,
+    /// Single links, with Link-MaxLife timeouts.
+    Link,
+    /// Yu and Kedem's cache table, with the distributed cache update.
+    Table,
+    /// Whole routes, merged into one tree by strong detection.
+    Tree,
+}
+
+/// What becomes of the routes through a neighbour that the link monitor calls weak. A stale route
+/// carries data, but never answers a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum StaleMarking {
+    /// Nothing.
+    Off,
+    /// They are stale, and are discarded unless confirmed in time, as Chuan and Kuo describe.
+    Discard,
+    /// They are stale and lose to fresh ones, until the link recovers or really breaks.
+    Keep,
+}
 
 /// Settings of DSR. The defaults are the `dsr` preset. On a slow radio each time grows with the
 /// hop time.
@@ -11,6 +41,8 @@ use crate::{Host, Nanos, SettingError};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
+    /// The route cache.
+    pub cache: Cache,
     /// Learn from packets that are addressed to other nodes.
     pub promiscuous: bool,
     /// Answer requests for other nodes from the cache.
@@ -23,10 +55,9 @@ pub struct Config {
     pub gratuitous_replies: bool,
     /// Repeat the last route error on the next request.
     pub gratuitous_errors: bool,
-    /// Room in the path cache for routes that this node asked for or used.
-    pub primary_paths: usize,
-    /// Room in the path cache for routes taken from other nodes' packets.
-    pub secondary_paths: usize,
+    /// Where the RFC leaves a choice in route maintenance and overhearing, make ns-2's, which the
+    /// papers' baselines share. `docs/dsr.md` lists them.
+    pub ns2_choices: bool,
     /// Room for packets that wait for a route.
     pub send_buffer_packets: usize,
     /// How long they wait.
@@ -39,39 +70,145 @@ pub struct Config {
     pub max_request_period_s: f64,
     /// The longest random delay before a request is passed on or answered by its target.
     pub jitter_s: f64,
+
+    /// Room in a path or tree cache for routes that this node asked for or used.
+    pub primary_paths: usize,
+    /// Room for routes taken from other nodes' packets, there and beside a cache table.
+    pub secondary_paths: usize,
+    /// Room in a cache table.
+    pub table_entries: usize,
+    /// How long a cache table keeps an entry that nothing uses. With 0, until it breaks.
+    pub table_lifetime_s: f64,
+    /// Broken links that a cache table refuses to learn again.
+    pub negative_cache_links: usize,
+    /// How long it refuses.
+    pub negative_cache_s: f64,
+    /// The tree that a tree cache builds.
+    pub tree: Tree,
+    /// The nodes' mean speed, from which the canonical tree estimates whether links still work.
+    pub speed_mps: f64,
+    /// Their density, for the same.
+    pub nodes_per_km2: f64,
+
+    /// Stale marking by signal strength.
+    pub stale_marking: StaleMarking,
+    /// How long a stale route waits for confirmation before it is discarded.
+    pub stale_period_s: f64,
+    /// Adapt that period, and the link monitor's threshold, to how links really fail.
+    pub adaptive_marking: bool,
+
+    /// Copies of data packets kept for cooperative salvaging. With 0 it is off.
+    pub data_cache_packets: usize,
+
+    /// Carry link levels in packets, and route over the strongest and newest links. The next
+    /// three need this.
+    pub link_map: bool,
+    /// Find a way round a stale link that is still fading, before it breaks.
+    pub preempt: bool,
+    /// Times that a packet is queued again when a neighbour that is heard well does not answer.
+    pub congestion_retries: u8,
+    /// Stay silent when neighbours have already passed a request on, or answered it.
+    pub damping: bool,
 }
 
 impl Default for Config {
     fn default() -> Self {
         Self {
+            cache: Cache::Path,
             promiscuous: true,
             cache_replies: true,
             ring_zero: true,
             salvage: true,
             gratuitous_replies: true,
             gratuitous_errors: true,
-            primary_paths: 30,
-            secondary_paths: 64,
+            ns2_choices: true,
             send_buffer_packets: 64,
             send_buffer_s: 30.0,
             ring_zero_s: 0.03,
             request_period_s: 0.5,
             max_request_period_s: 10.0,
             jitter_s: 0.01,
+            primary_paths: 30,
+            secondary_paths: 64,
+            table_entries: 4096,
+            table_lifetime_s: 0.0,
+            negative_cache_links: 5,
+            negative_cache_s: 2.0,
+            tree: Tree::Canonical,
+            speed_mps: 8.0,
+            nodes_per_km2: 12.0,
+            stale_marking: StaleMarking::Off,
+            stale_period_s: 2.0,
+            adaptive_marking: false,
+            data_cache_packets: 0,
+            link_map: false,
+            preempt: false,
+            congestion_retries: 0,
+            damping: false,
         }
     }
 }
 
 impl Config {
+    pub(crate) fn preset(name: &str) -> Option<Self> {
+        let base = Self::default();
+        Some(match name {
+            "dsr" => base,
+            "dsr-maxlife" => Self {
+                cache: Cache::Link,
+                ..base
+            },
+            "dsr-update" => Self {
+                cache: Cache::Table,
+                promiscuous: false,
+                gratuitous_errors: false,
+                ..base
+            },
+            "dsr-rssi" => Self {
+                stale_marking: StaleMarking::Discard,
+                ..base
+            },
+            "dsr-sd" => Self {
+                cache: Cache::Tree,
+                ..base
+            },
+            "dsr-full" => Self {
+                cache: Cache::Table,
+                gratuitous_replies: false,
+                ns2_choices: false,
+                ring_zero_s: 0.08,
+                max_request_period_s: 4.0,
+                table_lifetime_s: 2.0,
+                stale_marking: StaleMarking::Keep,
+                data_cache_packets: 32,
+                link_map: true,
+                preempt: true,
+                congestion_retries: 2,
+                damping: true,
+                ..base
+            },
+            _ => return None,
+        })
+    }
+
     pub(crate) fn validate(&self) -> Result<(), SettingError> {
-        within("primary_paths", self.primary_paths, 1..=4096)?;
-        within("secondary_paths", self.secondary_paths, 1..=4096)?;
         within("send_buffer_packets", self.send_buffer_packets, 1..=4096)?;
         period("send_buffer_s", self.send_buffer_s)?;
         period("ring_zero_s", self.ring_zero_s)?;
         period("request_period_s", self.request_period_s)?;
         period("max_request_period_s", self.max_request_period_s)?;
-        delay("jitter_s", self.jitter_s)
+        delay("jitter_s", self.jitter_s)?;
+        within("primary_paths", self.primary_paths, 1..=4096)?;
+        within("secondary_paths", self.secondary_paths, 1..=4096)?;
+        within("table_entries", self.table_entries, 1..=65_536)?;
+        delay("table_lifetime_s", self.table_lifetime_s)?;
+        within("negative_cache_links", self.negative_cache_links, 0..=4096)?;
+        delay("negative_cache_s", self.negative_cache_s)?;
+        within("speed_mps", self.speed_mps, 0.0..=50.0)?;
+        within("nodes_per_km2", self.nodes_per_km2, 0.0..=100.0)?;
+        period("stale_period_s", self.stale_period_s)?;
+        within("data_cache_packets", self.data_cache_packets, 0..=4096)?;
+        within("congestion_retries", self.congestion_retries, 0..=16)
     }
 }
 
@@ -85,7 +222,7 @@ pub(super) struct Timers {
     /// Between packets that leave the send buffer, so that they do not flood the MAC's queue
     /// before the new route has proved itself.
     pub(super) release_gap: Nanos,
-    /// Between gratuitous replies about one shortcut, and how long an error is worth repeating.
+    /// How long news stays new: a message is not repeated within it. One second on a fast radio.
     pub(super) hold_off: Nanos,
 }
 
@@ -93,7 +230,7 @@ impl Timers {
     pub(super) fn new(host: &Host, config: &Config) -> Self {
         Self {
             send_buffer: host.timer(config.send_buffer_s, 200),
-            ring_zero: host.timer(config.ring_zero_s, 4),
+            ring_zero: host.timer(config.ring_zero_s, if config.damping { 12 } else { 4 }),
             request_period: host.timer(config.request_period_s, 25),
             max_request_period: host.timer(config.max_request_period_s, 100),
             jitter: host.timer(config.jitter_s, 2),

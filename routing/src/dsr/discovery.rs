@@ -2,10 +2,12 @@
 
 use super::Dsr;
 use super::cache::{Origin, Purpose};
-use super::path::{MAX_NODES, Path, is_route, joined, reversed};
+use super::extension::Extensions;
+use super::path::{MAX_NODES, Path, joined, position, reversed};
+use super::steering::plea;
 use super::wire::{Packet, Request};
 use crate::recent::Recent;
-use crate::{DropCause, Nanos, NodeId, Report};
+use crate::{Nanos, NodeId, Report};
 
 /// Requests seen. Far more than can be crossing a network at once.
 const REMEMBERED_REQUESTS: usize = 512;
@@ -15,6 +17,18 @@ const REMEMBERED_TARGETS: usize = 64;
 
 const FLOOD_TTL: u8 = 255;
 
+/// In ns-2 another node's packet waits this many request periods for its one request.
+const LINGER_PERIODS: u64 = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    /// The next request starts a round.
+    Fresh,
+    AskedNeighbors,
+    /// The neighbours had no route, and only other nodes' packets wait.
+    Lingering,
+}
+
 /// The effort to empty the send buffer of one destination's packets.
 #[derive(Debug)]
 struct Search {
@@ -23,7 +37,7 @@ struct Search {
     due: Nanos,
     /// No request goes out before this.
     quiet_until: Nanos,
-    asked_neighbors: bool,
+    stage: Stage,
     /// Floods since the last reply.
     floods: u32,
 }
@@ -55,21 +69,34 @@ impl Discovery {
 impl Dsr {
     /// Looks for a route for packets in the send buffer, unless that is already under way.
     pub(super) fn search(&mut self, now: Nanos, target: NodeId) {
-        if self
+        let has_own = self.has_own_packet(target);
+        match self
             .discovery
             .searches
-            .iter()
-            .all(|search| search.target != target)
+            .iter_mut()
+            .find(|search| search.target == target)
         {
-            let search = Search {
-                target,
-                due: now,
-                quiet_until: now,
-                asked_neighbors: false,
-                floods: 0,
-            };
-            self.advance(now, search);
+            Some(search) if search.stage == Stage::Lingering && has_own => {
+                (search.due, search.quiet_until) = (now, now);
+            }
+            Some(_) => {}
+            None => self.advance(
+                now,
+                Search {
+                    target,
+                    due: now,
+                    quiet_until: now,
+                    stage: Stage::Fresh,
+                    floods: 0,
+                },
+            ),
         }
+    }
+
+    fn has_own_packet(&self, target: NodeId) -> bool {
+        self.buffer
+            .iter()
+            .any(|packet| (packet.ip.source, packet.ip.destination) == (self.id, target))
     }
 
     /// A route was just learnt: it may be what a buffered packet waits for.
@@ -96,52 +123,77 @@ impl Dsr {
 
     /// Takes a search one step on, and puts it back unless it is over.
     fn advance(&mut self, now: Nanos, mut search: Search) {
-        let target = search.target;
-        let own = self.id;
-        let is_own = |packet: &Packet| packet.ip.destination == target && packet.ip.source == own;
-        if self.release_one(now, target) {
-            search.asked_neighbors = false;
+        if self.release_one(now, search.target) {
+            search.stage = Stage::Fresh;
             // Only a reply ends the backoff: an overheard route may well be dead.
             if search.floods == 0 {
                 search.quiet_until = now;
             }
-            if !self.buffer.waits_for(target) && now >= search.quiet_until {
+            if !self.buffer.waits_for(search.target) && now >= search.quiet_until {
                 return;
             }
             search.due = now + self.timers.release_gap;
-        } else if now < search.quiet_until {
-            search.due = search.quiet_until;
-        } else if !self.buffer.waits_for(target) {
-            return;
-        } else if self.config.ring_zero && !search.asked_neighbors {
-            search.asked_neighbors = true;
-            search.quiet_until = now + self.timers.ring_zero;
-            search.due = search.quiet_until;
-            self.request(now, target, 1);
         } else {
-            // Another node's packet is worth asking the neighbours, but not a flood.
-            while let Some(packet) =
-                (self.buffer).take(|packet| packet.ip.destination == target && !is_own(packet))
-            {
-                self.give_up(&packet, DropCause::LinkFailure);
+            if now >= search.quiet_until {
+                let Some(wait) = self.ask(now, &mut search) else {
+                    return;
+                };
+                search.quiet_until = now + wait;
             }
-            if !self.buffer.waits_for(target) {
-                return;
-            }
-            let backoff = self
-                .timers
-                .request_period
-                .saturating_mul(1 << search.floods.min(20));
-            search.asked_neighbors = false;
-            search.floods += 1;
-            search.quiet_until = now + backoff.min(self.timers.max_request_period);
             search.due = search.quiet_until;
-            self.request(now, target, FLOOD_TTL);
         }
         self.discovery.searches.push(search);
     }
 
-    fn request(&mut self, now: Nanos, target: NodeId, ttl: u8) {
+    /// Sends the next request. Returns how long to wait, or `None` if the search is over.
+    fn ask(&mut self, now: Nanos, search: &mut Search) -> Option<Nanos> {
+        let (id, target) = (self.id, search.target);
+        let oldest = self
+            .buffer
+            .iter()
+            .find(|packet| packet.ip.destination == target)?;
+        if self.config.ring_zero && search.stage == Stage::Fresh {
+            search.stage = Stage::AskedNeighbors;
+            let extensions = if self.map.is_some() {
+                plea(oldest)
+            } else {
+                Extensions::default()
+            };
+            self.request(now, target, 1, extensions);
+            return Some(self.timers.ring_zero);
+        }
+        let has_own = self.has_own_packet(target);
+        if self.config.ns2_choices && search.stage == Stage::AskedNeighbors && !has_own {
+            search.stage = Stage::Lingering;
+            return Some(LINGER_PERIODS * self.timers.request_period);
+        }
+        // Another node's packet is worth asking the neighbours, but not a flood.
+        let is_foreign =
+            |packet: &Packet| packet.ip.destination == target && packet.ip.source != id;
+        let foreign: Vec<_> = std::iter::from_fn(|| self.buffer.take(is_foreign)).collect();
+        self.abandon(now, &foreign);
+        if !has_own {
+            return None;
+        }
+        let backoff = self
+            .timers
+            .request_period
+            .saturating_mul(1 << search.floods.min(20));
+        let thorough = self.config.damping && search.floods > 0;
+        (search.stage, search.floods) = (Stage::Fresh, search.floods + 1);
+        self.request(
+            now,
+            target,
+            FLOOD_TTL,
+            Extensions {
+                thorough,
+                ..Extensions::default()
+            },
+        );
+        Some(backoff.min(self.timers.max_request_period))
+    }
+
+    pub(super) fn request(&mut self, now: Nanos, target: NodeId, ttl: u8, extensions: Extensions) {
         let Discovery {
             asked_for, next_id, ..
         } = &mut self.discovery;
@@ -158,9 +210,8 @@ impl Dsr {
         let mut packet = self.message(Path::new());
         packet.ip.ttl = ttl;
         packet.request = Some(request);
-        if ttl > 1 {
-            packet.errors.extend(self.error_to_repeat(now));
-        }
+        packet.extensions = extensions;
+        packet.errors.extend(self.error_to_repeat(now, ttl > 1));
         self.outbox.report(Report::Requested { target, ttl });
         self.transmit_jittered(now, &packet);
     }
@@ -173,21 +224,20 @@ impl Dsr {
             return;
         }
         request.path.push(self.id);
-        // The target answers every copy, which gives the initiator spare routes.
-        if request.target == self.id {
-            let reply = self.reply(now, request.path.clone(), &request.path);
-            return self.transmit_jittered(now, &reply);
-        }
-        if !self
+        let is_new = self
             .discovery
             .seen
-            .insert((packet.ip.source, request.id, request.target))
-        {
-            return;
-        }
-        if let Some(route) = self.cached_answer(now, request) {
-            let reply = self.reply(now, route, &request.path);
-            self.transmit(&reply);
+            .insert((packet.ip.source, request.id, request.target));
+        if self.config.damping && self.map.is_some() {
+            self.damp(now, packet, is_new);
+        } else if request.target == self.id {
+            // The target answers every copy, which gives the initiator spare routes.
+            let reply = self.reply(now, request.path.clone());
+            self.transmit_jittered(now, &reply);
+        } else if !is_new {
+        } else if let Some(route) = self.cached_answer(now, request) {
+            let reply = self.reply(now, route);
+            self.transmit(now, &reply);
         } else if packet.ip.spend_hop() {
             self.transmit_jittered(now, &packet);
         }
@@ -195,22 +245,18 @@ impl Dsr {
 
     /// The whole route from the initiator, if the cache can complete it without a loop.
     fn cached_answer(&mut self, now: Nanos, request: &Request) -> Option<Path> {
-        let [before @ .., _] = &request.path[..] else {
-            return None;
-        };
+        let (_, before) = request.path.split_last()?;
         let asker = *before.last().filter(|_| self.config.cache_replies)?;
-        let cost = |rest: &[NodeId]| is_route(&joined(before, rest)).then_some(rest.len() as u32);
-        let rest = self
-            .cache
-            .find(now, request.target, Purpose::Reply(asker), &cost)?;
+        let rest = self.find(now, request.target, Purpose::Reply(asker), before)?;
         Some(joined(before, &rest))
     }
 
-    /// A reply that offers `route`, and goes back along `came_by`.
-    fn reply(&mut self, now: Nanos, route: Path, came_by: &[NodeId]) -> Packet {
-        let back = reversed(came_by);
+    /// A reply that offers `route`, and goes back along it from this node.
+    pub(super) fn reply(&mut self, now: Nanos, route: Path) -> Packet {
+        let back = reversed(&route[..=position(&route, self.id).unwrap_or(0)]);
         self.learn(now, &back, Origin::Request);
         let mut packet = self.message(back);
+        packet.extensions.survey = self.map.as_ref().map(|map| map.survey(now, route.clone()));
         packet.reply = Some(route);
         packet
     }

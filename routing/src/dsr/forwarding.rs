@@ -4,12 +4,16 @@ use bytes::Bytes;
 
 use super::Dsr;
 use super::cache::{Origin, Purpose};
-use super::path::Path;
-use super::wire::{NO_NEXT_HEADER, Packet, SourceRoute};
+use super::path::{MAX_NODES, Path, is_route, joined};
+use super::wire::{MAX_SALVAGES, Packet, SourceRoute};
+use crate::ip::NO_NEXT_HEADER;
 use crate::{Action, BROADCAST, DropCause, Nanos, NodeId, ParseError, Reception, Report};
 
+/// A stale route loses to a fresh one that is up to this many hops longer.
+const STALE_HOPS: u32 = 2;
+
 impl Dsr {
-    /// Sends this node's own data, or keeps it until there is a route.
+    /// Sends this node's own packet, or keeps it until there is a route.
     pub(super) fn originate(&mut self, now: Nanos, packet: Packet) {
         let destination = packet.ip.destination;
         if self.buffer.waits_for(destination) {
@@ -18,53 +22,101 @@ impl Dsr {
             if !self.release_one(now, destination) {
                 self.search(now, destination);
             }
-        } else if let Some(route) = self.find(now, destination, Purpose::Send) {
-            self.send_by(route, packet);
+        } else if let Some(route) = self.find(now, destination, self.purpose(&packet), &[]) {
+            self.send_by(now, route, packet);
         } else {
-            self.buffer.push(now, packet, &mut self.outbox);
-            self.search(now, destination);
+            self.wait_for_route(now, packet);
+        }
+    }
+
+    pub(super) fn wait_for_route(&mut self, now: Nanos, packet: Packet) {
+        let destination = packet.ip.destination;
+        self.buffer.push(now, packet, &mut self.outbox);
+        self.search(now, destination);
+    }
+
+    fn purpose(&self, packet: &Packet) -> Purpose {
+        if packet.ip.source == self.id && packet.data().is_some() {
+            Purpose::Send
+        } else {
+            Purpose::Salvage
         }
     }
 
     /// Sends the oldest packet that waits for `destination`, if there is a route.
     pub(super) fn release_one(&mut self, now: Nanos, destination: NodeId) -> bool {
         let is_wanted = |packet: &Packet| packet.ip.destination == destination;
-        let purpose = match self.buffer.iter().find(|packet| is_wanted(packet)) {
-            Some(packet) if packet.ip.source == self.id => Purpose::Send,
-            Some(_) => Purpose::Salvage,
-            None => return false,
+        let Some(oldest) = self.buffer.iter().find(|packet| is_wanted(packet)) else {
+            return false;
         };
-        let Some(route) = self.find(now, destination, purpose) else {
+        let (purpose, avoid) = (self.purpose(oldest), self.behind(oldest));
+        let Some(route) = self.find(now, destination, purpose, &avoid) else {
             return false;
         };
         if let Some(packet) = self.buffer.take(is_wanted) {
-            self.send_by(route, packet);
+            self.send_by(now, route, packet);
         }
         true
     }
 
-    /// Gives a packet a new route. For another node's packet that is a salvage.
-    pub(super) fn send_by(&mut self, route: Path, mut packet: Packet) {
-        let own = packet.ip.source == self.id;
-        if let Some(id) = packet.data() {
-            self.outbox.report(match own {
-                true => Report::RouteChosen {
-                    packet: id,
-                    route: route.to_vec(),
-                },
-                false => Report::Salvaged {
+    /// The nodes that a salvaged packet must not go back to. Plain DSR lets it.
+    pub(super) fn behind(&self, packet: &Packet) -> Path {
+        if self.map.is_some() && packet.ip.source != self.id {
+            packet.route.upstream().into()
+        } else {
+            Path::new()
+        }
+    }
+
+    /// Sends a packet by a route from this node. For another node's packet that is a salvage.
+    pub(super) fn send_by(&mut self, now: Nanos, route: Path, mut packet: Packet) {
+        if packet.ip.source != self.id {
+            if let Some(id) = packet.data() {
+                self.outbox.report(Report::Salvaged {
                     packet: id,
                     cached_copy: false,
-                },
-            });
+                });
+            }
+            return self.divert(now, route, packet);
         }
-        let salvages = if own { 0 } else { packet.route.salvages + 1 };
+        if let Some(id) = packet.data() {
+            self.outbox.report(Report::RouteChosen {
+                packet: id,
+                route: route.to_vec(),
+            });
+            if let Some(map) = &mut self.map {
+                map.assume(now, &route);
+            }
+        }
         packet.route = SourceRoute {
             path: route,
             next: 1,
-            salvages,
+            salvages: 0,
         };
-        self.transmit(&packet);
+        packet.extensions.trail.clear();
+        self.transmit(now, &packet);
+    }
+
+    /// Replaces the rest of another node's route. With a link map the part already travelled
+    /// stays, so that errors still reach the source and no later detour can turn back.
+    pub(super) fn divert(&mut self, now: Nanos, route: Path, mut packet: Packet) {
+        let whole = joined(packet.route.upstream(), &route);
+        if self.map.is_some() && is_route(&whole) {
+            if packet.data().is_some() {
+                self.advise(now, &packet, &route);
+            }
+            packet.route.path = whole;
+        } else if packet.route.salvages < MAX_SALVAGES {
+            packet.route = SourceRoute {
+                path: route,
+                next: 1,
+                salvages: packet.route.salvages + 1,
+            };
+            packet.extensions.trail.clear();
+        } else {
+            return self.give_up(&packet, DropCause::LinkFailure);
+        }
+        self.transmit(now, &packet);
     }
 
     /// An empty routing message that will follow `route`, or be broadcast if that is empty.
@@ -83,8 +135,12 @@ impl Dsr {
         packet
     }
 
-    pub(super) fn transmit(&mut self, packet: &Packet) {
+    pub(super) fn transmit(&mut self, now: Nanos, packet: &Packet) {
         self.outbox.push(transmission(packet));
+        if packet.data().is_some() {
+            self.data_cache.keep(packet);
+            self.preempt(now, packet);
+        }
     }
 
     /// Neighbours that act on the same broadcast would otherwise collide.
@@ -99,23 +155,30 @@ impl Dsr {
         }
     }
 
-    pub(super) fn receive(&mut self, now: Nanos, packet: Packet, reception: &Reception) {
-        let SourceRoute { path, next, .. } = &packet.route;
-        let sender = match &packet.request {
-            Some(request) => request.path.last(),
-            None => path.get(next.wrapping_sub(1)).or(Some(&packet.ip.source)),
-        };
-        if packet.next_hop() != reception.to || sender != Some(&reception.from) {
+    pub(super) fn receive(&mut self, now: Nanos, mut packet: Packet, reception: &Reception) {
+        let sender = packet.crossed().last().unwrap_or(&packet.ip.source);
+        if packet.next_hop() != reception.to || *sender != reception.from || *sender == self.id {
             let error = ParseError::Invalid("the frame's addresses are not on the packet's route");
             return self.outbox.push(Action::Reject(error));
         }
+        self.map_packet(now, &packet, reception);
+        if let Some(route) = &packet.reply {
+            self.hush(route);
+        }
+        if reception.to != BROADCAST && reception.to != self.id {
+            return self.overhear(now, &packet);
+        }
+        if let Some(map) = &self.map
+            && packet.extensions.trail.len() < MAX_NODES
+        {
+            packet.extensions.trail.push(map.trail_mark(reception.from));
+        }
+        self.take_notices(now, reception.from, &packet.extensions.notices);
         if reception.to == BROADCAST {
-            self.take_errors(now, &packet);
+            self.overhear_errors(now, &packet);
             self.take_request(now, packet);
-        } else if reception.to == self.id {
+        } else {
             self.take_unicast(now, packet);
-        } else if self.config.promiscuous {
-            self.overhear(now, &packet);
         }
     }
 
@@ -127,7 +190,9 @@ impl Dsr {
             Origin::Transit
         };
         self.learn(now, &packet.route.path, origin);
-        self.take_errors(now, &packet);
+        self.cache
+            .confirm(now, &packet.route.path[..=packet.route.next]);
+        self.take_errors(now, &mut packet);
         self.take_reply(now, &packet);
         if packet.ip.destination == self.id {
             if packet.data().is_some() {
@@ -135,7 +200,10 @@ impl Dsr {
             }
         } else if packet.ip.spend_hop() {
             packet.route.next += 1;
-            self.transmit(&packet);
+            match packet.data() {
+                Some(_) => self.steer(now, packet),
+                None => self.transmit(now, &packet),
+            }
         } else {
             self.give_up(&packet, DropCause::Ttl);
         }
@@ -146,14 +214,38 @@ impl Dsr {
         self.retry_waiting(now, route);
     }
 
+    /// A route from this node that has none of `avoid` on it, and leaves room for them.
     pub(super) fn find(
         &mut self,
         now: Nanos,
         destination: NodeId,
         purpose: Purpose,
+        avoid: &[NodeId],
     ) -> Option<Path> {
-        self.cache
-            .find(now, destination, purpose, &|route| Some(route.len() as u32))
+        if self.map.is_some() {
+            let (_, route) = self.mapped_route(now, destination, purpose, avoid, u64::MAX)?;
+            self.cache.adopt(now, &route, purpose);
+            return Some(route);
+        }
+        let penalty = if self.config.stale_marking == super::StaleMarking::Keep {
+            STALE_HOPS
+        } else {
+            0
+        };
+        let cost = |route: &[NodeId]| {
+            let hops = route.len() as u32;
+            match purpose {
+                _ if avoid.len() + route.len() > MAX_NODES
+                    || route.iter().any(|node| avoid.contains(node)) =>
+                {
+                    None
+                }
+                _ if !self.marks.is_stale(route) => Some(2 * hops),
+                Purpose::Reply(_) => None,
+                _ => Some(2 * (hops + penalty) + penalty.min(1)),
+            }
+        };
+        self.cache.find(now, destination, purpose, &cost)
     }
 }
 

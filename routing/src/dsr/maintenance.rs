@@ -1,108 +1,302 @@
-//! Route maintenance: route errors and salvaging (RFC 4728, section 8.3).
+//! Route maintenance: route errors, cache updates and salvaging (RFC 4728, section 8.3).
 
 use super::Dsr;
-use super::cache::Purpose;
-use super::path::{Link, reversed};
+use super::cache::{News, Purpose, Removal};
+use super::config::Cache;
+use super::extension::Extensions;
+use super::path::{Link, Path, reversed};
 use super::wire::{MAX_ERRORS, MAX_SALVAGES, Packet, RouteError};
-use crate::{Action, DropCause, Nanos, NodeId, Report};
+use crate::{Action, DropCause, Nanos, NodeId, PacketId, Report};
 
 #[derive(Debug, Default)]
 pub(super) struct Maintenance {
-    /// Nodes told of the latest failure: each needs one error, however many packets it lost.
-    told: Vec<NodeId>,
+    /// Packets that failed, until those queued behind them have been recalled.
+    failed: Vec<Packet>,
     /// The last error that was meant for this node, and when it came.
     last_error: Option<(Nanos, RouteError)>,
 }
 
+impl Maintenance {
+    pub(super) fn held(&self) -> impl Iterator<Item = PacketId> {
+        self.failed.iter().filter_map(Packet::data)
+    }
+}
+
 impl Dsr {
     pub(super) fn link_failed(&mut self, now: Nanos, neighbor: NodeId, packet: Packet) {
-        self.forget(
-            now,
-            Link {
-                from: self.id,
-                to: neighbor,
-            },
-        );
-        self.maintenance.told.clear();
+        let patience = self.config.congestion_retries;
+        if self
+            .map
+            .as_mut()
+            .is_some_and(|map| !map.take_failure(now, neighbor, patience))
+        {
+            return self.transmit(now, &packet);
+        }
         // Every attempt failed, so the packets queued behind this one would fail too.
+        self.maintenance.failed.push(packet);
         self.outbox.push(Action::Recall(neighbor));
-        self.undeliverable(now, neighbor, packet);
     }
 
-    /// Deals with a packet whose next hop is gone.
-    pub(super) fn undeliverable(&mut self, now: Nanos, neighbor: NodeId, packet: Packet) {
+    /// Deals with a break, given the packets that were queued behind the one that failed.
+    pub(super) fn link_broke(
+        &mut self,
+        now: Nanos,
+        neighbor: NodeId,
+        recalled: impl Iterator<Item = Packet>,
+    ) {
         let link = Link {
             from: self.id,
             to: neighbor,
         };
-        self.send_error(now, link, &packet);
-        self.salvage(now, link, packet);
-    }
-
-    /// Tells the node that chose the packet's route.
-    fn send_error(&mut self, now: Nanos, link: Link, failed: &Packet) {
-        let travelled = &failed.route.path[..failed.route.next];
-        let Some(&head) = travelled.first() else {
-            return;
+        let failed = self
+            .maintenance
+            .failed
+            .extract_if(.., |packet| packet.next_hop() == neighbor);
+        let packets: Vec<_> = failed
+            .chain(recalled.filter(|packet| packet.next_hop() == neighbor))
+            .collect();
+        let Some(first) = packets.first() else { return };
+        if packets
+            .iter()
+            .any(|packet| packet.route.upstream().is_empty())
+        {
+            self.maintenance.last_error = Some((
+                now,
+                RouteError {
+                    link,
+                    destination: self.id,
+                    salvages: 0,
+                },
+            ));
+        }
+        if self.map.is_some() {
+            // The errors wait until they can name a detour, or the packets lost for want of one.
+            self.outbox.report(Report::LinkRemoved {
+                from: link.from,
+                to: link.to,
+            });
+            let hopeless: Vec<_> = packets
+                .into_iter()
+                .filter_map(|packet| self.salvage(now, link, packet))
+                .collect();
+            return self.abandon(now, &hopeless);
+        }
+        let route = if first.data().is_some() {
+            &first.route.path[..]
+        } else {
+            &[]
         };
-        let error = RouteError {
-            link,
-            destination: head,
-            salvages: failed.route.salvages,
+        let notify = self.forget(now, link, News::Detected(route)).notify;
+        let hopeless: Vec<_> = packets
+            .iter()
+            .filter_map(|packet| self.salvage(now, link, packet.clone()))
+            .collect();
+        let extensions = Extensions {
+            lost: self.lose(&hopeless),
+            ..Extensions::default()
         };
-        if head == self.id {
-            self.maintenance.last_error = Some((now, error));
-        } else if !self.maintenance.told.contains(&head) && failed.errors.len() < MAX_ERRORS {
-            self.maintenance.told.push(head);
-            let mut packet = self.message(reversed(travelled));
-            packet.errors.push(error);
-            packet.errors.extend(&failed.errors);
-            self.transmit(&packet);
-        }
+        let answered = if self.config.ns2_choices && extensions.lost.is_empty() {
+            &packets[..1]
+        } else {
+            &packets
+        };
+        self.send_errors(now, link, notify, answered, &extensions);
     }
 
-    fn salvage(&mut self, now: Nanos, link: Link, packet: Packet) {
-        let destination = packet.ip.destination;
-        let is_data = packet.data().is_some();
-        if is_data && packet.ip.source == self.id {
-            return self.originate(now, packet);
+    /// Sends a packet another way, or keeps it while a way is sought. Returns it if it is lost.
+    fn salvage(&mut self, now: Nanos, link: Link, packet: Packet) -> Option<Packet> {
+        let worth_a_request = packet.data().is_some()
+            || (self.config.ns2_choices && self.config.cache != Cache::Table);
+        let is_useless = packet.reply.as_ref().is_some_and(|route| link.is_on(route))
+            || !packet.extensions.notices.is_empty();
+        if is_useless {
+            return None;
+        } else if packet.ip.source == self.id && worth_a_request {
+            self.originate(now, packet);
+        } else if !self.config.salvage || packet.route.salvages >= MAX_SALVAGES {
+            return Some(packet);
+        } else if let Some(route) = self.find(
+            now,
+            packet.ip.destination,
+            Purpose::Salvage,
+            &self.behind(&packet),
+        ) {
+            self.send_by(now, route, packet);
+        } else if worth_a_request && (self.map.is_some() || !self.data_cache.is_on()) {
+            self.wait_for_route(now, packet);
+        } else {
+            return Some(packet);
         }
-        let offers_broken_route = packet
-            .reply
-            .as_ref()
-            .is_some_and(|route| link.position(route).is_some());
-        if !self.config.salvage || packet.route.salvages >= MAX_SALVAGES || offers_broken_route {
-            self.give_up(&packet, DropCause::LinkFailure);
-        } else if let Some(route) = self.find(now, destination, Purpose::Salvage) {
-            self.send_by(route, packet);
-        } else if is_data {
-            self.buffer.push(now, packet, &mut self.outbox);
-            self.search(now, destination);
-        }
+        None
     }
 
-    /// Acts on the errors in any packet, whoever they are for.
-    pub(super) fn take_errors(&mut self, now: Nanos, packet: &Packet) {
-        for error in &packet.errors {
-            self.forget(now, error.link);
-            if error.destination == self.id && packet.ip.destination == self.id {
-                self.maintenance.last_error = Some((now, *error));
+    /// Gives packets up. Returns the names that an error should carry upstream.
+    pub(super) fn lose(&mut self, packets: &[Packet]) -> Vec<PacketId> {
+        packets
+            .iter()
+            .for_each(|packet| self.give_up(packet, DropCause::LinkFailure));
+        packets
+            .iter()
+            .filter_map(Packet::data)
+            .filter(|_| self.data_cache.is_on())
+            .collect()
+    }
+
+    /// Sends the cache updates, and a plain error to each node that chose the route of one of
+    /// `packets` and that the updates will not reach.
+    pub(super) fn send_errors(
+        &mut self,
+        now: Nanos,
+        link: Link,
+        notify: Vec<Path>,
+        packets: &[Packet],
+        extensions: &Extensions,
+    ) {
+        let mut told: Vec<NodeId> = Vec::new();
+        for failed in packets {
+            let [head, ..] = *failed.route.upstream() else {
+                continue;
+            };
+            let is_reached = |route: &Path| {
+                failed.route.salvages == 0 && failed.route.upstream().last() == route.get(1)
+            };
+            // A cache table holds no route that a routing message merely followed.
+            let is_needless = self.config.cache == Cache::Table
+                && (failed.data().is_none() || notify.iter().any(is_reached));
+            if !is_needless && !told.contains(&head) && failed.errors.len() < MAX_ERRORS {
+                told.push(head);
+                let mut packet = self.message(reversed(failed.crossed()));
+                packet.errors.push(RouteError {
+                    link,
+                    destination: head,
+                    salvages: failed.route.salvages,
+                });
+                packet.errors.extend(&failed.errors);
+                packet.extensions = extensions.clone();
+                self.transmit(now, &packet);
             }
         }
+        self.notify(now, link, notify, extensions);
     }
 
-    fn forget(&mut self, now: Nanos, link: Link) {
-        if self.cache.remove(now, link) {
+    /// Sends cache updates along those of `routes` whose ends are not on the reference list.
+    pub(super) fn notify(
+        &mut self,
+        now: Nanos,
+        link: Link,
+        mut routes: Vec<Path>,
+        extensions: &Extensions,
+    ) {
+        routes.retain(|route| {
+            route
+                .last()
+                .is_some_and(|node| !extensions.notified.contains(node))
+        });
+        let mut notified = extensions.notified.clone();
+        for &node in routes.iter().flatten() {
+            if !notified.contains(&node) {
+                notified.push(node);
+            }
+        }
+        for route in routes {
+            let mut packet = self.message(route);
+            let node = packet.ip.destination;
+            packet.errors.push(RouteError {
+                link,
+                destination: node,
+                salvages: 0,
+            });
+            packet.extensions = Extensions {
+                notified: notified.clone(),
+                trail: Default::default(),
+                ..extensions.clone()
+            };
+            self.outbox.report(Report::Notified {
+                node,
+                from: link.from,
+                to: link.to,
+            });
+            self.transmit(now, &packet);
+        }
+    }
+
+    /// Acts on the errors in a packet that this node receives or passes on.
+    pub(super) fn take_errors(&mut self, now: Nanos, packet: &mut Packet) {
+        let Some(&first) = packet.errors.first() else {
+            return;
+        };
+        let removals: Vec<_> = packet
+            .errors
+            .iter()
+            .map(|error| (error.link, self.forget(now, error.link, News::Received)))
+            .collect();
+        let is_for_us = packet.ip.destination == self.id;
+        if is_for_us {
+            self.maintenance.last_error = Some((now, first));
+        }
+        self.resend(now, packet.route.ahead()[0], &mut packet.extensions.lost);
+        for (link, Removal { notify, .. }) in removals {
+            // Whoever is on this packet's route knows, or is about to.
+            let mut extensions = packet.extensions.clone();
+            extensions.notified.extend(
+                packet
+                    .route
+                    .path
+                    .iter()
+                    .filter(|node| !packet.extensions.notified.contains(node)),
+            );
+            self.notify(now, link, notify, &extensions);
+        }
+        if is_for_us && packet.data().is_none() {
+            self.send_again(now, &packet.errors[1..]);
+        }
+    }
+
+    /// Section 8.3.5: errors inside an error never reached the node that they were for.
+    fn send_again(&mut self, now: Nanos, errors: &[RouteError]) {
+        let Some(error) = errors.first().filter(|error| error.destination != self.id) else {
+            return;
+        };
+        let mut packet = self.message(Path::from_slice(&[self.id, error.destination]));
+        packet.errors = errors.to_vec();
+        if self.config.ns2_choices {
+            self.originate(now, packet);
+        } else if let Some(route) = self.find(now, error.destination, Purpose::Salvage, &[]) {
+            self.send_by(now, route, packet);
+        }
+    }
+
+    /// Acts on the errors in a packet that is not addressed to this node alone.
+    pub(super) fn overhear_errors(&mut self, now: Nanos, packet: &Packet) {
+        for error in &packet.errors {
+            self.forget(now, error.link, News::Overheard);
+        }
+    }
+
+    pub(super) fn forget(&mut self, now: Nanos, link: Link, news: News<'_>) -> Removal {
+        let mut removal = self.cache.remove(now, link, news);
+        if !self.config.ns2_choices && self.config.cache == Cache::Path {
+            removal.known |= self.cache.remove(now, link.reversed(), news).known;
+        }
+        if self
+            .map
+            .as_mut()
+            .is_some_and(|map| map.take_break(now, link))
+            || removal.known
+        {
             self.outbox.report(Report::LinkRemoved {
                 from: link.from,
                 to: link.to,
             });
         }
+        removal
     }
 
-    /// The error to put on a flood, so that no cache answers with the link that just broke.
-    pub(super) fn error_to_repeat(&mut self, now: Nanos) -> Option<RouteError> {
-        let (when, error) = self.maintenance.last_error.take()?;
+    /// The error to put on a request, so that no cache answers with the link that just broke. One
+    /// flood is enough to spread it.
+    pub(super) fn error_to_repeat(&mut self, now: Nanos, floods: bool) -> Option<RouteError> {
+        let (when, error) = self.maintenance.last_error?;
+        self.maintenance.last_error.take_if(|_| floods);
         (self.config.gratuitous_errors && now <= when + self.timers.hold_off).then_some(error)
     }
 }

@@ -3,27 +3,46 @@
 
 mod cache;
 mod config;
+mod damping;
+mod data_cache;
 mod discovery;
+mod extension;
 mod forwarding;
+mod graph;
+mod hold_off;
+mod link_map;
 mod maintenance;
 mod overhearing;
 mod path;
+mod stale;
+mod steering;
 mod wire;
 
 use bytes::Bytes;
 use rand::RngExt;
 
-pub use self::config::Config;
+pub use self::config::{Cache, Config, StaleMarking, Tree};
 
-use self::cache::RouteCache;
+use self::cache::{Purpose, RouteCache};
 use self::config::Timers;
+use self::damping::Waiting;
+use self::data_cache::DataCache;
 use self::discovery::Discovery;
+use self::hold_off::HoldOff;
+use self::link_map::LinkMap;
 use self::maintenance::Maintenance;
-use self::overhearing::Shortcuts;
+use self::stale::Marks;
+use self::steering::{Advice, most_risk};
 use self::wire::Packet;
 use crate::buffer::SendBuffer;
 use crate::outbox::Outbox;
-use crate::{Action, CachedRoute, Datagram, Host, Nanos, NodeId, PacketId, Reception, Router};
+use crate::recent::Recent;
+use crate::{
+    Action, CachedRoute, Datagram, Host, LinkState, Nanos, NodeId, PacketId, Reception, Router,
+};
+
+/// Packets overheard. The hops of one packet come close together.
+const REMEMBERED_PACKETS: usize = 200;
 
 pub(crate) struct Dsr {
     id: NodeId,
@@ -34,7 +53,12 @@ pub(crate) struct Dsr {
     buffer: SendBuffer<Packet>,
     discovery: Discovery,
     maintenance: Maintenance,
-    shortcuts: Shortcuts,
+    overheard: Recent<(PacketId, bool)>,
+    advice: HoldOff<Advice>,
+    marks: Marks,
+    data_cache: DataCache,
+    map: Option<LinkMap>,
+    waiting: Vec<Waiting>,
 }
 
 impl Dsr {
@@ -49,7 +73,12 @@ impl Dsr {
             // Random, so that a restarted node's requests are not taken for old ones.
             discovery: Discovery::new(outbox.rng.random()),
             maintenance: Maintenance::default(),
-            shortcuts: Shortcuts::default(),
+            overheard: Recent::new(REMEMBERED_PACKETS),
+            advice: HoldOff::new(timers.hold_off),
+            marks: Marks::new(host, config),
+            data_cache: DataCache::new(config.data_cache_packets),
+            map: config.link_map.then(|| LinkMap::new(host)),
+            waiting: Vec::new(),
             outbox,
             timers,
         }
@@ -68,6 +97,12 @@ impl Router for Dsr {
         }
     }
 
+    fn handle_acknowledged(&mut self, now: Nanos, neighbor: NodeId, snr_db: f32) {
+        if let Some(map) = &mut self.map {
+            map.hear(now, neighbor, snr_db, true);
+        }
+    }
+
     fn handle_link_failure(&mut self, now: Nanos, neighbor: NodeId, packet: Bytes) {
         if let Ok(packet) = Packet::parse(&packet) {
             self.link_failed(now, neighbor, packet);
@@ -75,26 +110,34 @@ impl Router for Dsr {
     }
 
     fn handle_recalled(&mut self, now: Nanos, neighbor: NodeId, packets: Vec<Bytes>) {
-        for packet in packets.iter().flat_map(Packet::parse) {
-            self.undeliverable(now, neighbor, packet);
-        }
+        self.link_broke(now, neighbor, packets.iter().flat_map(Packet::parse));
+    }
+
+    fn handle_link_state(&mut self, now: Nanos, neighbor: NodeId, state: LinkState) {
+        self.take_link_state(now, neighbor, state);
+    }
+
+    fn handle_restart(&mut self, now: Nanos) {
+        self.ask_for_recovery(now);
     }
 
     fn handle_timeout(&mut self, now: Nanos) {
-        self.outbox.release(now);
         self.buffer.expire(now, &mut self.outbox);
+        self.discard_stale(now);
+        self.act_on_requests(now);
         self.continue_searches(now);
+        self.outbox.release(now);
     }
 
     fn poll_timeout(&self) -> Option<Nanos> {
-        [
+        let deadlines = [
             self.outbox.deadline(),
             self.buffer.deadline(),
             self.discovery.deadline(),
-        ]
-        .into_iter()
-        .flatten()
-        .min()
+            self.marks_deadline(),
+            self.damping_deadline(),
+        ];
+        deadlines.into_iter().flatten().min()
     }
 
     fn poll_action(&mut self) -> Option<Action> {
@@ -106,10 +149,24 @@ impl Router for Dsr {
     }
 
     fn held(&self) -> Vec<PacketId> {
-        self.buffer.held().chain(self.outbox.held()).collect()
+        let buffered = self.buffer.iter().filter_map(Packet::data);
+        buffered
+            .chain(self.maintenance.held())
+            .chain(self.outbox.held())
+            .collect()
     }
 
     fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
-        self.cache.routes(now)
+        let mut routes = self.cache.routes(now);
+        routes.extend(
+            self.map
+                .iter()
+                .flat_map(|map| map.routes(now, most_risk(Purpose::Send))),
+        );
+        for route in &mut routes {
+            let here = path::position(&route.nodes, self.id).unwrap_or(0);
+            route.stale = self.marks.is_stale(&route.nodes[here..]);
+        }
+        routes
     }
 }

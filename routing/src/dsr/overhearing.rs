@@ -1,54 +1,52 @@
 //! Promiscuous mode: learning from other nodes' packets, and shortening their routes (RFC 4728,
 //! sections 3.3.1 and 3.4.3).
 
-use std::collections::VecDeque;
-
 use super::Dsr;
 use super::cache::Origin;
 use super::path::{MAX_NODES, joined, position, reversed};
+use super::steering::Advice;
 use super::wire::{Packet, SourceRoute};
 use crate::{Nanos, NodeId};
 
-const REMEMBERED_SHORTCUTS: usize = 32;
-
-/// The RFC's Gratuitous Route Reply Table: whom we told of a shortcut from which neighbour, and
-/// until when that is enough.
-#[derive(Debug, Default)]
-pub(super) struct Shortcuts(VecDeque<(Nanos, (NodeId, NodeId))>);
-
-impl Shortcuts {
-    /// Returns false if this one was offered too recently.
-    fn offer(&mut self, now: Nanos, hold_off: Nanos, shortcut: (NodeId, NodeId)) -> bool {
-        self.0.retain(|(until, _)| *until > now);
-        let allowed = self.0.len() < REMEMBERED_SHORTCUTS
-            && self.0.iter().all(|(_, other)| *other != shortcut);
-        if allowed {
-            self.0.push_back((now + hold_off, shortcut));
-        }
-        allowed
-    }
-}
-
 impl Dsr {
     pub(super) fn overhear(&mut self, now: Nanos, packet: &Packet) {
+        // ns-2 looks at a packet once, however many of its hops are heard.
+        let key = (packet.ip.id(), packet.data().is_some());
+        if !self.config.promiscuous
+            || (self.config.ns2_choices
+                && (packet.ip.source == self.id || !self.overheard.insert(key)))
+        {
+            return;
+        }
         let SourceRoute { path, next, .. } = &packet.route;
         let sender = path[next - 1];
         self.learn_beside(now, path, sender);
-        if let Some(route) = &packet.reply {
+        self.cache.confirm(now, packet.crossed());
+        self.cache.confirm(now, &[self.id, sender]);
+        if let Some(route) = packet
+            .reply
+            .as_ref()
+            .filter(|route| !self.config.ns2_choices || route.contains(&self.id))
+        {
             self.learn_beside(now, route, sender);
         }
-        self.take_errors(now, packet);
+        self.overhear_errors(now, packet);
         if self.config.gratuitous_replies
             && packet.data().is_some()
             && let Some(here) = position(path, self.id).filter(|here| here > next)
-            && self
-                .shortcuts
-                .offer(now, self.timers.hold_off, (path[0], sender))
+            && !self.marks.is_stale(&path[here..])
+            && self.advice.allows(
+                now,
+                Advice::Shortcut {
+                    head: path[0],
+                    from: sender,
+                },
+            )
         {
             let shorter = joined(&path[..*next], &path[here..]);
             let mut reply = self.message(reversed(&shorter[..=*next]));
             reply.reply = Some(shorter);
-            self.transmit(&reply);
+            self.transmit(now, &reply);
         }
     }
 

@@ -10,8 +10,7 @@ pub(super) type Path = SmallVec<[NodeId; 16]>;
 /// The most addresses that fit in any of DSR's options.
 pub(super) const MAX_NODES: usize = 62;
 
-/// A link that stopped working, from the node that noticed. The MAC needs both directions, so it
-/// is broken for both.
+/// A link that stopped working, from the node that noticed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Link {
     pub(super) from: NodeId,
@@ -19,14 +18,24 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn joins(self, one: NodeId, other: NodeId) -> bool {
-        (self.from, self.to) == (one, other) || (self.from, self.to) == (other, one)
+    pub(super) fn reversed(self) -> Self {
+        Self {
+            from: self.to,
+            to: self.from,
+        }
     }
 
-    /// The index of the link's earlier end in `path`.
+    /// Whether `path` crosses the link in either direction.
+    pub(super) fn is_on(self, path: &[NodeId]) -> bool {
+        self.position(path)
+            .or(self.reversed().position(path))
+            .is_some()
+    }
+
+    /// The index of `from` in a path that crosses the link in its own direction.
     pub(super) fn position(self, path: &[NodeId]) -> Option<usize> {
         path.windows(2)
-            .position(|pair| self.joins(pair[0], pair[1]))
+            .position(|pair| pair == [self.from, self.to])
     }
 }
 

@@ -2,12 +2,13 @@
 
 use bytes::Bytes;
 
+use super::extension::Extensions;
 use super::path::{Link, MAX_NODES, Path, is_route};
+use crate::ip::NO_NEXT_HEADER;
 use crate::wire::{Reader, put_node};
 use crate::{BROADCAST, Datagram, Kind, NodeId, PacketId, ParseError};
 
 const IP_PROTOCOL: u8 = 48;
-pub(super) const NO_NEXT_HEADER: u8 = 59;
 const FLOW_STATE_FLAG: u8 = 0x80;
 
 const PAD_N: u8 = 0;
@@ -54,6 +55,19 @@ pub(super) struct SourceRoute {
     pub(super) salvages: u8,
 }
 
+/// Both are from the view of this hop's sender.
+impl SourceRoute {
+    /// The nodes before it.
+    pub(super) fn upstream(&self) -> &[NodeId] {
+        &self.path[..self.next.saturating_sub(1).min(self.path.len())]
+    }
+
+    /// Itself, and the nodes after it.
+    pub(super) fn ahead(&self) -> &[NodeId] {
+        &self.path[self.upstream().len()..]
+    }
+}
+
 /// An IP packet with its DSR options read. One without a DSR header has a route of one hop.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Packet {
@@ -64,6 +78,7 @@ pub(super) struct Packet {
     /// From the node that asked to its target.
     pub(super) reply: Option<Path>,
     pub(super) errors: Vec<RouteError>,
+    pub(super) extensions: Extensions,
 }
 
 impl AsRef<Datagram> for Packet {
@@ -80,6 +95,7 @@ impl Packet {
             request: None,
             reply: None,
             errors: Vec::new(),
+            extensions: Extensions::default(),
         }
     }
 
@@ -99,6 +115,14 @@ impl Packet {
             Kind::Error
         } else {
             Kind::Other
+        }
+    }
+
+    /// The nodes that it has come by, up to this hop's sender.
+    pub(super) fn crossed(&self) -> &[NodeId] {
+        match &self.request {
+            Some(request) => &request.path,
+            None => &self.route.path[..self.route.next.min(self.route.path.len())],
         }
     }
 
@@ -166,7 +190,7 @@ impl Packet {
                 _ if option & DROP_IF_UNKNOWN == DROP_IF_UNKNOWN => {
                     return Err(ParseError::Foreign);
                 }
-                _ => {}
+                _ => self.extensions.parse(option, body)?,
             }
         }
         Ok(())
@@ -261,6 +285,7 @@ impl Packet {
                 put_nodes(out, &[error.link.from, error.destination, error.link.to]);
             });
         }
+        self.extensions.emit(out);
         if !self.listed().is_empty() {
             let SourceRoute {
                 path,
@@ -278,7 +303,7 @@ impl Packet {
 
 const LOOP: ParseError = ParseError::Invalid("a route has a loop or an impossible length");
 
-fn checked(path: Path) -> Result<Path, ParseError> {
+pub(super) fn checked(path: Path) -> Result<Path, ParseError> {
     if is_route(&path) { Ok(path) } else { Err(LOOP) }
 }
 
@@ -294,7 +319,7 @@ fn put_nodes(out: &mut Vec<u8>, nodes: &[NodeId]) {
     nodes.iter().for_each(|&node| put_node(out, node));
 }
 
-fn put_option(out: &mut Vec<u8>, option: u8, body: impl FnOnce(&mut Vec<u8>)) {
+pub(super) fn put_option(out: &mut Vec<u8>, option: u8, body: impl FnOnce(&mut Vec<u8>)) {
     out.extend([option, 0]);
     let start = out.len();
     body(out);

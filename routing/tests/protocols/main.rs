@@ -1,8 +1,11 @@
 //! Routers joined by an ideal MAC.
 
 mod aodv;
+mod cache_update;
 mod champ;
 mod detection;
 mod dsr;
+mod dsr_full;
 mod net;
 mod properties;
+mod stale_marking;

@@ -53,6 +53,10 @@ pub(crate) struct Net {
     pub(crate) dropped: Vec<(PacketId, DropCause)>,
     pub(crate) rejected: Vec<ParseError>,
     pub(crate) reports: Vec<(NodeId, Report)>,
+    /// What routers asked of their link monitors.
+    pub(crate) thresholds: Vec<f32>,
+    /// Links, as sender and receiver, that carry nothing in that direction.
+    pub(crate) deaf: Vec<[NodeId; 2]>,
     /// The level of each link, by its ends in rising order.
     links: BTreeMap<(NodeId, NodeId), f32>,
     /// Each node's packets, the first with the time at which it arrives.
@@ -74,6 +78,8 @@ impl Net {
             dropped: Vec::new(),
             rejected: Vec::new(),
             reports: Vec::new(),
+            thresholds: Vec::new(),
+            deaf: Vec::new(),
             links: BTreeMap::new(),
             queues: vec![VecDeque::new(); count.into()],
             diverted: BTreeSet::new(),
@@ -109,7 +115,10 @@ impl Net {
     }
 
     pub(crate) fn link(&self, one: NodeId, other: NodeId) -> Option<f32> {
-        self.links.get(&(one.min(other), one.max(other))).copied()
+        self.links
+            .get(&(one.min(other), one.max(other)))
+            .copied()
+            .filter(|_| !self.deaf.contains(&[one, other]))
     }
 
     /// Calls a router, and carries out what it asks for.
@@ -157,6 +166,7 @@ impl Net {
                     }
                     self.reports.push((id, report));
                 }
+                Action::WeakBelow(snr_db) => self.thresholds.push(snr_db),
                 other => panic!("unexpected {other:?}"),
             }
         }
@@ -233,6 +243,11 @@ impl Net {
             if let Some(snr_db) = self.link(from, id).filter(|_| listens) {
                 let reception = Reception::new(from, sent.to, sent.packet.clone(), snr_db);
                 self.call(id, |router, now| router.handle_packet(now, &reception));
+                if id == sent.to {
+                    self.call(from, |router, now| {
+                        router.handle_acknowledged(now, id, snr_db)
+                    });
+                }
             }
         }
     }

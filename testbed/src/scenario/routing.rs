@@ -8,7 +8,7 @@ use toml::{Table, Value};
 use super::ScenarioError;
 use super::document::deserialize;
 
-const DEFAULT_PRESET: &str = "dsr";
+const DEFAULT_PRESET: &str = "dsr-full";
 
 /// Gives the protocol, and rewrites `table` to hold every setting in force. A key that only other
 /// protocols have is left out, so that one scenario can be run with each of them.

@@ -1,8 +1,11 @@
 //! Route caches. DSR's forwarding works the same over any of them.
 
+mod link;
 mod path;
+mod table;
+mod tree;
 
-use super::config::Config;
+use super::config::{Cache, Config};
 use super::path::{Link, Path};
 use crate::{CachedRoute, Host, Nanos, NodeId};
 
@@ -26,10 +29,29 @@ pub(super) enum Origin {
 pub(super) enum Purpose {
     /// This node's own data.
     Send,
-    /// Another node's packet.
+    /// Another node's packet, or a routing message.
     Salvage,
     /// To answer a request that this neighbour passed on.
     Reply(NodeId),
+}
+
+/// How a node came to know of a break.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum News<'a> {
+    /// It saw it, while sending data by this route, or something else if that is empty.
+    Detected(&'a [NodeId]),
+    /// A route error came to it or through it.
+    Received,
+    /// It only overheard it.
+    Overheard,
+}
+
+/// What forgetting a link led to.
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Removal {
+    pub(super) known: bool,
+    /// A route to each node that must be told in turn.
+    pub(super) notify: Vec<Path>,
 }
 
 /// Ranks a route that starts at this node: lower is better, and `None` rules it out.
@@ -38,6 +60,9 @@ pub(super) type Cost<'a> = &'a dyn Fn(&[NodeId]) -> Option<u32>;
 pub(super) trait RouteCache: Send {
     /// Takes a route without loops that has this node on it.
     fn learn(&mut self, now: Nanos, route: &[NodeId], origin: Origin);
+
+    /// Takes the links that a packet has just crossed.
+    fn confirm(&mut self, _now: Nanos, _crossed: &[NodeId]) {}
 
     /// The cheapest route from this node to `destination`.
     fn find(
@@ -48,16 +73,24 @@ pub(super) trait RouteCache: Send {
         cost: Cost<'_>,
     ) -> Option<Path>;
 
-    /// Forgets a link. Returns whether it was known.
-    fn remove(&mut self, now: Nanos, link: Link) -> bool;
+    /// Takes a route that this node has found elsewhere, and is about to use.
+    fn adopt(&mut self, _now: Nanos, _route: &[NodeId], _purpose: Purpose) {}
+
+    /// A cache of whole routes forgets a link only in the direction given.
+    fn remove(&mut self, now: Nanos, link: Link, news: News<'_>) -> Removal;
+
+    /// The routes that start at this node.
+    fn paths(&self, now: Nanos) -> Vec<Path>;
 
     fn routes(&self, now: Nanos) -> Vec<CachedRoute>;
 }
 
 pub(super) fn new(host: &Host, config: &Config) -> Box<dyn RouteCache> {
-    Box::new(path::PathCache::new(
-        host.id,
-        config.primary_paths,
-        config.secondary_paths,
-    ))
+    let paths = path::PathCache::new(host.id, config.primary_paths, config.secondary_paths);
+    match config.cache {
+        Cache::Path => Box::new(paths),
+        Cache::Link => Box::new(link::LinkCache::new(host)),
+        Cache::Table => Box::new(table::CacheTable::new(host, config)),
+        Cache::Tree => Box::new(tree::TreeCache::new(host, config, paths)),
+    }
 }

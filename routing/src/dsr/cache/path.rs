@@ -1,6 +1,6 @@
 //! The path cache: whole routes from this node, first in, first out, with no expiry.
 
-use super::{Cost, Origin, Purpose, RouteCache};
+use super::{Cost, News, Origin, Purpose, Removal, RouteCache};
 use crate::dsr::path::{Link, Path, mask, position};
 use crate::{CachedRoute, Nanos, NodeId};
 
@@ -80,14 +80,15 @@ impl Paths {
         known
     }
 
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Path> {
+        self.paths.iter().filter(|path| !path.is_empty())
+    }
+
     pub(super) fn routes(&self, store: &'static str) -> impl Iterator<Item = CachedRoute> {
-        self.paths
-            .iter()
-            .filter(|path| !path.is_empty())
-            .map(move |path| CachedRoute {
-                fields: vec![("Store", store.into())],
-                ..CachedRoute::new(path)
-            })
+        self.iter().map(move |path| CachedRoute {
+            fields: vec![("Store", store.into())],
+            ..CachedRoute::new(path)
+        })
     }
 }
 
@@ -107,6 +108,10 @@ impl PathCache {
             primary: Paths::new(primary),
             secondary: Paths::new(secondary),
         }
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Path> {
+        self.primary.iter().chain(self.secondary.iter())
     }
 }
 
@@ -140,8 +145,15 @@ impl RouteCache for PathCache {
         }
     }
 
-    fn remove(&mut self, _now: Nanos, link: Link) -> bool {
-        self.primary.cut(link) | self.secondary.cut(link)
+    fn remove(&mut self, _now: Nanos, link: Link, _news: News<'_>) -> Removal {
+        Removal {
+            known: self.primary.cut(link) | self.secondary.cut(link),
+            notify: Vec::new(),
+        }
+    }
+
+    fn paths(&self, _now: Nanos) -> Vec<Path> {
+        self.iter().cloned().collect()
     }
 
     fn routes(&self, _now: Nanos) -> Vec<CachedRoute> {
@@ -165,11 +177,19 @@ mod tests {
     }
 
     #[test]
-    fn a_break_in_either_direction_leaves_the_part_before_it() {
+    fn a_break_leaves_the_part_before_it() {
         let mut cache = PathCache::new(0, 4, 4);
         cache.learn(0, &[0, 1, 2, 3], Origin::Reply);
-        assert!(!cache.remove(0, Link { from: 1, to: 3 }));
-        assert!(cache.remove(0, Link { from: 3, to: 2 }));
+        assert!(
+            !cache
+                .remove(0, Link { from: 3, to: 2 }, News::Received)
+                .known
+        );
+        assert!(
+            cache
+                .remove(0, Link { from: 2, to: 3 }, News::Received)
+                .known
+        );
         assert_eq!(find(&mut cache, 3, Purpose::Send), []);
         assert_eq!(find(&mut cache, 2, Purpose::Send), [0, 1, 2]);
     }

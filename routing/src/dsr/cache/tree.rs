@@ -1,0 +1,129 @@
+//! A path cache whose routes are merged into one tree by strong detection.
+
+use rustc_hash::FxHashMap;
+
+use super::path::PathCache;
+use super::{Cost, News, Origin, Purpose, Removal, RouteCache};
+use crate::detection::tree::{RouteTree, Surroundings, Tree};
+use crate::dsr::Config;
+use crate::dsr::path::{Link, Path, is_route};
+use crate::{CachedRoute, Host, Nanos, NodeId};
+
+pub(super) struct TreeCache {
+    id: NodeId,
+    paths: PathCache,
+    /// When each link was first heard of, or last known to work.
+    worked: FxHashMap<[NodeId; 2], Nanos>,
+    /// When `worked` is next cut down to the links of `paths`.
+    prune_at: usize,
+    kind: Tree,
+    surroundings: Surroundings,
+    /// With the time until which it serves. Overhearing changes the cache with nearly every
+    /// frame, so only a reply or a break rebuilds the tree at once.
+    tree: Option<(Nanos, RouteTree)>,
+    tree_lifetime: Nanos,
+}
+
+fn ends(&[one, other]: &[NodeId; 2]) -> [NodeId; 2] {
+    [one.min(other), one.max(other)]
+}
+
+impl TreeCache {
+    pub(super) fn new(host: &Host, config: &Config, paths: PathCache) -> Self {
+        Self {
+            id: host.id,
+            paths,
+            worked: FxHashMap::default(),
+            prune_at: 0,
+            kind: config.tree,
+            surroundings: Surroundings {
+                speed_m_s: config.speed_mps,
+                nodes_per_km2: config.nodes_per_km2,
+            },
+            tree: None,
+            tree_lifetime: host.timer(0.5, 25),
+        }
+    }
+
+    fn links(&self) -> FxHashMap<[NodeId; 2], Nanos> {
+        let links = self
+            .paths
+            .iter()
+            .flat_map(|path| path.array_windows().map(ends));
+        links
+            .map(|link| (link, self.worked.get(&link).copied().unwrap_or(0)))
+            .collect()
+    }
+
+    fn route_to(&mut self, now: Nanos, destination: NodeId) -> Option<Path> {
+        if self.tree.as_ref().is_none_or(|(until, _)| now >= *until) {
+            let links = self.links();
+            let aged = links.iter().map(|(link, worked)| (&link[..], now - worked));
+            self.tree = Some((
+                now + self.tree_lifetime,
+                RouteTree::new(self.id, self.kind, &self.surroundings, aged),
+            ));
+        }
+        Some(Path::from_vec(self.tree.as_ref()?.1.route_to(destination)?))
+            .filter(|route| is_route(route))
+    }
+}
+
+impl RouteCache for TreeCache {
+    fn learn(&mut self, now: Nanos, route: &[NodeId], origin: Origin) {
+        if self.worked.len() >= self.prune_at {
+            self.worked = self.links();
+            self.prune_at = 2 * self.worked.len() + 256;
+        }
+        self.paths.learn(now, route, origin);
+        for link in route.array_windows() {
+            self.worked.entry(ends(link)).or_insert(now);
+        }
+        if origin == Origin::Reply && route.first() == Some(&self.id) {
+            self.tree = None;
+        }
+    }
+
+    fn confirm(&mut self, now: Nanos, crossed: &[NodeId]) {
+        for link in crossed.array_windows() {
+            self.worked
+                .entry(ends(link))
+                .and_modify(|worked| *worked = now);
+        }
+    }
+
+    fn find(
+        &mut self,
+        now: Nanos,
+        destination: NodeId,
+        purpose: Purpose,
+        cost: Cost<'_>,
+    ) -> Option<Path> {
+        // A route that is newer than the tree serves until the next one.
+        let plain = self.paths.find(now, destination, purpose, cost)?;
+        self.route_to(now, destination)
+            .filter(|route| cost(route).is_some())
+            .or(Some(plain))
+    }
+
+    /// The tree uses links in both directions.
+    fn remove(&mut self, now: Nanos, link: Link, news: News<'_>) -> Removal {
+        let known = self.paths.remove(now, link, news).known
+            | self.paths.remove(now, link.reversed(), news).known;
+        if self.worked.remove(&ends(&[link.from, link.to])).is_some() || known {
+            self.tree = None;
+        }
+        Removal {
+            known,
+            notify: Vec::new(),
+        }
+    }
+
+    fn paths(&self, now: Nanos) -> Vec<Path> {
+        self.paths.paths(now)
+    }
+
+    fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
+        self.paths.routes(now)
+    }
+}

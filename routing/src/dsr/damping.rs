@@ -1,0 +1,165 @@
+//! Damping of requests. A node waits a little before it answers a request or passes it on, the
+//! longer the less it has to offer, and stays silent if others have done the job meanwhile.
+
+use rand::RngExt;
+
+use super::Dsr;
+use super::cache::Purpose;
+use super::link_map::{HOP, risk};
+use super::path::{Path, is_route, joined, reversed};
+use super::wire::Packet;
+use crate::{Nanos, NodeId};
+
+/// Requests beyond this many at once are dropped.
+const MOST_WAITING: usize = 64;
+
+/// After this many neighbours have sent a request, one more would reach few new nodes.
+const ENOUGH_COPIES: u32 = 3;
+
+/// A request that this node has heard, and not yet acted on.
+#[derive(Debug)]
+pub(super) struct Waiting {
+    due: Nanos,
+    /// The copy that came by the cheapest path, with this node added.
+    packet: Packet,
+    cost: u64,
+    copies: u32,
+}
+
+impl Waiting {
+    fn asks(&self, initiator: NodeId, target: NodeId) -> bool {
+        self.packet.ip.source == initiator
+            && self
+                .packet
+                .request
+                .as_ref()
+                .is_some_and(|request| request.target == target)
+    }
+}
+
+impl Dsr {
+    pub(super) fn damping_deadline(&self) -> Option<Nanos> {
+        self.waiting.iter().map(|waiting| waiting.due).min()
+    }
+
+    /// Takes a request whose path ends with this node.
+    pub(super) fn damp(&mut self, now: Nanos, packet: Packet, is_new: bool) {
+        let (Some(map), Some(request)) = (&self.map, &packet.request) else {
+            return;
+        };
+        let [.., asker, _] = request.path[..] else {
+            return;
+        };
+        // No link of ours that is known to be broken is offered.
+        let Some(last_link) = map.cost(now, &[self.id, asker]) else {
+            return;
+        };
+        let cost = map.cost(now, &request.path).unwrap_or(u64::MAX);
+        if let Some(waiting) = self.waiting.iter_mut().find(|waiting| {
+            waiting.asks(packet.ip.source, request.target)
+                && waiting.packet.ip.ident == packet.ip.ident
+        }) {
+            waiting.copies += 1;
+            if cost < waiting.cost {
+                (waiting.packet, waiting.cost) = (packet, cost);
+            }
+            return;
+        }
+        let doubt = |risk: u64| risk as f32 / HOP as f32;
+        let weakness = doubt(last_link - HOP);
+        let is_link_in_question =
+            packet.extensions.rejoin.first() == Some(&self.id) && weakness > 0.0;
+        if !is_new || is_link_in_question || self.waiting.len() >= MOST_WAITING {
+            return;
+        }
+        let draw: f32 = self.outbox.rng.random();
+        // A request that came over a weak link would build a route that soon breaks.
+        let penalty = 2.0 * weakness;
+        let jitters = if request.target == self.id {
+            // Time for copies by other paths, unless it came straight from its initiator.
+            if request.path.len() > 2 { 2.0 } else { penalty }
+        } else if let Some((cost, rest)) = self.mapped_answer(now, &packet) {
+            let added_hops = rest.len().saturating_sub(packet.extensions.rejoin.len()) as f32;
+            (0.4 * added_hops + doubt(risk(cost, &rest)) + penalty).min(4.0) + 1.5 * draw
+        } else if packet.ip.ttl > 1 {
+            // Later than good answers, which make passing it on needless.
+            1.0 + penalty.min(2.0) + 3.0 * draw
+        } else {
+            return;
+        };
+        let due = now + (jitters * self.timers.jitter as f32) as Nanos;
+        self.waiting.push(Waiting {
+            due,
+            packet,
+            cost,
+            copies: 1,
+        });
+    }
+
+    /// The rest of the route, if the map has one that is safe to offer.
+    fn mapped_answer(&self, now: Nanos, packet: &Packet) -> Option<(u64, Path)> {
+        let request = packet
+            .request
+            .as_ref()
+            .filter(|_| self.config.cache_replies)?;
+        let (_, before) = request.path.split_last()?;
+        let avoid = [before, &packet.extensions.notified].concat();
+        if avoid.contains(&self.id) {
+            return None;
+        }
+        self.mapped_route(
+            now,
+            request.target,
+            Purpose::Reply(*before.last()?),
+            &avoid,
+            u64::MAX,
+        )
+    }
+
+    /// Another node has answered.
+    pub(super) fn hush(&mut self, reply: &[NodeId]) {
+        let (initiator, target) = (reply[0], reply[reply.len() - 1]);
+        self.waiting
+            .retain(|waiting| !waiting.asks(initiator, target) || target == self.id);
+    }
+
+    pub(super) fn act_on_requests(&mut self, now: Nanos) {
+        while let Some(i) = self.waiting.iter().position(|waiting| waiting.due <= now) {
+            let Waiting {
+                mut packet, copies, ..
+            } = self.waiting.remove(i);
+            let Some(request) = &packet.request else {
+                continue;
+            };
+            let route = if request.target == self.id {
+                // The copies together may show a better way than any one of them took.
+                let back = self.mapped_route(
+                    now,
+                    packet.ip.source,
+                    Purpose::Send,
+                    &packet.extensions.notified,
+                    u64::MAX,
+                );
+                Some(back.map_or_else(|| request.path.clone(), |(_, back)| reversed(&back)))
+            } else {
+                self.mapped_answer(now, &packet).and_then(|(_, rest)| {
+                    let route = joined(&request.path, &rest[1..]);
+                    self.cache.adopt(
+                        now,
+                        &rest,
+                        Purpose::Reply(request.path[request.path.len() - 2]),
+                    );
+                    is_route(&route).then_some(route)
+                })
+            };
+            if let Some(route) = route {
+                let reply = self.reply(now, route);
+                self.transmit(now, &reply);
+            } else if (packet.extensions.thorough || copies < ENOUGH_COPIES)
+                && packet.ip.spend_hop()
+            {
+                self.transmit(now, &packet);
+            }
+        }
+    }
+}

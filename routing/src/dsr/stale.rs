@@ -1,0 +1,357 @@
+//! Stale marking and host recovery: Chuan and Kuo, "Cache Management of Dynamic Source Routing for
+//! Fault Tolerance in Mobile Ad Hoc Networks".
+
+use super::Dsr;
+use super::cache::{News, Origin, Purpose};
+use super::config::{Config, StaleMarking};
+use super::extension::{MAX_NOTICES, Notice};
+use super::path::{Link, Path, is_route, joined, position};
+use crate::{Action, Host, LinkState, Nanos, NodeId, Report};
+
+/// Far more neighbours than a shared channel can serve.
+const MOST_NEIGHBORS: usize = 1024;
+
+/// Routes that a restarted node holds while it waits to hear from their next hops.
+const MOST_OFFERS: usize = 256;
+
+// The adaptive threshold settles where one break comes unannounced for five false alarms.
+const RAISE_DB: f32 = 0.5;
+const LOWER_DB: f32 = 0.1;
+const HIGHEST_ABOVE_USABLE_DB: f32 = 12.0;
+
+#[derive(Debug)]
+struct Mark {
+    neighbor: NodeId,
+    since: Nanos,
+    /// Routes from this node that the neighbour has vouched for since.
+    confirmed: Vec<Path>,
+}
+
+/// What a node has heard since its restart.
+#[derive(Debug, Default)]
+struct Recovery {
+    until: Nanos,
+    alive: Vec<NodeId>,
+    /// Routes from this node that a neighbour believes in, with that neighbour.
+    offers: Vec<(NodeId, Path)>,
+}
+
+#[derive(Debug)]
+pub(super) struct Marks {
+    /// Oldest first.
+    marks: Vec<Mark>,
+    recovery: Recovery,
+    period: Nanos,
+    fixed_period: Nanos,
+    weak_snr_db: f32,
+    usable_snr_db: f32,
+}
+
+impl Marks {
+    pub(super) fn new(host: &Host, config: &Config) -> Self {
+        let period = host.timer(config.stale_period_s, 50);
+        Self {
+            marks: Vec::new(),
+            recovery: Recovery::default(),
+            period,
+            fixed_period: period,
+            weak_snr_db: host.weak_snr_db,
+            usable_snr_db: host.usable_snr_db,
+        }
+    }
+
+    pub(super) fn is_marked(&self, neighbor: NodeId) -> bool {
+        self.place(neighbor).is_some()
+    }
+
+    /// `route` starts at this node.
+    pub(super) fn is_stale(&self, route: &[NodeId]) -> bool {
+        let mark = route.get(1).and_then(|&neighbor| self.place(neighbor));
+        mark.is_some_and(|i| {
+            !self.marks[i]
+                .confirmed
+                .iter()
+                .any(|whole| whole.starts_with(route))
+        })
+    }
+
+    fn place(&self, neighbor: NodeId) -> Option<usize> {
+        self.marks.iter().position(|mark| mark.neighbor == neighbor)
+    }
+
+    fn take(&mut self, neighbor: NodeId) -> Option<Mark> {
+        self.place(neighbor).map(|i| self.marks.remove(i))
+    }
+}
+
+impl Dsr {
+    fn discards_stale(&self) -> bool {
+        self.config.stale_marking == StaleMarking::Discard
+    }
+
+    pub(super) fn marks_deadline(&self) -> Option<Nanos> {
+        self.marks
+            .marks
+            .first()
+            .filter(|_| self.discards_stale())
+            .map(|mark| mark.since + self.marks.period)
+    }
+
+    /// The paper's table 2.1.
+    pub(super) fn take_link_state(&mut self, now: Nanos, neighbor: NodeId, state: LinkState) {
+        match state {
+            _ if self.config.stale_marking == StaleMarking::Off => {}
+            LinkState::Weak => {
+                let since = self
+                    .marks
+                    .take(neighbor)
+                    .filter(|mark| mark.confirmed.is_empty())
+                    .map_or(now, |mark| mark.since);
+                let marks = &mut self.marks.marks;
+                marks.drain(..(marks.len() + 1).saturating_sub(MOST_NEIGHBORS));
+                marks.insert(
+                    marks.partition_point(|mark| mark.since <= since),
+                    Mark {
+                        neighbor,
+                        since,
+                        confirmed: Vec::new(),
+                    },
+                );
+                self.outbox.report(Report::Marked {
+                    neighbor,
+                    stale: true,
+                });
+            }
+            LinkState::Good if self.marks.is_marked(neighbor) => {
+                self.adapt_threshold(-LOWER_DB);
+                if !self.discards_stale() || !self.ask_to_confirm(now, neighbor) {
+                    self.unmark(neighbor);
+                }
+            }
+            LinkState::Good => {}
+            // Under `Keep`, the failure may yet prove to be congestion.
+            LinkState::Broken if !self.discards_stale() => {}
+            LinkState::Broken => match self.marks.take(neighbor) {
+                Some(mark) => self.adapt_period(now - mark.since),
+                None => self.adapt_threshold(RAISE_DB),
+            },
+        }
+    }
+
+    fn unmark(&mut self, neighbor: NodeId) {
+        self.marks.take(neighbor);
+        self.outbox.report(Report::Marked {
+            neighbor,
+            stale: false,
+        });
+    }
+
+    fn adapt_threshold(&mut self, step_db: f32) {
+        if self.config.adaptive_marking && self.discards_stale() {
+            let Marks {
+                weak_snr_db,
+                usable_snr_db,
+                ..
+            } = &mut self.marks;
+            *weak_snr_db = (*weak_snr_db + step_db)
+                .min(*usable_snr_db + HIGHEST_ABOVE_USABLE_DB)
+                .max(*usable_snr_db);
+            self.outbox.push(Action::WeakBelow(*weak_snr_db));
+        }
+    }
+
+    /// Moves the period towards the time that a weak link was seen to last.
+    fn adapt_period(&mut self, lasted: Nanos) {
+        if self.config.adaptive_marking {
+            let Marks {
+                period,
+                fixed_period,
+                ..
+            } = &mut self.marks;
+            *period = ((7 * *period + lasted) / 8).clamp(*fixed_period / 8, *fixed_period * 8);
+        }
+    }
+
+    fn paths_through(&self, now: Nanos, neighbor: NodeId) -> Vec<Path> {
+        let mut paths = self.cache.paths(now);
+        paths.retain(|path| path[1] == neighbor);
+        paths.sort();
+        paths.dedup();
+        paths.truncate(MAX_NOTICES);
+        paths
+    }
+
+    /// Returns whether there was any route to ask about.
+    fn ask_to_confirm(&mut self, now: Nanos, neighbor: NodeId) -> bool {
+        let paths = self.paths_through(now, neighbor);
+        self.tell(
+            now,
+            Some(neighbor),
+            paths
+                .iter()
+                .map(|path| Notice::Confirm(path[1..].into()))
+                .collect(),
+        );
+        !paths.is_empty()
+    }
+
+    /// Section 2.5.
+    pub(super) fn discard_stale(&mut self, now: Nanos) {
+        while self
+            .marks_deadline()
+            .is_some_and(|deadline| deadline <= now)
+        {
+            let Mark {
+                neighbor,
+                confirmed,
+                ..
+            } = self.marks.marks.remove(0);
+            let had_routes = self.discard(
+                now,
+                Link {
+                    from: self.id,
+                    to: neighbor,
+                },
+            );
+            for route in &confirmed {
+                self.learn(now, route, Origin::Reply);
+            }
+            if had_routes && confirmed.is_empty() {
+                self.adapt_period(self.marks.period + self.marks.period / 8);
+                self.tell_if_unreachable(now, neighbor);
+            }
+        }
+    }
+
+    fn discard(&mut self, now: Nanos, link: Link) -> bool {
+        let removal = self.forget(now, link, News::Received);
+        self.notify(now, link, removal.notify, &Default::default());
+        removal.known
+    }
+
+    fn tell_if_unreachable(&mut self, now: Nanos, node: NodeId) {
+        if self
+            .cache
+            .paths(now)
+            .iter()
+            .all(|path| !path.contains(&node))
+        {
+            self.tell(now, None, vec![Notice::LinkBroken(node)]);
+        }
+    }
+
+    /// Section 2.6.
+    pub(super) fn ask_for_recovery(&mut self, now: Nanos) {
+        if self.discards_stale() {
+            self.marks.recovery.until = now + self.marks.period;
+            self.tell(now, None, vec![Notice::HostNeedsRecovery]);
+        }
+    }
+
+    /// Sends to one neighbour, or to all.
+    fn tell(&mut self, now: Nanos, neighbor: Option<NodeId>, notices: Vec<Notice>) {
+        if !notices.is_empty() {
+            let mut packet = self.message(
+                neighbor
+                    .map(|neighbor| Path::from_slice(&[self.id, neighbor]))
+                    .unwrap_or_default(),
+            );
+            packet.ip.ttl = 1;
+            packet.extensions.notices = notices;
+            self.transmit_jittered(now, &packet);
+        }
+    }
+
+    pub(super) fn take_notices(&mut self, now: Nanos, from: NodeId, notices: &[Notice]) {
+        if notices.is_empty() || !self.discards_stale() {
+            return;
+        }
+        let recovering = now < self.marks.recovery.until;
+        let mut answers = Vec::new();
+        for notice in notices {
+            match notice {
+                Notice::Confirm(route) if route[0] != self.id => {}
+                Notice::Confirm(route) if self.vouches_for(now, from, route) => {
+                    answers.push(Notice::RouteOk(route.clone()))
+                }
+                Notice::Confirm(route)
+                    if recovering && self.marks.recovery.offers.len() < MOST_OFFERS =>
+                {
+                    self.marks.recovery.offers.push((from, route.clone()));
+                }
+                Notice::RouteOk(route) if route[0] == from => {
+                    self.restore(now, from, joined(&[self.id], route))
+                }
+                Notice::LinkBroken(node) => self.take_link_broken(now, from, *node),
+                Notice::HostNeedsRecovery if !self.ask_to_confirm(now, from) => {
+                    answers.push(Notice::Neighbor)
+                }
+                _ => {}
+            }
+        }
+        self.tell(now, Some(from), answers);
+        if recovering {
+            self.recover(now, from);
+        }
+    }
+
+    /// Section 2.4: only a fresh route that matches is vouched for.
+    fn vouches_for(&mut self, now: Nanos, asker: NodeId, route: &[NodeId]) -> bool {
+        let cost =
+            |cached: &[NodeId]| (cached == route && !self.marks.is_stale(cached)).then_some(0);
+        route.len() == 1
+            || self
+                .cache
+                .find(now, route[route.len() - 1], Purpose::Reply(asker), &cost)
+                .is_some()
+    }
+
+    fn restore(&mut self, now: Nanos, neighbor: NodeId, route: Path) {
+        let Some(i) = self.marks.place(neighbor).filter(|_| is_route(&route)) else {
+            return;
+        };
+        let confirmed = &mut self.marks.marks[i].confirmed;
+        if confirmed.len() < MAX_NOTICES {
+            confirmed.push(route);
+        }
+        let unconfirmed = |path: &Path| path[1] == neighbor && self.marks.is_stale(path);
+        if !self.cache.paths(now).iter().any(unconfirmed) {
+            self.unmark(neighbor);
+        }
+    }
+
+    fn take_link_broken(&mut self, now: Nanos, from: NodeId, node: NodeId) {
+        let mut discarded = false;
+        for path in self.cache.paths(now) {
+            if let (Some(via), Some(end)) = (position(&path, from), position(&path, node))
+                && via < end
+            {
+                discarded |= self.discard(
+                    now,
+                    Link {
+                        from: path[end - 1],
+                        to: node,
+                    },
+                );
+            }
+        }
+        if discarded {
+            self.tell_if_unreachable(now, node);
+        }
+    }
+
+    /// Section 2.7: a route is taken back once its next hop has been heard from.
+    fn recover(&mut self, now: Nanos, heard: NodeId) {
+        let Recovery { alive, offers, .. } = &mut self.marks.recovery;
+        if !alive.contains(&heard) && alive.len() < MOST_NEIGHBORS {
+            alive.push(heard);
+        }
+        let proven: Vec<_> = offers
+            .extract_if(.., |(_, route)| alive.contains(&route[1]))
+            .collect();
+        for (neighbor, route) in proven {
+            self.learn(now, &route, Origin::Reply);
+            self.tell(now, Some(neighbor), vec![Notice::RouteOk(route)]);
+        }
+    }
+}
