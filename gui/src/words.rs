@@ -245,6 +245,14 @@ fn command(command: &Command) -> String {
                 way(one_way)
             )
         }
+        Command::Flow {
+            destination,
+            interval_s,
+            payload_octets,
+            ..
+        } => {
+            format!("starts a flow to {destination}: {payload_octets} octets every {interval_s} s")
+        }
         Command::Power { tx_power_dbm, .. } => format!("now sends at {tx_power_dbm} dBm"),
         Command::Place { at_m: [x, y], .. } => format!("is put at ({x}, {y}) m"),
         Command::Move {

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::NodeId;
+use crate::scenario::settings::FlowSettings;
 
 /// One change. A change to a link holds for both directions unless `one_way` is set.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,9 +47,36 @@ pub enum Command {
         to_m: [f64; 2],
         speed_mps: f64,
     },
+    /// A new UDP flow starts, at a constant rate. It takes the next flow number.
+    Flow {
+        source: NodeId,
+        destination: NodeId,
+        interval_s: f64,
+        payload_octets: usize,
+    },
 }
 
 impl Command {
+    /// The flow that it starts, if given at `start_s`.
+    pub(crate) fn flow(&self, start_s: f64) -> Option<FlowSettings> {
+        let Self::Flow {
+            source,
+            destination,
+            interval_s,
+            payload_octets,
+        } = *self
+        else {
+            return None;
+        };
+        Some(FlowSettings {
+            source: Some(source),
+            destination: Some(destination),
+            start_s,
+            interval_s,
+            payload_octets,
+            ..FlowSettings::default()
+        })
+    }
     /// The node that it is logged under.
     pub(crate) fn node(&self) -> NodeId {
         match *self {
@@ -56,7 +84,8 @@ impl Command {
             | Self::Restart { node }
             | Self::Power { node, .. }
             | Self::Place { node, .. }
-            | Self::Move { node, .. } => node,
+            | Self::Move { node, .. }
+            | Self::Flow { source: node, .. } => node,
             Self::Block { from, .. }
             | Self::Unblock { from, .. }
             | Self::Attenuate { from, .. } => from,

@@ -45,6 +45,50 @@ pub(super) fn node(ui: &mut Ui, run: &Run, node: NodeId) {
     });
 }
 
+/// A row that starts a flow from `source`. Its numbers are kept from one use to the next.
+pub(super) fn flow(ui: &mut Ui, run: &Run, source: NodeId) {
+    let nodes = run.snapshot.as_ref().map_or(0, |all| all.nodes.len()) as NodeId;
+    let id = egui::Id::unique("new flow");
+    let (mut destination, mut interval_s, mut payload_octets): (NodeId, f64, usize) =
+        ui.data(|data| data.get_temp(id)).unwrap_or((0, 0.25, 256));
+    ui.add_enabled_ui(run.phase != Phase::Ended && nodes > 1, |ui| {
+        ui.horizontal(|ui| {
+            let add = ui
+                .button("Add flow")
+                .on_hover_text("UDP at a constant rate, from now on");
+            for (name, field) in [
+                (
+                    "to node",
+                    DragValue::new(&mut destination)
+                        .range(0..=nodes.saturating_sub(1))
+                        .speed(0.05),
+                ),
+                ("of", DragValue::new(&mut payload_octets).suffix(" octets")),
+                (
+                    "every",
+                    DragValue::new(&mut interval_s)
+                        .range(0.001..=60.0)
+                        .speed(0.002)
+                        .suffix(" s"),
+                ),
+            ] {
+                let label = ui.label(name);
+                ui.add(field).labelled_by(label.id);
+            }
+            if add.clicked() {
+                run.command(Command::Flow {
+                    source,
+                    destination,
+                    interval_s,
+                    payload_octets,
+                });
+                close_menu(ui);
+            }
+        });
+    });
+    ui.data_mut(|data| data.insert_temp(id, (destination, interval_s, payload_octets)));
+}
+
 pub(super) fn link(ui: &mut Ui, run: &Run, from: NodeId, to: NodeId) {
     let (loss_db, one_way) = (run.history.links.loss_db(from, to), false);
     ui.add_enabled_ui(run.phase != Phase::Ended, |ui| {

@@ -31,6 +31,7 @@ impl Panel for Node {
             ui.label(format!("{} queued", state.queued))
                 .on_hover_text("Packets in its MAC");
         });
+        controls::flow(ui, &desk.run, node);
         let mut clicked = None;
         ScrollArea::both().auto_shrink(false).show(ui, |ui| {
             let routes = desk

@@ -68,17 +68,9 @@ pub(crate) struct Metrics {
 
 impl Metrics {
     pub(crate) fn new(flows: &[Flow]) -> Self {
-        let tally = |&flow| FlowTally {
-            flow,
-            sent: 0,
-            latency_ms: Mean::default(),
-            round_trip_ms: Mean::default(),
-            consumed_octets: 0,
-            newest: [0; 2],
-        };
         Self {
             ledger: Ledger::default(),
-            flows: flows.iter().map(tally).collect(),
+            flows: flows.iter().copied().map(FlowTally::new).collect(),
             sent: 0,
             latency_ms: Mean::default(),
             latencies_us: Histogram::new_with_max(1 << 38, 3).expect("these bounds are valid"),
@@ -93,6 +85,10 @@ impl Metrics {
             frames_tx: 0,
             rejected: 0,
         }
+    }
+
+    pub(crate) fn add_flow(&mut self, flow: Flow) {
+        self.flows.push(FlowTally::new(flow));
     }
 
     pub(crate) fn record(&mut self, event: &Event) {
@@ -237,6 +233,17 @@ impl Metrics {
 }
 
 impl FlowTally {
+    fn new(flow: Flow) -> Self {
+        Self {
+            flow,
+            sent: 0,
+            latency_ms: Mean::default(),
+            round_trip_ms: Mean::default(),
+            consumed_octets: 0,
+            newest: [0; 2],
+        }
+    }
+
     fn summary(&self, now: Nanos) -> FlowSummary {
         let active = now.min(self.flow.stop).saturating_sub(self.flow.start);
         FlowSummary {

@@ -204,8 +204,19 @@ pub(crate) fn flow(flow: &FlowSettings, nodes: usize, mtu_octets: usize) -> Chec
     })
 }
 
-pub(crate) fn command(command: &Command, nodes: usize) -> Checked {
+pub(crate) fn flow_count(count: usize) -> Checked {
+    require(
+        count <= MOST_FLOWS,
+        "traffic",
+        format_args!("has {count} flows, and the limit is {MOST_FLOWS}"),
+    )
+}
+
+pub(crate) fn command(command: &Command, nodes: usize, mtu_octets: usize) -> Checked {
     match *command {
+        Command::Flow { .. } => {
+            (command.flow(0.0).iter()).try_for_each(|new| flow(new, nodes, mtu_octets))
+        }
         Command::Crash { node: id } | Command::Restart { node: id } => node("node", id, nodes),
         Command::Block { from, to, .. } | Command::Unblock { from, to, .. } => {
             link(from, to, nodes)

@@ -147,7 +147,11 @@ impl Scenario {
         }
         for (i, event) in settings.event.iter().enumerate() {
             within("time_s", event.time_s, limits::TIME_S)
-                .and(limits::command(&event.command, nodes))
+                .and(limits::command(
+                    &event.command,
+                    nodes,
+                    radio.mac.mtu_octets(),
+                ))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }
         let flows = gather_flows(&settings, nodes, radio.mac.mtu_octets())?;
@@ -217,14 +221,7 @@ fn gather_flows(
             settings.traffic.flow.clone()
         }
     };
-    let (count, most) = (
-        flows.iter().map(|flow| flow.count).sum::<usize>(),
-        limits::MOST_FLOWS,
-    );
-    require(
-        count <= most,
-        "traffic",
-        format_args!("has {count} flows, and the limit is {most}"),
-    )?;
+    let scripted = (settings.event.iter()).filter_map(|event| event.command.flow(event.time_s));
+    limits::flow_count(flows.iter().map(|flow| flow.count).sum::<usize>() + scripted.count())?;
     Ok(flows)
 }

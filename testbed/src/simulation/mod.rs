@@ -17,7 +17,9 @@ use crate::stations::Stations;
 use crate::streams::Stream;
 use crate::traffic::Traffic;
 use crate::world::World;
-use crate::{Command, Event, Nanos, NodeId, Scenario, ScenarioError, Summary, What, nanos};
+use crate::{
+    Command, Event, Nanos, NodeId, Scenario, ScenarioError, Summary, What, nanos, seconds,
+};
 
 type RouterFactory = Box<dyn Fn(&Host) -> Box<dyn Router> + Send>;
 
@@ -148,7 +150,15 @@ impl Simulation {
     /// Has a command carried out at the time reached, just as if the scenario had scripted it.
     /// It takes effect when the run goes on.
     pub fn command(&mut self, command: Command) -> Result<(), ScenarioError> {
-        limits::command(&command, self.scenario.nodes)?;
+        limits::command(
+            &command,
+            self.scenario.nodes,
+            self.scenario.radio.mac.mtu_octets(),
+        )?;
+        let coming = self.script.iter().map(|(_, other)| other).chain([&command]);
+        limits::flow_count(
+            self.traffic.flows().len() + coming.filter_map(|c| c.flow(0.0)).count(),
+        )?;
         let place = self.script.partition_point(|(time, _)| *time <= self.now);
         self.script.insert(place, (self.now, command));
         Ok(())
@@ -224,6 +234,10 @@ impl Simulation {
         );
         self.world.apply(self.now, &command);
         self.oracle.forget();
+        if let Some(settings) = command.flow(seconds(self.now)) {
+            self.metrics
+                .add_flow(self.traffic.add(self.now, &settings, &self.scenario));
+        }
         let (now, up) = (
             self.now,
             self.stations.nodes()[usize::from(command.node())].up,

@@ -112,18 +112,33 @@ impl Traffic {
             },
             timers: Timers::new(wanted.clone().count()),
         };
-        for (number, settings) in wanted.enumerate() {
-            let mut rng = Stream::Traffic.rng(scenario.settings.seed, number as u64);
-            let flow = draw_flow(number, settings, scenario.nodes as NodeId, &mut rng);
-            let mut application: Box<dyn Application> = match flow.kind {
-                FlowKind::Tcp => Box::new(Transfer::new(flow, settings, rng.random())),
-                _ => Box::new(Datagrams::new(flow, settings, rng)),
-            };
-            traffic.timers.set(number, application.deadline(0));
-            traffic.flows.push(flow);
-            traffic.applications.push(application);
+        for settings in wanted {
+            traffic.start(0, settings, scenario);
         }
         traffic
+    }
+
+    /// Adds a flow to a run that is under way.
+    pub(crate) fn add(&mut self, now: Nanos, settings: &FlowSettings, scenario: &Scenario) -> Flow {
+        self.timers = Timers::new(self.flows.len() + 1);
+        for (number, application) in self.applications.iter_mut().enumerate() {
+            self.timers.set(number, application.deadline(now));
+        }
+        self.start(now, settings, scenario)
+    }
+
+    fn start(&mut self, now: Nanos, settings: &FlowSettings, scenario: &Scenario) -> Flow {
+        let number = self.flows.len();
+        let mut rng = Stream::Traffic.rng(scenario.settings.seed, number as u64);
+        let flow = draw_flow(number, settings, scenario.nodes as NodeId, &mut rng);
+        let mut application: Box<dyn Application> = match flow.kind {
+            FlowKind::Tcp => Box::new(Transfer::new(flow, settings, rng.random())),
+            _ => Box::new(Datagrams::new(flow, settings, rng)),
+        };
+        self.timers.set(number, application.deadline(now));
+        self.flows.push(flow);
+        self.applications.push(application);
+        flow
     }
 
     pub(crate) fn flows(&self) -> &[Flow] {

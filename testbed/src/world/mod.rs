@@ -136,7 +136,7 @@ impl World {
             } => self
                 .mobility
                 .direct(seconds(now), node, to_m, Some(speed_mps)),
-            Command::Crash { .. } | Command::Restart { .. } => return,
+            Command::Crash { .. } | Command::Restart { .. } | Command::Flow { .. } => return,
         }
         self.move_to(now);
     }
