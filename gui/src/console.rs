@@ -7,7 +7,7 @@ use hopbench_testbed::control::Phase;
 use hopbench_testbed::{Nanos, Scenario};
 
 use crate::desk::{Desk, Request};
-use crate::dock::Dock;
+use crate::dock::{Dock, Tab};
 use crate::draft::Draft;
 use crate::export::Camera;
 use crate::files::{Dialog, Outcome};
@@ -52,7 +52,10 @@ impl Console {
         }
         egui::Panel::top("toolbar").show(ui, |ui| toolbar::show(ui, &mut self.desk, &self.dock));
         egui::Panel::bottom("status").show(ui, |ui| status(ui, &mut self.desk));
-        egui::CentralPanel::no_frame().show(ui, |ui| self.dock.show(ui, &mut self.desk));
+        let backdrop = egui::Frame::new().fill(ui.visuals().panel_fill);
+        egui::CentralPanel::default()
+            .frame(backdrop)
+            .show(ui, |ui| self.dock.show(ui, &mut self.desk));
 
         for request in std::mem::take(&mut self.desk.requests) {
             self.grant(&ctx, request);
@@ -70,6 +73,7 @@ impl Console {
 
     pub(crate) fn restore(&mut self, storage: &dyn eframe::Storage) {
         self.dock.restore(storage);
+        self.dock.reveal(Tab::Map);
     }
 
     fn grant(&mut self, ctx: &Context, request: Request) {

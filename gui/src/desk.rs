@@ -70,6 +70,8 @@ pub(crate) struct Desk {
     pub(crate) generation: u64,
     /// What the next restart will run.
     pub(crate) draft: Draft,
+    /// The last run with its actions, or the edits, that a restart or another scenario replaced.
+    pub(crate) previous: Option<Draft>,
     pub(crate) speed: f64,
     pub(crate) selection: Selection,
     /// The node that the run was last told to inspect. `None` until a node is selected.
@@ -86,6 +88,7 @@ impl Desk {
             rival: None,
             generation: 0,
             draft,
+            previous: None,
             speed: 1.0,
             selection: Selection::default(),
             inspected: None,
@@ -178,6 +181,9 @@ impl Desk {
             Err(fault) => return self.warn(fault),
         };
         self.generation += 1;
+        if !before.actions.is_empty() || before.draft.text() != self.draft.text() {
+            self.previous = Some(before.as_draft());
+        }
         (self.notice, self.inspected, self.selection.packet) = (None, None, None);
         if before.phase != Phase::Paused {
             self.play();
@@ -189,9 +195,13 @@ impl Desk {
 
     /// Runs another scenario.
     pub(crate) fn load(&mut self, draft: Draft) {
-        self.draft = draft;
+        let replaced = std::mem::replace(&mut self.draft, draft);
+        let was_edited = replaced.text() != self.run.draft.text();
         self.selection = Selection::default();
         self.restart();
+        if was_edited {
+            self.previous = Some(replaced);
+        }
     }
 
     /// Restarts with everything that was done by hand in the script.

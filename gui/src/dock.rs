@@ -113,6 +113,7 @@ impl Dock {
         style.main_surface_border_stroke = egui::Stroke::NONE;
         let is_docked = self.enlarged.is_none();
         let mut viewer = Viewer {
+            is_docked,
             desk,
             panels: &mut self.panels,
             rects: &mut self.rects,
@@ -182,6 +183,7 @@ fn first_layout() -> DockState<Tab> {
 }
 
 struct Viewer<'a> {
+    is_docked: bool,
     desk: &'a mut Desk,
     panels: &'a mut [Box<dyn Panel>],
     rects: &'a mut [Option<Rect>],
@@ -196,7 +198,10 @@ impl TabViewer for Viewer<'_> {
     }
 
     fn title(&mut self, tab: &mut Tab) -> WidgetText {
-        tab.title().into()
+        match self.is_docked {
+            true => tab.title().into(),
+            false => format!("{} (M goes back to all panels)", tab.title()).into(),
+        }
     }
 
     fn ui(&mut self, ui: &mut Ui, tab: &mut Tab) {

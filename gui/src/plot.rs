@@ -105,7 +105,8 @@ pub(crate) fn key(ui: &mut Ui, sign: &str, name: &str, color: Color32) -> egui::
 
 /// Fills a panel that has nothing to draw with the reason.
 pub(crate) fn empty(ui: &mut Ui, reason: &str) {
-    ui.centered_and_justified(|ui| ui.add(egui::Label::new(RichText::new(reason).weak()).wrap()));
+    ui.add_space(0.4 * ui.available_height());
+    ui.vertical_centered(|ui| ui.add(egui::Label::new(RichText::new(reason).weak()).wrap()));
 }
 
 pub(crate) fn row_height(ui: &Ui) -> f32 {

@@ -194,6 +194,8 @@ fn actions_take_effect_and_the_saved_run_repeats_them() {
     user.run_to(6 * SECOND);
     user.press(Modifiers::NONE, Key::F5);
     user.click("Restart node");
+    user.fill(Role::SpinButton, "to node", "6");
+    user.click("Add flow");
     user.wait("the restart", |desk| node(&desk.run, 3).up);
 
     let [from, to] = [5, 4].map(|node| {
@@ -217,13 +219,23 @@ fn actions_take_effect_and_the_saved_run_repeats_them() {
     assert!(
         matches!(actions[0], (time, Command::Attenuate { loss_db: 3.0, .. }) if time == 3 * SECOND)
     );
-    assert_eq!(actions.len(), 6);
+    assert_eq!(actions.len(), 7);
+    let added = &user.summary().flows[2];
+    // Four a second, from 6 s to 20 s.
+    assert_eq!((added.source, added.destination, added.sent), (3, 6, 56));
+    assert!(added.delivered > 50);
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("run.toml");
     user.press(Modifiers::COMMAND | Modifiers::SHIFT, Key::S);
     user.give_path(&file);
     assert_eq!(user.summary(), headless(&file, &[]));
     assert_ne!(user.summary(), headless("demo", QUICK));
+
+    user.choose("Scenario to run", "chain");
+    user.click("File");
+    user.click("Back to the previous run");
+    user.run_to(20 * SECOND);
+    assert_eq!(user.summary(), headless(&file, &[]));
 }
 
 #[test]

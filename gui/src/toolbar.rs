@@ -49,6 +49,15 @@ fn file_menu(ui: &mut Ui, desk: &mut Desk, dock: &Dock) {
     {
         desk.repeat();
     }
+    let back = ui.add_enabled(
+        desk.previous.is_some(),
+        Button::new("Back to the previous run"),
+    );
+    let back = back
+        .on_hover_text("What ran before the last change, with what you did by hand in its script");
+    if let Some(previous) = desk.previous.take_if(|_| back.clicked()) {
+        desk.load(previous);
+    }
     ui.separator();
     let shown = || Tab::ALL.into_iter().filter(|&tab| dock.rect(tab).is_some());
     ui.menu_button("Export CSV", |ui| {

@@ -50,7 +50,10 @@ impl Panel for Link {
             .iter()
             .filter_map(|&(node, neighbor)| links.levels(node, neighbor).next());
         let first_s = starts.map(|level| level[0]).fold(now_s, f64::min);
-        let last_s = now_s.max(first_s + 10.0);
+        // The thresholds' names stand to the right of the curves.
+        let names_s = now_s.max(first_s + 10.0);
+        let last_s = names_s
+            + (names_s - first_s) * 75.0 / f64::from(ui.available_width() - 150.0).max(75.0);
 
         let name = format!(
             "link {} {:?} {:?}",
@@ -65,7 +68,7 @@ impl Panel for Link {
             .show(ui, |plot| {
                 for (name, snr_db, color) in [
                     ("weak", snapshot.weak_snr_db, palette.weak),
-                    ("link fails", snapshot.usable_snr_db, palette.bad),
+                    ("fails", snapshot.usable_snr_db, palette.bad),
                     ("noise", 0.0, palette.faint),
                 ] {
                     let level = f64::from(noise_dbm + snr_db);
@@ -76,9 +79,9 @@ impl Panel for Link {
                     );
                     plot::note(
                         plot,
-                        [first_s, level],
+                        [names_s, level],
                         Align2::LEFT_BOTTOM,
-                        &format!("{name}, {level:.0} dBm"),
+                        &format!("  {name} {level:.0} dBm"),
                         color,
                     );
                 }

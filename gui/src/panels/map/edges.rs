@@ -11,6 +11,9 @@ use crate::palette::Palette;
 /// A link that has been silent for this long is drawn faintly, or on a crowded map not at all.
 const QUIET: Nanos = 5_000_000_000;
 
+/// A crowded map shows a break for this long.
+const NEWS: Nanos = 1_000_000_000;
+
 /// The colours span this range above the level at which a link fails.
 pub(super) const SPAN_DB: f32 = 18.0;
 
@@ -75,14 +78,16 @@ pub(super) fn gather(
     for (node, state) in (0..).zip(&snapshot.nodes) {
         for reading in &state.links {
             let (neighbor, ends) = (reading.neighbor, pair(node, reading.neighbor));
-            let is_recent = |time: Nanos| snapshot.time_ns.saturating_sub(time) < QUIET;
+            let age = |time: Nanos| snapshot.time_ns.saturating_sub(time);
             let is_broken = reading.state == LinkState::Broken;
-            let just_broke = is_broken
-                && links
-                    .marks(node, neighbor)
-                    .last()
-                    .is_some_and(|mark| is_recent(mark.0));
-            let is_quiet = !is_recent(reading.updated_ns) && !just_broke;
+            let broke_within = |span| {
+                is_broken
+                    && links
+                        .marks(node, neighbor)
+                        .last()
+                        .is_some_and(|mark| age(mark.0) < span)
+            };
+            let is_quiet = age(reading.updated_ns) >= QUIET && !broke_within(QUIET);
             // What was heard long ago from a node that has since gone is no link.
             let is_shown = match only {
                 None => {
@@ -91,7 +96,7 @@ pub(super) fn gather(
                         || (is_broken && snapshot.nodes.len() <= super::CROWD)
                 }
                 Some((used, chosen)) => {
-                    just_broke
+                    broke_within(NEWS)
                         || used.contains(&ends)
                         || (node == chosen && (reading.works || !is_quiet))
                 }
@@ -170,9 +175,11 @@ pub(super) fn draw(painter: &Painter, ends: [Pos2; 2], look: Look, stroke: Strok
         Look::Broken | Look::Blocked => dashes(2.0, 4.0),
     }
     let middle = ends[0].lerp(ends[1], 0.5);
-    let bold = Stroke::new(2.2, stroke.color);
+    // Thin lines, as on a crowded map, get small signs.
+    let scale = (stroke.width / 1.6).min(1.0);
+    let bold = Stroke::new(2.2 * scale, stroke.color);
     let bar = |half: egui::Vec2| {
-        painter.line_segment([middle - half, middle + half], bold);
+        painter.line_segment([middle - half * scale, middle + half * scale], bold);
     };
     match look {
         Look::Good | Look::Weak => {}
@@ -183,7 +190,7 @@ pub(super) fn draw(painter: &Painter, ends: [Pos2; 2], look: Look, stroke: Strok
                 vec2(0.0, 6.0),
                 vec2(-6.0, 0.0),
             ];
-            let corners = corners.map(|corner| middle + corner).to_vec();
+            let corners = corners.map(|corner| middle + corner * scale).to_vec();
             painter.add(Shape::convex_polygon(corners, stroke.color, Stroke::NONE));
         }
         Look::Broken => [vec2(5.0, 5.0), vec2(5.0, -5.0)].into_iter().for_each(bar),

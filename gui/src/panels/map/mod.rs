@@ -206,6 +206,7 @@ fn touch_node(ui: &Ui, handle: Response, node: NodeId, run: &Run, selection: &mu
     menu(&handle, |ui| {
         ui.strong(format!("Node {node}"));
         controls::node(ui, run, node);
+        controls::flow(ui, run, node);
     });
     handle
         .on_hover_cursor(egui::CursorIcon::Grab)

@@ -25,6 +25,9 @@ const FLASH_S: f64 = 2.5;
 /// Above this speed, animations are shortened instead of reaching ever further back.
 const FASTEST: f64 = 2.0;
 
+/// A smaller node goes without its number.
+const LEGIBLE_RADIUS: f32 = 6.0;
+
 pub(crate) struct Scene<'a> {
     run: &'a Run,
     snapshot: &'a Snapshot,
@@ -52,19 +55,23 @@ impl<'a> Scene<'a> {
             .flat_map(|route| route.nodes.windows(2).map(|ends| pair(ends[0], ends[1])))
             .collect();
         let only = (is_crowded && !all_links).then_some((&used, selection.node));
+        let places: Vec<_> = (snapshot.nodes.iter())
+            .map(|node| view.place(node.position_m))
+            .collect();
+        let spacing = Rect::from_points(&places).size().length() / (places.len() as f32).sqrt();
         Self {
             run,
             snapshot,
             palette,
             selection,
             speed: speed.min(FASTEST),
-            places: snapshot
-                .nodes
-                .iter()
-                .map(|node| view.place(node.position_m))
-                .collect(),
+            places,
             edges: edges::gather(snapshot, &run.history.links, only),
-            radius: if is_crowded { 7.5 } else { 12.0 },
+            radius: if is_crowded {
+                (spacing / 9.0).clamp(3.0, 10.0)
+            } else {
+                12.0
+            },
             view,
             is_crowded,
         }
@@ -116,10 +123,11 @@ impl<'a> Scene<'a> {
     fn paint_routes(&self, painter: &Painter) {
         for route in active_routes(self.run) {
             let color = self.palette.series(route.flow);
-            let band = Stroke::new(
-                if self.is_crowded { 4.0 } else { 7.0 },
-                color.gamma_multiply(0.3),
-            );
+            let band = match (self.is_crowded, route.nodes.contains(&self.selection.node)) {
+                (false, _) => Stroke::new(7.0, color.gamma_multiply(0.3)),
+                (true, true) => Stroke::new(4.0, color.gamma_multiply(0.5)),
+                (true, false) => Stroke::new(2.5, color.gamma_multiply(0.2)),
+            };
             for [from, to] in route
                 .nodes
                 .windows(2)
@@ -229,7 +237,7 @@ impl<'a> Scene<'a> {
     fn paint_nodes(&self, painter: &Painter) {
         let (palette, font) = (
             self.palette,
-            FontId::proportional(if self.is_crowded { 9.5 } else { 13.0 }),
+            FontId::proportional(self.radius.round() + 2.0),
         );
         for ((node, state), &at) in (0..).zip(&self.snapshot.nodes).zip(&self.places) {
             let (fill, ink) = match (node == self.selection.node, state.up) {
@@ -243,7 +251,9 @@ impl<'a> Scene<'a> {
                 palette.faint
             };
             painter.circle(at, self.radius, fill, Stroke::new(self.radius / 9.0, rim));
-            painter.text(at, Align2::CENTER_CENTER, node, font.clone(), ink);
+            if self.radius >= LEGIBLE_RADIUS {
+                painter.text(at, Align2::CENTER_CENTER, node, font.clone(), ink);
+            }
             if !state.up {
                 let half = vec2(self.radius, -self.radius);
                 painter.line_segment([at - half, at + half], Stroke::new(2.0, palette.bad));
@@ -299,9 +309,12 @@ impl<'a> Scene<'a> {
         }
         let mut stack = (NodeId::MAX, 0.0);
         for ((node, caption), (at, age, color)) in captions {
-            let ring = Stroke::new(2.0, color.gamma_multiply((1.0 - 2.0 * age).max(0.0)));
+            let ring = Stroke::new(
+                self.radius / 6.0,
+                color.gamma_multiply((1.0 - 2.0 * age).max(0.0)),
+            );
             painter.circle_stroke(at, self.radius * (1.25 + 3.0 * age), ring);
-            if !self.is_crowded || node == self.selection.node {
+            if !self.is_crowded {
                 stack = (
                     node,
                     if stack.0 == node {
