@@ -27,7 +27,7 @@ pub use host::Host;
 pub use ip::{BROADCAST, Datagram, PacketId, address};
 pub use protocol::Protocol;
 pub use router::{CachedRoute, LinkState, Reception, Router};
-pub use setting::SettingError;
+pub use setting::{Dialect, SettingError};
 pub use wire::ParseError;
 
 /// Nanoseconds: a span, or an instant counted from the start of the run.

@@ -1,10 +1,24 @@
-//! Range checks that the protocols' settings share.
+//! What the protocols' settings share.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
+use serde::{Deserialize, Serialize};
+
 /// Long enough to mean "never", and short enough that sums of timers cannot overflow.
 const LONGEST_TIMER_S: f64 = 1e6;
+
+/// Whose rules hold where ns-2 departs from a protocol's RFC, or makes a poor choice that the RFC
+/// leaves open. The messages are the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Dialect {
+    /// Those of ns-2.35, with which the published comparisons were made.
+    Ns2,
+    /// Those of the RFC, which lose fewer packets under load.
+    Rfc,
+}
 
 /// A setting is out of range.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -3,18 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::setting::{delay, period, within};
-use crate::{Host, Nanos, SettingError};
-
-/// Whose rules hold where ns-2's AODV departs from the RFC. The messages are the same.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Dialect {
-    /// Those of ns-2.35, with which the published comparisons were made.
-    Ns2,
-    /// Those of RFC 3561, which lose fewer packets under load.
-    Rfc,
-}
+use crate::{Dialect, Host, Nanos, SettingError};
 
 /// How a node learns that a link is gone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,9 +1,9 @@
 //! Other nodes' requests, and replies (RFC 3561, sections 6.5 to 6.7).
 
 use super::Aodv;
-use super::config::Dialect;
 use super::table::Advert;
 use super::wire::{Message, Reply, Request};
+use crate::Dialect;
 use crate::sequence::Sequence;
 use crate::{Nanos, NodeId};
 

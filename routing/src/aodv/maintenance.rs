@@ -1,9 +1,10 @@
 //! Breaks and route errors (RFC 3561, sections 6.11 and 6.12).
 
 use super::Aodv;
-use super::config::{Dialect, LinkSensing, LocalRepair};
+use super::config::{LinkSensing, LocalRepair};
 use super::table::Precursors;
 use super::wire::{MAX_UNREACHABLE, Message, RouteError, is_message};
+use crate::Dialect;
 use crate::ip::DEFAULT_TTL;
 use crate::{Action, BROADCAST, Datagram, DropCause, Nanos, NodeId, Report};
 

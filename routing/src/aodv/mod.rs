@@ -13,7 +13,7 @@ mod wire;
 use bytes::Bytes;
 use rand::RngExt;
 
-pub use self::config::{Config, Dialect, LinkSensing, LocalRepair, SelectiveRefresh};
+pub use self::config::{Config, LinkSensing, LocalRepair, SelectiveRefresh};
 
 use self::config::Timers;
 use self::neighbors::Neighbors;

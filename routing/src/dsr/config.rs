@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 pub use crate::detection::tree::Tree;
 use crate::setting::{delay, period, within};
-use crate::{Host, Nanos, SettingError};
+use crate::{Dialect, Host, Nanos, SettingError};
 
 /// Where routes are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -55,9 +55,8 @@ pub struct Config {
     pub gratuitous_replies: bool,
     /// Repeat the last route error on the next request.
     pub gratuitous_errors: bool,
-    /// Where the RFC leaves a choice in route maintenance and overhearing, make ns-2's, which the
-    /// papers' baselines share. `docs/dsr.md` lists them.
-    pub ns2_choices: bool,
+    /// The rules of route maintenance and overhearing. `docs/dsr.md` lists the differences.
+    pub dialect: Dialect,
     /// Room for packets that wait for a route.
     pub send_buffer_packets: usize,
     /// How long they wait.
@@ -121,7 +120,7 @@ impl Default for Config {
             salvage: true,
             gratuitous_replies: true,
             gratuitous_errors: true,
-            ns2_choices: true,
+            dialect: Dialect::Ns2,
             send_buffer_packets: 64,
             send_buffer_s: 30.0,
             ring_zero_s: 0.03,
@@ -175,7 +174,7 @@ impl Config {
             "dsr-full" => Self {
                 cache: Cache::Table,
                 gratuitous_replies: false,
-                ns2_choices: false,
+                dialect: Dialect::Rfc,
                 ring_zero_s: 0.08,
                 max_request_period_s: 4.0,
                 table_lifetime_s: 2.0,
@@ -189,6 +188,10 @@ impl Config {
             },
             _ => return None,
         })
+    }
+
+    pub(super) fn is_ns2(&self) -> bool {
+        self.dialect == Dialect::Ns2
     }
 
     pub(crate) fn validate(&self) -> Result<(), SettingError> {

@@ -163,7 +163,7 @@ impl Dsr {
             return Some(self.timers.ring_zero);
         }
         let has_own = self.has_own_packet(target);
-        if self.config.ns2_choices && search.stage == Stage::AskedNeighbors && !has_own {
+        if self.config.is_ns2() && search.stage == Stage::AskedNeighbors && !has_own {
             search.stage = Stage::Lingering;
             return Some(LINGER_PERIODS * self.timers.request_period);
         }

@@ -95,7 +95,7 @@ impl Dsr {
             lost: self.lose(&hopeless),
             ..Extensions::default()
         };
-        let answered = if self.config.ns2_choices && extensions.lost.is_empty() {
+        let answered = if self.config.is_ns2() && extensions.lost.is_empty() {
             &packets[..1]
         } else {
             &packets
@@ -105,8 +105,8 @@ impl Dsr {
 
     /// Sends a packet another way, or keeps it while a way is sought. Returns it if it is lost.
     fn salvage(&mut self, now: Nanos, link: Link, packet: Packet) -> Option<Packet> {
-        let worth_a_request = packet.data().is_some()
-            || (self.config.ns2_choices && self.config.cache != Cache::Table);
+        let worth_a_request =
+            packet.data().is_some() || (self.config.is_ns2() && self.config.cache != Cache::Table);
         let is_useless = packet.reply.as_ref().is_some_and(|route| link.is_on(route))
             || !packet.extensions.notices.is_empty();
         if is_useless {
@@ -259,7 +259,7 @@ impl Dsr {
         };
         let mut packet = self.message(Path::from_slice(&[self.id, error.destination]));
         packet.errors = errors.to_vec();
-        if self.config.ns2_choices {
+        if self.config.is_ns2() {
             self.originate(now, packet);
         } else if let Some(route) = self.find(now, error.destination, Purpose::Salvage, &[]) {
             self.send_by(now, route, packet);
@@ -275,7 +275,7 @@ impl Dsr {
 
     pub(super) fn forget(&mut self, now: Nanos, link: Link, news: News<'_>) -> Removal {
         let mut removal = self.cache.remove(now, link, news);
-        if !self.config.ns2_choices && self.config.cache == Cache::Path {
+        if !self.config.is_ns2() && self.config.cache == Cache::Path {
             removal.known |= self.cache.remove(now, link.reversed(), news).known;
         }
         if self

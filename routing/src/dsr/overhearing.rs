@@ -13,7 +13,7 @@ impl Dsr {
         // ns-2 looks at a packet once, however many of its hops are heard.
         let key = (packet.ip.id(), packet.data().is_some());
         if !self.config.promiscuous
-            || (self.config.ns2_choices
+            || (self.config.is_ns2()
                 && (packet.ip.source == self.id || !self.overheard.insert(key)))
         {
             return;
@@ -26,7 +26,7 @@ impl Dsr {
         if let Some(route) = packet
             .reply
             .as_ref()
-            .filter(|route| !self.config.ns2_choices || route.contains(&self.id))
+            .filter(|route| !self.config.is_ns2() || route.contains(&self.id))
         {
             self.learn_beside(now, route, sender);
         }

@@ -1,7 +1,8 @@
 //! AODV against RFC 3561.
 
 use bytes::Bytes;
-use hopbench_routing::aodv::{Config, Dialect, LinkSensing, LocalRepair, SelectiveRefresh};
+use hopbench_routing::Dialect;
+use hopbench_routing::aodv::{Config, LinkSensing, LocalRepair, SelectiveRefresh};
 use hopbench_routing::{
     BROADCAST, Datagram, DropCause, Host, Kind, Nanos, NodeId, PacketId, ParseError, Protocol,
     Reception, Report, address,
