@@ -39,6 +39,7 @@ impl Contention {
         self.slots_left = None;
     }
 
+    #[inline]
     pub(crate) fn is_running(&self) -> bool {
         self.slots_left.is_some()
     }

@@ -105,6 +105,13 @@ impl Mac {
             .chain(self.queue.iter())
     }
 
+    /// Whether it has nothing to send and no answer to give. Until that changes, reports of the
+    /// carrier and of garbled frames may be put off, and only the latest of each made.
+    #[inline]
+    pub fn is_idle(&self) -> bool {
+        !self.contention.is_running() && self.exchange.is_none() && self.answer.is_none()
+    }
+
     /// Every neighbour heard or tried so far.
     pub fn links(&self) -> impl Iterator<Item = &Link> {
         self.monitor.links()

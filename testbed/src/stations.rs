@@ -7,9 +7,21 @@ use crate::node::{Node, Outputs};
 use crate::timers::Timers;
 use crate::{Nanos, NodeId};
 
+/// What a node has sensed. Most frames are mere noise to most of their hearers, and most of those
+/// have nothing to send, so an idle MAC is told only when it is next called for another reason.
+#[derive(Clone, Copy, Debug, Default)]
+struct Ear {
+    /// The end of the last garbled frame that the MAC has not been told of, or 0.
+    garbled: Nanos,
+    busy: bool,
+    /// Whether the MAC must be told at once.
+    attentive: bool,
+}
+
 /// Every call leaves the node's deadlines up to date, and its outputs in `outputs`.
 pub(crate) struct Stations {
     nodes: Vec<Node>,
+    ears: Vec<Ear>,
     pub(crate) mac_timers: Timers,
     pub(crate) router_timers: Timers,
     pub(crate) outputs: Outputs,
@@ -20,6 +32,7 @@ impl Stations {
         let count = nodes.len();
         let mut stations = Self {
             nodes,
+            ears: vec![Ear::default(); count],
             mac_timers: Timers::new(count),
             router_timers: Timers::new(count),
             outputs: Vec::new(),
@@ -37,6 +50,7 @@ impl Stations {
         let index = usize::from(node.id);
         self.mac_timers.set(index, None);
         self.router_timers.set(index, None);
+        self.ears[index].attentive = false;
         std::mem::replace(&mut self.nodes[index], node)
     }
 
@@ -44,22 +58,26 @@ impl Stations {
         self.nodes[usize::from(id)].up = true;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn sense(&mut self, id: NodeId, now: Nanos, busy: bool) {
-        let mac = &mut self.nodes[usize::from(id)].mac;
-        mac.handle_carrier(now, busy);
-        self.mac_timers.set(id.into(), mac.poll_timeout());
+        let index = usize::from(id);
+        self.ears[index].busy = busy;
+        if self.ears[index].attentive {
+            let deadline = self.brief(index, now).mac.poll_timeout();
+            self.mac_timers.set(index, deadline);
+        }
     }
 
     /// The medium must call [`sense`](Self::sense) next, unless the carrier stays busy.
     #[inline]
     pub(crate) fn hear_garbled(&mut self, id: NodeId, end: Nanos) {
-        self.nodes[usize::from(id)].mac.handle_garbled(end);
+        let ear = &mut self.ears[usize::from(id)];
+        ear.garbled = ear.garbled.max(end);
     }
 
     #[inline]
     pub(crate) fn hear(&mut self, id: NodeId, now: Nanos, end: Nanos, frame: &Frame, level: Level) {
-        let node = &mut self.nodes[usize::from(id)];
+        let node = self.brief(id.into(), now);
         if node.up {
             node.mac.handle_frame(end, frame, level);
             self.serve_mac(id.into(), now);
@@ -67,7 +85,7 @@ impl Stations {
     }
 
     pub(crate) fn wake_mac(&mut self, index: usize, now: Nanos) {
-        self.nodes[index].mac.handle_timeout(now);
+        self.brief(index, now).mac.handle_timeout(now);
         self.serve_mac(index, now);
     }
 
@@ -77,12 +95,23 @@ impl Stations {
         now: Nanos,
         call: impl FnOnce(&mut dyn Router),
     ) {
-        let node = &mut self.nodes[usize::from(id)];
-        call(node.router.as_mut());
+        let index = usize::from(id);
+        call(self.brief(index, now).router.as_mut());
+        let node = &mut self.nodes[index];
         node.serve_router(now, &mut self.outputs);
-        self.router_timers
-            .set(id.into(), node.router.poll_timeout());
-        self.mac_timers.set(id.into(), node.mac.poll_timeout());
+        self.router_timers.set(index, node.router.poll_timeout());
+        self.serve_mac(index, now);
+    }
+
+    /// Brings a node's MAC up to date with its ear.
+    #[inline(always)]
+    fn brief(&mut self, index: usize, now: Nanos) -> &mut Node {
+        let (ear, node) = (&mut self.ears[index], &mut self.nodes[index]);
+        if ear.garbled > 0 {
+            node.mac.handle_garbled(std::mem::take(&mut ear.garbled));
+        }
+        node.mac.handle_carrier(now, ear.busy);
+        node
     }
 
     #[inline]
@@ -91,6 +120,9 @@ impl Stations {
         if node.serve_mac(now, &mut self.outputs) {
             self.router_timers.set(index, node.router.poll_timeout());
         }
-        self.mac_timers.set(index, node.mac.poll_timeout());
+        let was_attentive = std::mem::replace(&mut self.ears[index].attentive, !node.mac.is_idle());
+        if was_attentive || self.ears[index].attentive {
+            self.mac_timers.set(index, node.mac.poll_timeout());
+        }
     }
 }

@@ -31,18 +31,15 @@ use self::discovery::Discovery;
 use self::hold_off::HoldOff;
 use self::link_map::LinkMap;
 use self::maintenance::Maintenance;
+use self::overhearing::Overheard;
 use self::stale::Marks;
 use self::steering::{Advice, most_risk};
 use self::wire::Packet;
 use crate::buffer::SendBuffer;
 use crate::outbox::Outbox;
-use crate::recent::Recent;
 use crate::{
     Action, CachedRoute, Datagram, Host, LinkState, Nanos, NodeId, PacketId, Reception, Router,
 };
-
-/// Packets overheard. The hops of one packet come close together.
-const REMEMBERED_PACKETS: usize = 200;
 
 pub(crate) struct Dsr {
     id: NodeId,
@@ -53,7 +50,7 @@ pub(crate) struct Dsr {
     buffer: SendBuffer<Packet>,
     discovery: Discovery,
     maintenance: Maintenance,
-    overheard: Recent<(PacketId, bool)>,
+    overheard: Overheard,
     advice: HoldOff<Advice>,
     marks: Marks,
     data_cache: DataCache,
@@ -73,7 +70,7 @@ impl Dsr {
             // Random, so that a restarted node's requests are not taken for old ones.
             discovery: Discovery::new(outbox.rng.random()),
             maintenance: Maintenance::default(),
-            overheard: Recent::new(REMEMBERED_PACKETS),
+            overheard: Overheard::new(),
             advice: HoldOff::new(timers.hold_off),
             marks: Marks::new(host, config),
             data_cache: DataCache::new(config.data_cache_packets),

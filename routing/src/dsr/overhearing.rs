@@ -8,13 +8,32 @@ use super::steering::Advice;
 use super::wire::{Packet, SourceRoute};
 use crate::{Nanos, NodeId};
 
+/// The packets overheard lately, one to a slot. The hops of a packet come close together, so few
+/// are pushed out early.
+#[derive(Debug)]
+pub(super) struct Overheard(Box<[u32; 256]>);
+
+impl Overheard {
+    pub(super) fn new() -> Self {
+        Self(Box::new([u32::MAX; 256]))
+    }
+
+    /// Returns whether the packet is new.
+    fn insert(&mut self, packet: &Packet) -> bool {
+        let name = u32::from(packet.ip.source) << 16 | u32::from(packet.ip.ident);
+        // A node numbers its data and its routing messages separately.
+        let slot =
+            (name.wrapping_mul(0x9e37_79b9) >> 24) as usize ^ usize::from(packet.data().is_some());
+        std::mem::replace(&mut self.0[slot], name) != name
+    }
+}
+
 impl Dsr {
     pub(super) fn overhear(&mut self, now: Nanos, packet: &Packet) {
         // ns-2 looks at a packet once, however many of its hops are heard.
-        let key = (packet.ip.id(), packet.data().is_some());
         if !self.config.promiscuous
             || (self.config.is_ns2()
-                && (packet.ip.source == self.id || !self.overheard.insert(key)))
+                && (packet.ip.source == self.id || !self.overheard.insert(packet)))
         {
             return;
         }

@@ -3,6 +3,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::f32::consts::{LOG10_E, SQRT_2};
 
 use super::{Medium, Transmission};
 use crate::stations::Stations;
@@ -106,6 +107,27 @@ impl<R: Reception> Medium for PacketMedium<R> {
                 self.reception.end(now, flight, stations);
                 self.landed.push(id);
             }
+        }
+    }
+}
+
+/// `10 log10`, to a thousandth of a decibel and several times faster. Zero gives -382.
+#[inline]
+pub(super) fn decibels(power: f32) -> f32 {
+    const OCTAVE_DB: f32 = 10.0 * std::f32::consts::LOG10_2;
+    let bits = power.to_bits();
+    let mantissa = f32::from_bits(bits & 0x007f_ffff | 0x3f80_0000);
+    // The series of the inverse hyperbolic tangent, about the middle of the octave.
+    let z = (mantissa - SQRT_2) / (mantissa + SQRT_2);
+    OCTAVE_DB * ((bits >> 23) as f32 - 126.5) + 20.0 * LOG10_E * z * (1.0 + z * z / 3.0)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn decibels_match_the_logarithm() {
+        for power in (-2000..500).map(|tenths| 10f32.powf(tenths as f32 / 100.0)) {
+            assert!((super::decibels(power) - 10.0 * power.log10()).abs() < 1e-3);
         }
     }
 }

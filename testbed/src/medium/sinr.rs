@@ -5,7 +5,7 @@ use hopbench_mac::{Level, Rate};
 use rand::RngExt;
 
 use super::ErrorCurves;
-use super::packet::{Flight, Reception};
+use super::packet::{Flight, Reception, decibels};
 use crate::modem::Modem;
 use crate::stations::Stations;
 use crate::streams::{Rng, Stream};
@@ -118,10 +118,10 @@ impl Reception for Sinr {
             };
             if let Some(lock) = listener.lock.take_if(|lock| lock.flight == flight.id) {
                 let sinr = lock.power_mw / (self.noise_mw + lock.interference_mw);
-                let loss = curves.loss(10.0 * (sinr as f32).log10(), frame.psdu_octets());
+                let loss = curves.loss(decibels(sinr as f32), frame.psdu_octets());
                 if listener.rng.random::<f32>() >= loss {
                     let level = Level {
-                        rssi_db: 10.0 * hearer.power_mw.log10(),
+                        rssi_db: decibels(hearer.power_mw),
                         noise_db: self.noise_db,
                     };
                     stations.hear(hearer.node, now, now, frame, level);

@@ -4,7 +4,7 @@
 
 use hopbench_mac::Level;
 
-use super::packet::{Flight, Reception};
+use super::packet::{Flight, Reception, decibels};
 use crate::stations::Stations;
 use crate::{Nanos, NodeId, Scenario, from_db};
 
@@ -95,7 +95,7 @@ impl Reception for Thresholds {
             listener.flight = UNLOCKED;
             if listener.intact {
                 let level = Level {
-                    rssi_db: 10.0 * hearer.power_mw.log10(),
+                    rssi_db: decibels(hearer.power_mw),
                     noise_db: self.noise_db,
                 };
                 stations.hear(hearer.node, now, now, &flight.transmission.frame, level);

@@ -1,5 +1,7 @@
 //! The path cache: whole routes from this node, first in, first out, with no expiry.
 
+use smallvec::SmallVec;
+
 use super::{Cost, News, Origin, Purpose, Removal, RouteCache};
 use crate::dsr::path::{Link, Path, mask, position};
 use crate::{CachedRoute, Nanos, NodeId};
@@ -28,14 +30,14 @@ impl Paths {
     pub(super) fn insert(&mut self, path: &[NodeId]) {
         let new = mask(path);
         let mut free = None;
-        for (i, &old) in self.masks.iter().enumerate() {
-            let shared = old & new;
-            if shared == new && self.paths[i].starts_with(path) {
-                return;
-            } else if old == 0 {
+        for i in self.matching(|old| old & new == new || old & new == old) {
+            if self.masks[i] == 0 {
                 free = free.or(Some(i));
-            } else if shared == old && path.starts_with(&self.paths[i]) {
-                return self.set(i, path);
+            } else if self.paths[i].starts_with(path) {
+                return;
+            } else if path.starts_with(&self.paths[i]) {
+                free = Some(i);
+                break;
             }
         }
         if let Some(i) = free {
@@ -56,9 +58,8 @@ impl Paths {
 
     pub(super) fn best(&self, destination: NodeId, cost: Cost<'_>) -> Option<(u32, &[NodeId])> {
         let wanted = mask(&[destination]);
-        (self.masks.iter().zip(&self.paths))
-            .filter(|(mask, _)| *mask & wanted != 0)
-            .filter_map(|(_, path)| Some(&path[..=position(path, destination)?]))
+        self.matching(|mask| mask & wanted != 0)
+            .filter_map(|i| Some(&self.paths[i][..=position(&self.paths[i], destination)?]))
             .filter(|route| route.len() > 1)
             .filter_map(|route| Some((cost(route)?, route)))
             .min_by_key(|(cost, _)| *cost)
@@ -67,17 +68,34 @@ impl Paths {
     /// Keeps the part of each path before the link. Returns whether any had it.
     pub(super) fn cut(&mut self, link: Link) -> bool {
         let ends = mask(&[link.from, link.to]);
-        let mut known = false;
-        for (path, path_mask) in self.paths.iter_mut().zip(&mut self.masks) {
-            if *path_mask & ends == ends
-                && let Some(last) = link.position(path)
-            {
-                path.truncate(if last == 0 { 0 } else { last + 1 });
-                *path_mask = mask(path);
-                known = true;
-            }
+        let places = self.matching(|mask| mask & ends == ends);
+        let cuts: SmallVec<[_; 8]> = places
+            .filter_map(|i| Some((i, link.position(&self.paths[i])?)))
+            .collect();
+        for &(i, last) in &cuts {
+            self.paths[i].truncate(if last == 0 { 0 } else { last + 1 });
+            self.masks[i] = mask(&self.paths[i]);
         }
-        known
+        !cuts.is_empty()
+    }
+
+    /// The places whose masks pass a test. Testing 64 at a time spares a branch for each.
+    fn matching(&self, test: impl Fn(u64) -> bool) -> impl Iterator<Item = usize> {
+        self.masks
+            .chunks(64)
+            .enumerate()
+            .flat_map(move |(chunk, masks)| {
+                let mut passed = masks
+                    .iter()
+                    .rev()
+                    .fold(0, |bits: u64, &mask| bits << 1 | u64::from(test(mask)));
+                std::iter::from_fn(move || {
+                    let place =
+                        (passed != 0).then(|| 64 * chunk + passed.trailing_zeros() as usize)?;
+                    passed &= passed - 1;
+                    Some(place)
+                })
+            })
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Path> {
