@@ -5,7 +5,7 @@ use std::ops::Range;
 use hopbench_phy::{Counters, Sample};
 use hopbench_routing::{CachedRoute, LinkState};
 
-use crate::{Nanos, NodeId};
+use crate::{Nanos, NodeId, PacketId};
 
 /// The whole network at one moment.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,6 +59,10 @@ pub struct LinkReading {
 pub struct NodeDetail {
     /// Its routes, each with whether the oracle finds its known links working.
     pub routes: Vec<(CachedRoute, bool)>,
+    /// The data packets in its MAC's queue, next to go first, then those that wait for a route.
+    pub held: Vec<PacketId>,
+    /// Its data cache: the packets passed on that it could send again, newest first.
+    pub spares: Vec<PacketId>,
     /// Its receiver, on a medium that has samples.
     pub signal: Option<Signal>,
 }

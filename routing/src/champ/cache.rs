@@ -25,7 +25,10 @@ impl DataCache {
         }
     }
 
-    pub(super) fn keep(&mut self, sent_to: NodeId, datagram: Datagram) {
+    /// Newest first.
+pub(super) fn ids(&self) -> impl Iterator<Item = PacketId> { self.copies.iter().rev().map(|(_, copy)| copy.id()) }
+
+ pub(super) fn keep(&mut self, sent_to: NodeId, datagram: Datagram) {
         self.copies.push_back((sent_to, datagram));
         if self.copies.len() > self.capacity {
             self.copies.pop_front();

@@ -159,7 +159,9 @@ impl Router for Champ {
         self.buffer.held().chain(self.outbox.held()).collect()
     }
 
-    fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
+    fn spares(&self) -> Vec<PacketId> { self.cache.ids().collect() }
+
+ fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
         self.routes.list(now, self.id)
     }
 

@@ -43,9 +43,12 @@ impl Simulation {
             let works = self.oracle.is_route(&self.world, nodes, known);
             (route, works)
         };
-        let routes = nodes.get(usize::from(node))?.router.routes(self.now);
+        let inside = nodes.get(usize::from(node))?;
+        let routes = inside.router.routes(self.now);
         Some(NodeDetail {
             routes: routes.into_iter().map(judge).collect(),
+            held: inside.held().collect(),
+            spares: inside.router.spares(),
             signal: self.medium.signal(node),
         })
     }
