@@ -11,8 +11,12 @@ use crate::dock::{Dock, Tab};
 use crate::draft::Draft;
 use crate::export::Camera;
 use crate::files::{Dialog, Outcome};
+use crate::history::Sieve;
 use crate::palette::{self, Palette};
 use crate::{keys, toolbar, words};
+
+/// Where the theme and the text size are stored. The number is the version.
+const LOOK_KEY: &str = "look-1";
 
 /// The whole console.
 pub struct Console {
@@ -72,6 +76,12 @@ impl Console {
     }
 
     pub(crate) fn restore(&mut self, storage: &dyn eframe::Storage) {
+        if let Some((theme, zoom)) =
+            eframe::get_value::<(egui::ThemePreference, f32)>(storage, LOOK_KEY)
+        {
+            self.desk.ctx.set_theme(theme);
+            self.desk.ctx.set_zoom_factor(zoom.clamp(0.2, 5.0));
+        }
         self.dock.restore(storage);
         self.dock.reveal(Tab::Map);
     }
@@ -136,6 +146,16 @@ impl eframe::App for Console {
 
     fn save(&mut self, storage: &mut dyn eframe::Storage) {
         self.dock.save(storage);
+        let look = self
+            .desk
+            .ctx
+            .options(|options| (options.theme_preference, options.zoom_factor));
+        eframe::set_value(storage, LOOK_KEY, &look);
+    }
+
+    /// A plot that was zoomed in on one run would show nothing of the next.
+    fn persist_egui_memory(&self) -> bool {
+        false
     }
 }
 
@@ -151,9 +171,20 @@ fn status(ui: &mut Ui, desk: &mut Desk) {
                 ))
                 .strong(),
             );
-            ui.label(format!("{} in flight", summary.in_flight));
-            ui.label(format!("{lost} lost"));
-            ui.label(format!("{} salvaged", summary.salvaged));
+            for (count, name, sieve) in [
+                (summary.in_flight, "in flight", Sieve::InFlight),
+                (lost, "lost", Sieve::Lost),
+                (summary.salvaged, "salvaged", Sieve::Salvaged),
+            ] {
+                if ui
+                    .link(format!("{count} {name}"))
+                    .on_hover_text("List them")
+                    .clicked()
+                {
+                    desk.sieve = sieve;
+                    desk.requests.push(Request::Reveal(Tab::Packets));
+                }
+            }
             ui.separator();
         }
         if let Some(reached) = desk.run.speed_reached()

@@ -8,6 +8,7 @@ use hopbench_testbed::{Nanos, NodeId, PacketId, Scenario, Snapshot};
 
 use crate::dock::Tab;
 use crate::draft::Draft;
+use crate::history::Sieve;
 use crate::run::Run;
 
 /// Multiples of real time.
@@ -62,7 +63,7 @@ pub(crate) struct Notice {
 }
 
 pub(crate) struct Desk {
-    ctx: Context,
+    pub(crate) ctx: Context,
     pub(crate) run: Run,
     /// The same run under another protocol. It follows `run`, and is never ahead of it.
     pub(crate) rival: Option<Run>,
@@ -74,6 +75,8 @@ pub(crate) struct Desk {
     pub(crate) previous: Option<Draft>,
     pub(crate) speed: f64,
     pub(crate) selection: Selection,
+    /// Which packets are listed.
+    pub(crate) sieve: Sieve,
     /// The node that the run was last told to inspect. `None` until a node is selected.
     inspected: Option<NodeId>,
     pub(crate) notice: Option<Notice>,
@@ -91,6 +94,7 @@ impl Desk {
             previous: None,
             speed: 1.0,
             selection: Selection::default(),
+            sieve: Sieve::All,
             inspected: None,
             notice: None,
             requests: Vec::new(),

@@ -57,7 +57,7 @@ impl Tab {
                 "Link",
                 "RSSI over time at the selected node, or on the selected link",
             ),
-            Self::Node => ("Node", "The selected node's routes and neighbours"),
+            Self::Node => ("Node", "The selected node's queue, routes and neighbours"),
             Self::Packets => (
                 "Packets",
                 "Each hop, retry and salvage of any recent packet",

@@ -38,6 +38,10 @@ pub(crate) fn axis<'a>(hints: AxisHints<'a>, label: &str) -> AxisHints<'a> {
     hints
         .label(RichText::new(label).size(11.0))
         .label_spacing(0.0..=1.0)
+        .formatter(|mark, _| {
+            let decimals = (-(1.01 * mark.step_size).log10().floor()).max(0.0) as usize;
+            format!("{:.decimals$}", mark.value)
+        })
 }
 
 /// Ticks at round numbers, at least `spacing` points apart.

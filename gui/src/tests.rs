@@ -247,12 +247,29 @@ fn a_lost_packet_tells_where_and_why() {
     user.wait("the crash", |desk| !node(&desk.run, 6).up);
     user.run_to(2 * SECOND + SECOND / 10);
     assert_eq!(user.summary().dropped[&DropCause::NodeDown], 1);
-    user.press(Modifiers::NONE, Key::F6);
-    user.click("Lost");
+    user.click("1 lost");
     user.0.get_by_label_contains("lost at 6: node down").click();
     user.0.run_steps(3);
     user.0
         .get_by_label("Packet 6#1 of flow 1: lost at 6: node down");
+}
+
+#[test]
+fn a_packet_in_a_data_cache_leads_to_its_journey() {
+    for overrides in [
+        &[("medium", "packet"), ("routing.protocol", "champ")],
+        &[("medium", "packet"), ("routing.protocol", "dsr-full")],
+    ] {
+        let mut user = User::new("demo", overrides);
+        user.click("Map node 1");
+        // Ten packets a second have left node 0 since 0.5 s.
+        user.run_to(SECOND * 39 / 20);
+        user.wait("the pause", |desk| desk.run.phase == Phase::Paused);
+        user.press(Modifiers::NONE, Key::F5);
+        user.click("0#15");
+        user.0
+            .get_by_label_contains("Packet 0#15 of flow 0: delivered");
+    }
 }
 
 #[test]

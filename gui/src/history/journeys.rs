@@ -17,6 +17,28 @@ pub(crate) enum Fate {
     Lost { at: NodeId, cause: DropCause },
 }
 
+/// A choice among journeys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sieve {
+    All,
+    Lost,
+    Salvaged,
+    Retried,
+    InFlight,
+}
+
+impl Sieve {
+    pub(crate) fn passes(self, journey: &Journey) -> bool {
+        match self {
+            Self::All => true,
+            Self::Lost => matches!(journey.fate, Fate::Lost { .. }),
+            Self::Salvaged => journey.salvaged,
+            Self::Retried => journey.retried,
+            Self::InFlight => journey.fate == Fate::InFlight,
+        }
+    }
+}
+
 pub(crate) struct Journey {
     pub(crate) packet: PacketId,
     pub(crate) flow: usize,

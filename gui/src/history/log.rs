@@ -12,7 +12,7 @@ pub(crate) enum Topic {
     Routing,
     Losses,
     Actions,
-    Packets,
+    Detail,
     Frames,
 }
 
@@ -22,7 +22,7 @@ impl Topic {
         Self::Routing,
         Self::Losses,
         Self::Actions,
-        Self::Packets,
+        Self::Detail,
         Self::Frames,
     ];
 
@@ -36,7 +36,8 @@ impl Topic {
             | What::Consumed { .. }
             | What::Echoed { .. }
             | What::Routed { .. }
-            | What::RouteChosen { .. } => Self::Packets,
+            | What::LinkRemoved { .. }
+            | What::RouteChosen { .. } => Self::Detail,
             What::Transmitted { .. } => Self::Frames,
             _ => Self::Routing,
         }
@@ -49,7 +50,10 @@ impl Topic {
             Self::Routing => ("Routing", "Requests, replies, cache updates and salvages"),
             Self::Losses => ("Drops", "Packets given up"),
             Self::Actions => ("Actions", "Commands, scripted or given by hand"),
-            Self::Packets => ("Data", "Every packet sent, forwarded and delivered"),
+            Self::Detail => (
+                "Detail",
+                "Every packet sent, forwarded and delivered, and every link forgotten",
+            ),
             Self::Frames => ("Frames", "Every frame on the air"),
         }
     }

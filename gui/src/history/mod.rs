@@ -7,9 +7,9 @@ mod series;
 
 use std::collections::{BTreeMap, VecDeque};
 
-use hopbench_testbed::{Command, Event, Nanos, NodeId, Snapshot, Summary, What};
+use hopbench_testbed::{Command, Event, Nanos, NodeId, PacketId, Snapshot, Summary, What};
 
-pub(crate) use self::journeys::{Fate, Journey, Journeys};
+pub(crate) use self::journeys::{Fate, Journey, Journeys, Sieve};
 pub(crate) use self::links::{Links, Mark, pair};
 pub(crate) use self::log::{Log, Topic};
 pub(crate) use self::series::{METRICS, Metric, Series};
@@ -26,7 +26,7 @@ pub(crate) struct Route {
 
 /// A data packet handed to a MAC.
 pub(crate) struct Hop {
-    pub(crate) packet: hopbench_testbed::PacketId,
+    pub(crate) packet: PacketId,
     pub(crate) flow: usize,
     pub(crate) from: NodeId,
     pub(crate) to: NodeId,

@@ -2,7 +2,7 @@
 
 use egui::{Align2, Color32, Ui};
 use egui_plot::{HLine, LineStyle, MarkerShape, PlotUi, Points};
-use hopbench_testbed::{LinkReading, NodeId};
+use hopbench_testbed::{LinkReading, Nanos, NodeId};
 
 use super::{Panel, controls};
 use crate::desk::{Desk, Selection};
@@ -12,8 +12,11 @@ use crate::palette::Palette;
 use crate::plot;
 use crate::words::seconds;
 
-/// Of a node's neighbours, those heard last.
+/// A node with more neighbours shows only this many.
 const MOST_CURVES: usize = 6;
+
+/// Neighbours heard within this time come first.
+const RECENT: Nanos = 10_000_000_000;
 
 /// A curve is not drawn across a longer silence.
 const SILENCE_S: f64 = 3.0;
@@ -81,7 +84,7 @@ impl Panel for Link {
                         plot,
                         [names_s, level],
                         Align2::LEFT_BOTTOM,
-                        &format!("  {name} {level:.0} dBm"),
+                        &format!("  {name}: {level:.0} dBm"),
                         color,
                     );
                 }
@@ -140,10 +143,7 @@ fn curves(desk: &Desk) -> Vec<(NodeId, NodeId)> {
     let mut heard: Vec<_> = readings(desk).iter().collect();
     // In coarse steps, or the choice would change with every frame.
     heard.sort_by_key(|link| {
-        std::cmp::Reverse((
-            desk.run.now() - link.updated_ns < 10_000_000_000,
-            link.works,
-        ))
+        std::cmp::Reverse((desk.run.now() < link.updated_ns + RECENT, link.works))
     });
     let mut curves: Vec<_> = heard
         .iter()

@@ -1,16 +1,19 @@
-//! Inside one node: its routes, its neighbours and its queue.
+//! Inside one node: its queue, data cache, routes and neighbours.
 
 use egui::{Grid, RichText, ScrollArea, Ui};
-use hopbench_testbed::{CachedRoute, LinkState, NodeState};
+use hopbench_testbed::{CachedRoute, LinkState, NodeId, NodeState, PacketId};
 
 use super::{Panel, controls};
-use crate::desk::Desk;
+use crate::desk::{Desk, Request};
+use crate::dock::Tab;
 use crate::export::{Table, cells};
 use crate::palette::Palette;
 use crate::words;
 
 /// A link cache on a large network holds more than anyone reads. The export has them all.
 const MOST_ROUTES: usize = 100;
+
+const MOST_PACKETS: usize = 8;
 
 pub(super) struct Node;
 
@@ -32,8 +35,14 @@ impl Panel for Node {
                 .on_hover_text("Packets in its MAC");
         });
         controls::flow(ui, &desk.run, node);
-        let mut clicked = None;
+        let (mut clicked, mut packet) = (None, None);
         ScrollArea::both().auto_shrink(false).show(ui, |ui| {
+            if let Some(detail) = desk.run.detail(node) {
+                let tip = "Data packets in its queue, then those that wait for a route";
+                packet = show_packets(ui, "Waiting", tip, &detail.held);
+                let tip = "Packets passed on that it could send again, newest first";
+                packet = show_packets(ui, "Data cache", tip, &detail.spares).or(packet);
+            }
             let routes = desk
                 .run
                 .detail(node)
@@ -53,6 +62,10 @@ impl Panel for Node {
                 });
         });
         desk.selection.peer = clicked.or(desk.selection.peer);
+        if packet.is_some() {
+            desk.selection.packet = packet;
+            desk.requests.push(Request::Reveal(Tab::Packets));
+        }
     }
 
     fn table(&self, desk: &Desk) -> Option<Table> {
@@ -68,6 +81,24 @@ impl Panel for Node {
             rows,
         ))
     }
+}
+
+/// One line, however many there are. Returns the packet that was clicked.
+fn show_packets(ui: &mut Ui, name: &str, tip: &str, packets: &[PacketId]) -> Option<PacketId> {
+    ui.horizontal(|ui| {
+        ui.label(format!("{name}: {}", packets.len()))
+            .on_hover_text(tip);
+        let shown = packets.iter().take(MOST_PACKETS);
+        let clicked = shown
+            .filter(|&&id| ui.link(words::packet(id)).clicked())
+            .copied()
+            .min();
+        if packets.len() > MOST_PACKETS {
+            ui.weak("…");
+        }
+        clicked
+    })
+    .inner
 }
 
 fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)]) {
@@ -121,7 +152,7 @@ fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)]) {
 }
 
 /// Returns the neighbour that was clicked.
-fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<hopbench_testbed::NodeId> {
+fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<NodeId> {
     let (palette, mut clicked) = (Palette::of(ui), None);
     let level = |value: Option<f32>| value.map(|value| format!("{value:.1}")).unwrap_or_default();
     Grid::new("neighbours").striped(true).show(ui, |ui| {

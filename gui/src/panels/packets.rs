@@ -5,24 +5,21 @@ use egui::{Color32, ScrollArea, Ui};
 use super::{Panel, events};
 use crate::desk::Desk;
 use crate::export::{Table, cells, optional};
-use crate::history::{Fate, Journey};
+use crate::history::{Fate, Journey, Sieve};
 use crate::palette::Palette;
 use crate::plot;
 use crate::words::{self, millis, seconds};
 
-type Sieve = (&'static str, fn(&Journey) -> bool);
-
-const SIEVES: [Sieve; 5] = [
-    ("All", |_| true),
-    ("Lost", |journey| matches!(journey.fate, Fate::Lost { .. })),
-    ("Salvaged", |journey| journey.salvaged),
-    ("Retried", |journey| journey.retried),
-    ("In flight", |journey| journey.fate == Fate::InFlight),
+const SIEVES: [(Sieve, &str); 5] = [
+    (Sieve::All, "All"),
+    (Sieve::Lost, "Lost"),
+    (Sieve::Salvaged, "Salvaged"),
+    (Sieve::Retried, "Retried"),
+    (Sieve::InFlight, "In flight"),
 ];
 
 #[derive(Default)]
 pub(super) struct Packets {
-    sieve: usize,
     only_selected: bool,
 }
 
@@ -31,8 +28,8 @@ impl Panel for Packets {
         let palette = Palette::of(ui);
         ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().item_spacing.x = 3.0;
-            for (index, (name, _)) in SIEVES.iter().enumerate() {
-                ui.selectable_value(&mut self.sieve, index, *name);
+            for (sieve, name) in SIEVES {
+                ui.selectable_value(&mut desk.sieve, sieve, name);
             }
             ui.separator();
             ui.toggle_value(
@@ -161,7 +158,7 @@ impl Packets {
         };
         (desk.run.history.journeys.iter())
             .filter(|journey| {
-                SIEVES[self.sieve].1(journey) && (!self.only_selected || is_near(journey))
+                desk.sieve.passes(journey) && (!self.only_selected || is_near(journey))
             })
             .collect()
     }

@@ -8,7 +8,7 @@ use egui::{
     Painter, Popup, PopupCloseBehavior, Pos2, Rect, Response, RichText, Sense, Stroke, Ui, Vec2,
 };
 use hopbench_testbed::control::Phase;
-use hopbench_testbed::{Command, NodeId, Snapshot};
+use hopbench_testbed::{Command, NodeId, PacketId, Snapshot};
 
 pub(super) use self::camera::Camera;
 pub(super) use self::scene::Scene;
@@ -232,7 +232,7 @@ fn touch_ground(
     scene: &Scene<'_>,
     run: &Run,
     selection: &mut Selection,
-) -> Option<hopbench_testbed::PacketId> {
+) -> Option<PacketId> {
     let pointer = response.hover_pos();
     let edge = pointer.and_then(|at| nearest_edge(scene, at));
     let packet = pointer.filter(|_| response.clicked() && run.phase != Phase::Running);
@@ -264,6 +264,7 @@ fn touch_ground(
 /// A context menu that stays open while a number in it is edited.
 fn menu(response: &Response, contents: impl FnOnce(&mut Ui)) {
     Popup::context_menu(response)
+        .style(egui::style::StyleModifier::default())
         .close_behavior(PopupCloseBehavior::CloseOnClickOutside)
         .show(contents);
 }

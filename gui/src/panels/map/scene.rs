@@ -20,7 +20,7 @@ const ACTIVE: Nanos = 2_000_000_000;
 /// A hop takes milliseconds, which no eye can follow. These are the wall times given to a hop and
 /// to a flash, in seconds.
 const HOP_S: f64 = 0.22;
-const FLASH_S: f64 = 2.5;
+const FLASH_S: f64 = 4.0;
 
 /// Above this speed, animations are shortened instead of reaching ever further back.
 const FASTEST: f64 = 2.0;
@@ -281,7 +281,10 @@ impl<'a> Scene<'a> {
         // The latest of each kind at each node.
         let mut captions = BTreeMap::new();
         for event in &self.run.history.flashes {
-            let age = self.age(event.time_ns, FLASH_S);
+            let age = self.age(
+                event.time_ns,
+                FLASH_S / if self.is_crowded { 3.0 } else { 1.0 },
+            );
             let Some(at) = self.place(event.node).filter(|_| age < 1.0) else {
                 continue;
             };
