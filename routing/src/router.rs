@@ -134,7 +134,9 @@ pub trait Router: Send {
     fn held(&self) -> Vec<PacketId>;
 
     /// The data packets that it has passed on and keeps a spare copy of, newest first.
-    fn spares(&self) -> Vec<PacketId> { Vec::new() }
+    fn spares(&self) -> Vec<PacketId> {
+        Vec::new()
+    }
 
     /// Its cache or table.
     fn routes(&self, now: Nanos) -> Vec<CachedRoute>;

@@ -26,9 +26,11 @@ impl DataCache {
     }
 
     /// Newest first.
-pub(super) fn ids(&self) -> impl Iterator<Item = PacketId> { self.copies.iter().rev().map(|(_, copy)| copy.id()) }
+    pub(super) fn ids(&self) -> impl Iterator<Item = PacketId> {
+        self.copies.iter().rev().map(|(_, copy)| copy.id())
+    }
 
- pub(super) fn keep(&mut self, sent_to: NodeId, datagram: Datagram) {
+    pub(super) fn keep(&mut self, sent_to: NodeId, datagram: Datagram) {
         self.copies.push_back((sent_to, datagram));
         if self.copies.len() > self.capacity {
             self.copies.pop_front();

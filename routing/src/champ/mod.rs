@@ -159,9 +159,11 @@ impl Router for Champ {
         self.buffer.held().chain(self.outbox.held()).collect()
     }
 
-    fn spares(&self) -> Vec<PacketId> { self.cache.ids().collect() }
+    fn spares(&self) -> Vec<PacketId> {
+        self.cache.ids().collect()
+    }
 
- fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
+    fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
         self.routes.list(now, self.id)
     }
 

@@ -39,9 +39,11 @@ impl DataCache {
         self.capacity > 0
     }
 
-    pub(super) fn ids(&self) -> impl Iterator<Item = PacketId> { self.spares.iter().map(|spare| spare.packet.ip.id()) }
+    pub(super) fn ids(&self) -> impl Iterator<Item = PacketId> {
+        self.spares.iter().map(|spare| spare.packet.ip.id())
+    }
 
- pub(super) fn keep(&mut self, packet: &Packet) {
+    pub(super) fn keep(&mut self, packet: &Packet) {
         if self.is_on() {
             let old = self
                 .spares

@@ -153,9 +153,11 @@ impl Router for Dsr {
             .collect()
     }
 
-    fn spares(&self) -> Vec<PacketId> { self.data_cache.ids().collect() }
+    fn spares(&self) -> Vec<PacketId> {
+        self.data_cache.ids().collect()
+    }
 
- fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
+    fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
         let mut routes = self.cache.routes(now);
         routes.extend(
             self.map

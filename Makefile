@@ -1,0 +1,39 @@
+# `make run` and `make test` do all the set-up on Debian or Ubuntu, given Rust.
+
+FEATURES :=
+
+BUILD_PACKAGES := build-essential pkg-config
+# The console loads these when it starts.
+WINDOW_PACKAGES := libegl1 libgl1 libgl1-mesa-dri libx11-xcb1 libxcursor1 libxi6 \
+	libxkbcommon-x11-0 libxrandr2
+TEST_PACKAGES := xauth xdotool xvfb
+
+FUZZ_SECONDS := 60
+
+.PHONY: run test lint fuzz build-packages test-packages
+
+run: build-packages
+	@scripts/install-packages $(WINDOW_PACKAGES)
+	cargo run --release --locked --features '$(FEATURES)' -- $(ARGS)
+
+# With the variable, a test whose tool is missing fails instead of skipping.
+test: test-packages
+	HOPBENCH_TEST_TOOLS=1 cargo test --workspace --locked --features '$(FEATURES)'
+
+lint: build-packages
+	cargo fmt --all --check
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
+	cargo clippy --workspace --all-targets --locked --features '$(FEATURES)' -- -D warnings
+	cargo clippy --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
+
+# Sanitizers need nightly Rust, and the code under test has no `unsafe`.
+fuzz: build-packages
+	cargo fuzz --version >/dev/null 2>&1 || cargo install cargo-fuzz --locked
+	cargo fuzz run --sanitizer none mac -- -max_total_time=$(FUZZ_SECONDS)
+	cargo fuzz run --sanitizer none routing -- -max_total_time=$(FUZZ_SECONDS)
+
+build-packages:
+	@scripts/install-packages $(BUILD_PACKAGES)
+
+test-packages:
+	@scripts/install-packages $(BUILD_PACKAGES) $(WINDOW_PACKAGES) $(TEST_PACKAGES)

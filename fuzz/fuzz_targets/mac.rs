@@ -1,0 +1,54 @@
+//! Any frames, heard by a station that has packets of its own to send.
+
+#![no_main]
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use hopbench_mac::{Airtime, Config, Frame, Level, Mac, Msdu, Nanos, Priority, Rate, Timing};
+
+struct Modem;
+
+impl Airtime for Modem {
+    fn airtime(&self, psdu_octets: usize, _rate: Rate) -> Nanos {
+        8_000 * psdu_octets as Nanos
+    }
+
+    fn max_psdu_octets(&self) -> usize {
+        4095
+    }
+}
+
+libfuzzer_sys::fuzz_target!(|heard: Vec<(u16, f32, Vec<u8>)>| {
+    let mut config = Config::new(Timing::wavelan(), Arc::new(Modem));
+    (config.promiscuous, config.rts_threshold_octets) = (true, Some(0));
+    let (mut mac, mut now) = (Mac::new(0, config, 1), 0);
+    for (pause_us, rssi_db, mut psdu) in heard {
+        let _ = Frame::parse(&psdu);
+        let msdu = Msdu {
+            to: Some(1),
+            priority: Priority::Data,
+            packet: Bytes::new(),
+            tag: 0,
+        };
+        let _ = mac.enqueue(now, msdu);
+        now += 1_000 * Nanos::from(pause_us);
+        while let Some(due) = mac.poll_timeout().filter(|&due| due <= now) {
+            mac.handle_timeout(due);
+        }
+        // With a true FCS the octets reach the rest of the parser.
+        psdu.extend(crc32fast::hash(&psdu).to_le_bytes());
+        if let Ok(frame) = Frame::parse(&psdu) {
+            assert_eq!(Frame::parse(&frame.emit()).as_ref(), Ok(&frame));
+            mac.handle_frame(
+                now,
+                &frame,
+                Level {
+                    rssi_db,
+                    noise_db: -90.0,
+                },
+            );
+        }
+        while mac.poll_event().is_some() {}
+    }
+});
