@@ -1,10 +1,13 @@
 //! Our own DSR options. Their types tell a node that does not know them to skip them. They name
 //! nodes by number, in two octets.
+//!
+//! Wireshark takes an unknown option to be empty, and reads its body as further options. So a body
+//! begins with two octets that look like the header of a PadN option around the rest.
 
 use smallvec::SmallVec;
 
 use super::path::{MAX_NODES, Path};
-use super::wire::{checked, put_option};
+use super::wire::{PAD_N, checked, put_option};
 use crate::wire::Reader;
 use crate::{NodeId, PacketId, ParseError};
 
@@ -21,7 +24,7 @@ const REJOIN: u8 = 25;
 const THOROUGH: u8 = 26;
 
 // What fits in one option.
-const MAX_NOTIFIED: usize = 127;
+const MAX_NOTIFIED: usize = 126;
 const MAX_LOST: usize = 63;
 
 /// In one packet.
@@ -67,6 +70,9 @@ pub(super) struct Extensions {
 impl Extensions {
     /// Options of other types are skipped.
     pub(super) fn parse(&mut self, option: u8, mut body: Reader<'_>) -> Result<(), ParseError> {
+        if (REFERENCE_LIST..=THOROUGH).contains(&option) && !body.is_empty() {
+            let _padding: [u8; 2] = body.array()?;
+        }
         let notice = match option {
             CONFIRM => Notice::Confirm(read_part(body)?),
             ROUTE_OK => Notice::RouteOk(read_part(body)?),
@@ -140,10 +146,10 @@ impl Extensions {
             }
         }
         if !self.trail.is_empty() {
-            put_option(out, TRAIL, |out| out.extend_from_slice(&self.trail));
+            put_padded(out, TRAIL, |out| out.extend_from_slice(&self.trail));
         }
         if let Some(survey) = &self.survey {
-            put_option(out, SURVEY, |out| {
+            put_padded(out, SURVEY, |out| {
                 out.extend(survey.path[0].to_be_bytes());
                 for (reading, node) in survey.readings.iter().zip(&survey.path[1..]) {
                     out.extend(reading.iter().chain(&node.to_be_bytes()));
@@ -183,7 +189,14 @@ fn read_part(body: Reader<'_>) -> Result<Path, ParseError> {
 }
 
 fn put_numbers(out: &mut Vec<u8>, option: u8, numbers: &[u16]) {
-    put_option(out, option, |out| {
+    if numbers.is_empty() {
+        return put_option(out, option, |_| {});
+    }
+    put_padded(out, option, |out| {
         out.extend(numbers.iter().flat_map(|number| number.to_be_bytes()))
     });
+}
+
+fn put_padded(out: &mut Vec<u8>, option: u8, body: impl FnOnce(&mut Vec<u8>)) {
+    put_option(out, option, |out| put_option(out, PAD_N, body));
 }

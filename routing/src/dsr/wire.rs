@@ -11,7 +11,7 @@ use crate::{BROADCAST, Datagram, Kind, NodeId, PacketId, ParseError};
 const IP_PROTOCOL: u8 = 48;
 const FLOW_STATE_FLAG: u8 = 0x80;
 
-const PAD_N: u8 = 0;
+pub(super) const PAD_N: u8 = 0;
 const ROUTE_REQUEST: u8 = 1;
 const ROUTE_REPLY: u8 = 2;
 const ROUTE_ERROR: u8 = 3;

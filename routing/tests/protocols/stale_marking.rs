@@ -38,6 +38,8 @@ fn messages(net: &Net) -> Vec<String> {
             .as_chunks()
             .0
             .iter()
+            // The header of the padding.
+            .skip(1)
             .map(|&number| u16::from_be_bytes(number))
             .collect();
         format!("{} {name} {}", letters(&[sent.from]), letters(&named))
