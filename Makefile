@@ -6,7 +6,7 @@ BUILD_PACKAGES := build-essential pkg-config
 # The console loads these when it starts.
 WINDOW_PACKAGES := libegl1 libgl1 libgl1-mesa-dri libx11-xcb1 libxcursor1 libxi6 \
 	libxkbcommon-x11-0 libxrandr2
-TEST_PACKAGES := xauth xdotool xvfb
+TEST_PACKAGES := tshark xauth xdotool xvfb
 
 FUZZ_SECONDS := 60
 

@@ -25,7 +25,7 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
                 "{reason}: running {} headless",
                 scenario.name()
             ));
-            run::headless(&scenario, false)
+            run::headless(&scenario, &run::Outputs::default())
         }
     }
 }

@@ -4,6 +4,8 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
+use hopbench_testbed::run_dir;
+
 #[derive(Debug)]
 pub(crate) enum Failure {
     /// The arguments or an input file are at fault: status 2.
@@ -38,6 +40,15 @@ impl Failure {
 impl From<hopbench_phy::Error> for Failure {
     fn from(error: hopbench_phy::Error) -> Self {
         Self::BadInput(error.to_string())
+    }
+}
+
+impl From<run_dir::Error> for Failure {
+    fn from(error: run_dir::Error) -> Self {
+        match error {
+            run_dir::Error::Unwritable(message) => Self::Failed(message),
+            other => Self::BadInput(other.to_string()),
+        }
     }
 }
 

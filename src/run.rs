@@ -1,5 +1,7 @@
 //! `hopbench run`: a scenario to its end, without a window.
 
+use std::path::PathBuf;
+
 use hopbench_testbed::{FlowSummary, Scenario, Simulation, Summary};
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -15,17 +17,29 @@ const MOST_FLOWS_SHOWN: usize = 10;
 pub(crate) struct Args {
     #[command(flatten)]
     scenario: scenario::Args,
+    #[command(flatten)]
+    outputs: Outputs,
+}
+
+#[derive(Debug, Default, clap::Args)]
+pub(crate) struct Outputs {
+    /// Write a run directory here: settings, figures, events and captures. It must be new or empty
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
     /// Print the figures as one JSON object
     #[arg(long)]
     json: bool,
 }
 
 pub(crate) fn run(args: &Args) -> Result<(), Failure> {
-    headless(&args.scenario.open()?, args.json)
+    headless(&args.scenario.open()?, &args.outputs)
 }
 
-pub(crate) fn headless(scenario: &Scenario, json: bool) -> Result<(), Failure> {
+pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Failure> {
     let mut simulation = Simulation::new(scenario);
+    if let Some(path) = &outputs.out {
+        simulation.keep(path)?;
+    }
     let seconds = scenario.duration().div_ceil(NANOS_PER_SECOND);
     // The bar shows only on a terminal.
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} s simulated, {eta} left");
@@ -33,10 +47,14 @@ pub(crate) fn headless(scenario: &Scenario, json: bool) -> Result<(), Failure> {
     for second in 1..=seconds {
         simulation.run_until(second * NANOS_PER_SECOND, |_| {});
         bar.inc(1);
+        if simulation.kept().is_some_and(|kept| kept.fault.is_some()) {
+            break;
+        }
     }
     bar.finish_and_clear();
+    simulation.close()?;
     let summary = simulation.summary();
-    scenario::print(&match json {
+    scenario::print(&match outputs.json {
         true => serde_json::to_string(&summary).expect("every key is a name") + "\n",
         false => describe(&summary),
     })

@@ -21,6 +21,13 @@ pub enum LinkType {
     Ieee802154Tap,
 }
 
+/// Which way a frame passed the node that captured it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Direction {
+    Received = 1,
+    Sent = 2,
+}
+
 /// One frame to record.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -38,6 +45,8 @@ pub struct Packet<'a> {
     /// Signal power, if the frame was received. Both headers call it dBm; from a radio that is
     /// not calibrated it is dBFS.
     pub rssi_db: Option<f32>,
+    pub(crate) noise_db: Option<f32>,
+    pub(crate) direction: Option<Direction>,
 }
 
 impl<'a> Packet<'a> {
@@ -50,6 +59,8 @@ impl<'a> Packet<'a> {
             fcs_octets: 4,
             fcs_ok: true,
             rssi_db: None,
+            noise_db: None,
+            direction: None,
         }
     }
 }
@@ -64,6 +75,12 @@ pub struct Writer<W: Write> {
 impl<W: Write> Writer<W> {
     /// Writes the file's header.
     pub fn new(sink: W, link: LinkType) -> io::Result<Self> {
+        Self::named(sink, link, None)
+    }
+
+    pub(crate) fn named(sink: W, link: LinkType, name: Option<&str>) -> io::Result<Self> {
+        let resolution = InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO);
+        let name = name.map(|name| InterfaceDescriptionOption::IfName(name.into()));
         let mut pcapng = PcapNgWriter::new(sink).map_err(io_error)?;
         let interface = InterfaceDescriptionBlock {
             linktype: match link {
@@ -71,9 +88,7 @@ impl<W: Write> Writer<W> {
                 LinkType::Ieee802154Tap => DataLink::IEEE802_15_4_TAP,
             },
             snaplen: 0,
-            options: vec![InterfaceDescriptionOption::IfTsResol(
-                InterfaceTsResolution::NANO,
-            )],
+            options: [resolution].into_iter().chain(name).collect(),
         };
         pcapng.write_pcapng_block(interface).map_err(io_error)?;
         Ok(Self {
@@ -88,7 +103,8 @@ impl<W: Write> Writer<W> {
         // Both headers begin with a version of 0, a spare octet and their own length.
         self.data.clear();
         self.data.extend([0; 4]);
-        let mut options = Vec::new();
+        let flags = packet.direction.map(|direction| direction as u32);
+        let mut options = Vec::from_iter(flags.map(EnhancedPacketOption::Flags));
         match self.link {
             LinkType::Radiotap => {
                 let rate = radiotap_rate(packet.rate_mbps);
@@ -116,7 +132,11 @@ impl<W: Write> Writer<W> {
 
     /// Flushes the sink.
     pub fn flush(&mut self) -> io::Result<()> {
-        self.pcapng.get_mut().flush()
+        self.sink().flush()
+    }
+
+    pub(crate) fn sink(&mut self) -> &mut W {
+        self.pcapng.get_mut()
     }
 }
 
@@ -132,12 +152,18 @@ fn radiotap_fields(packet: &Packet<'_>, rate: Option<u8>, out: &mut Vec<u8>) {
     const FLAGS: u32 = 1;
     const RATE: u32 = 2;
     const ANTENNA_SIGNAL: u32 = 5;
+    const ANTENNA_NOISE: u32 = 6;
     const FLAG_FCS_AT_END: u8 = 0x10;
     const FLAG_BAD_FCS: u8 = 0x40;
 
     let flags = FLAG_FCS_AT_END | if packet.fcs_ok { 0 } else { FLAG_BAD_FCS };
-    let signal = packet.rssi_db.map(|db| db.round() as i8 as u8);
-    let fields = [(FLAGS, Some(flags)), (RATE, rate), (ANTENNA_SIGNAL, signal)];
+    let level = |db: Option<f32>| db.map(|db| db.round() as i8 as u8);
+    let fields = [
+        (FLAGS, Some(flags)),
+        (RATE, rate),
+        (ANTENNA_SIGNAL, level(packet.rssi_db)),
+        (ANTENNA_NOISE, level(packet.noise_db)),
+    ];
     let present = fields.map(|(bit, value)| u32::from(value.is_some()) << bit);
     out.extend(present.iter().sum::<u32>().to_le_bytes());
     out.extend(fields.iter().filter_map(|(_, value)| *value));

@@ -1,15 +1,19 @@
 //! A run on a thread of its own, paced to the wall clock: orders go down, and updates come up.
 
+mod keeping;
+
 use std::collections::VecDeque;
 use std::io;
+use std::path::PathBuf;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError, bounded, select};
 
+use self::keeping::Keeping;
 use crate::{
     Command, Event, Nanos, NodeDetail, NodeId, Scenario, ScenarioError, Simulation, Snapshot,
-    Summary, nanos, seconds,
+    Summary, nanos, run_dir, seconds,
 };
 
 /// An update falls on every multiple of this, so that plots are the same at any speed.
@@ -44,6 +48,10 @@ pub enum Order {
     Command(Command),
     /// Put this node's detail in the updates.
     Inspect(NodeId),
+    /// Write the whole run to a new [run directory](run_dir), until it ends. On radios this must
+    /// come before the run starts. In virtual time it may come at any moment, also after the end:
+    /// the run then stands still while its past is computed again.
+    Keep(PathBuf),
 }
 
 /// Whether a [`Session`]'s time moves.
@@ -76,6 +84,29 @@ pub struct Update {
     pub summary: Summary,
     /// The inspected node. While updates come faster than a display can show them, most lack it.
     pub detail: Option<(NodeId, NodeDetail)>,
+    /// The run directory, once one was ordered. A refusal shows as its fault.
+    pub kept: Option<run_dir::Status>,
+}
+
+impl Update {
+    /// One that was read from a run directory.
+    pub(crate) fn stored(
+        phase: Phase,
+        events: Vec<Event>,
+        snapshot: Snapshot,
+        summary: Summary,
+    ) -> Self {
+        Self {
+            phase,
+            events,
+            commands: Vec::new(),
+            refusals: Vec::new(),
+            snapshot,
+            summary,
+            detail: None,
+            kept: None,
+        }
+    }
 }
 
 /// A [`Simulation`] that runs beside its caller. It starts paused, and ends when dropped.
@@ -97,7 +128,12 @@ impl Session {
         let scenario = scenario.clone();
         let thread = std::thread::Builder::new()
             .name("simulation".into())
-            .spawn(move || Driver::new(&scenario).serve(&orders, &update_sender, wake))?;
+            .spawn(move || {
+                let mut driver = Driver::new(&scenario);
+                driver.serve(&orders, &update_sender, wake);
+                // Nobody is left to hear of a fault.
+                let _ = driver.simulation.close();
+            })?;
         Ok(Self {
             orders: Some(order_sender),
             updates,
@@ -157,6 +193,7 @@ struct Driver {
     events: Vec<Event>,
     commands: Vec<(Nanos, Command)>,
     refusals: Vec<ScenarioError>,
+    keeping: Keeping,
 }
 
 impl Driver {
@@ -173,13 +210,18 @@ impl Driver {
             events: Vec::new(),
             commands: Vec::new(),
             refusals: Vec::new(),
+            keeping: Keeping::new(scenario),
         }
     }
 
     /// Returns when the session is dropped.
-    fn serve(mut self, orders: &Receiver<Order>, updates: &Sender<Update>, wake: impl Fn()) {
+    fn serve(&mut self, orders: &Receiver<Order>, updates: &Sender<Update>, wake: impl Fn()) {
         loop {
-            let on_time = self.advance();
+            let on_time = self.keeping.catch_up(&mut self.simulation) && self.advance();
+            if self.phase() == Phase::Ended {
+                // A fault shows in the update.
+                let _ = self.simulation.close();
+            }
             let update = self.update();
             let mut obeyed = false;
             loop {
@@ -195,7 +237,7 @@ impl Driver {
             wake();
 
             let rest = match self.phase() {
-                _ if obeyed => Duration::ZERO,
+                _ if obeyed || self.keeping.is_behind() => Duration::ZERO,
                 Phase::Running if on_time => FRAME,
                 Phase::Running => Duration::ZERO,
                 Phase::Paused | Phase::Ended => Duration::MAX,
@@ -240,6 +282,7 @@ impl Driver {
             Order::RunTo(goal) => self.pace = Pace::Until(goal),
             Order::Stop => self.end = now,
             Order::Inspect(node) => self.inspected = Some(node),
+            Order::Keep(path) => self.keeping.start(&mut self.simulation, path),
             Order::Command(command) => {
                 let time = match self.pace {
                     Pace::Until(goal) if goal < self.end => goal,
@@ -298,6 +341,7 @@ impl Driver {
             };
             match outcome {
                 Ok(()) => {
+                    self.keeping.remember(now, &command);
                     self.commands.push((now, command));
                     // So that a paused run shows the effect.
                     self.run_until(now + 1);
@@ -320,6 +364,7 @@ impl Driver {
             refusals: std::mem::take(&mut self.refusals),
             snapshot: self.simulation.snapshot(),
             summary: self.simulation.summary(),
+            kept: self.keeping.status(&self.simulation),
             detail: (self.inspected.filter(|_| wants_detail))
                 .and_then(|node| Some((node, self.simulation.inspect(node)?))),
         }

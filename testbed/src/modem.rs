@@ -57,6 +57,16 @@ impl Modem {
         }
     }
 
+    /// The bit rate on the air, at the channel's real width.
+    pub(crate) fn rate_mbps(&self, rate: Rate) -> f64 {
+        let scale = self.sample_rate_hz / 20e6;
+        match (&self.waveform, rate) {
+            (Waveform::Ofdm { basic, .. }, Rate::Basic) => f64::from(basic.mbps()) * scale,
+            (Waveform::Ofdm { data, .. }, Rate::Data) => f64::from(data.mbps()) * scale,
+            (Waveform::Gfsk(config), _) => config.symbol_rate_hz / 1e6,
+        }
+    }
+
     pub(crate) fn transmitter(&self, rate: Rate) -> Box<dyn Transmitter> {
         match (&self.waveform, rate) {
             (Waveform::Ofdm { basic, .. }, Rate::Basic) => Box::new(ofdm::Transmitter::new(*basic)),

@@ -104,6 +104,14 @@ impl Radio {
             audible_mw: from_db(audible_dbm),
         })
     }
+
+    pub(crate) fn rate_mbps(&self, rate: Rate) -> f64 {
+        match (&self.modem, rate) {
+            (Some(modem), _) => modem.rate_mbps(rate),
+            (None, Rate::Basic) => 1.0,
+            (None, Rate::Data) => 2.0,
+        }
+    }
 }
 
 fn tenths(value: f64) -> f64 {

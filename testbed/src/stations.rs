@@ -1,9 +1,12 @@
 //! All the nodes of a simulation, with their deadlines.
 
-use hopbench_mac::{Frame, Level};
-use hopbench_routing::Router;
+use hopbench_mac::{Frame, FrameError, Level, Rate};
+use hopbench_phy as phy;
+use hopbench_routing::{Datagram, Router};
 
+use crate::medium::Transmission;
 use crate::node::{Node, Outputs};
+use crate::tape::{Call, Entry, Measured, Reception, Tape};
 use crate::timers::Timers;
 use crate::{Nanos, NodeId};
 
@@ -18,13 +21,15 @@ struct Ear {
     attentive: bool,
 }
 
-/// Every call leaves the node's deadlines up to date, and its outputs in `outputs`.
+/// Every call leaves the node's deadlines up to date, and its outputs in `outputs`. Nothing else
+/// may reach a node, since a replay repeats only what is on the `tape`.
 pub(crate) struct Stations {
     nodes: Vec<Node>,
     ears: Vec<Ear>,
     pub(crate) mac_timers: Timers,
     pub(crate) router_timers: Timers,
     pub(crate) outputs: Outputs,
+    pub(crate) tape: Option<Tape>,
 }
 
 impl Stations {
@@ -36,6 +41,7 @@ impl Stations {
             mac_timers: Timers::new(count),
             router_timers: Timers::new(count),
             outputs: Vec::new(),
+            tape: None,
         };
         (0..count).for_each(|index| stations.call_router(index as NodeId, 0, |_| {}));
         stations
@@ -45,8 +51,10 @@ impl Stations {
         &self.nodes
     }
 
-    /// Puts a new node in place of the one with its number, and returns that.
-    pub(crate) fn replace(&mut self, node: Node) -> Node {
+    /// Puts a blank node, the `boot`th made, in place of the one with its number, and returns that.
+    pub(crate) fn crash(&mut self, now: Nanos, mut node: Node, boot: u64) -> Node {
+        self.note(node.id, now, || Call::Crash { boot });
+        node.up = false;
         let index = usize::from(node.id);
         self.mac_timers.set(index, None);
         self.router_timers.set(index, None);
@@ -54,13 +62,21 @@ impl Stations {
         std::mem::replace(&mut self.nodes[index], node)
     }
 
-    pub(crate) fn revive(&mut self, id: NodeId) {
+    pub(crate) fn restart(&mut self, id: NodeId, now: Nanos) {
+        self.note(id, now, || Call::Restart);
         self.nodes[usize::from(id)].up = true;
+        self.call_router(id, now, |router| router.handle_restart(now));
     }
 
     #[inline(always)]
     pub(crate) fn sense(&mut self, id: NodeId, now: Nanos, busy: bool) {
         let index = usize::from(id);
+        if self.tape.is_some() {
+            let ear = self.ears[index];
+            if ear.busy != busy || ear.attentive && ear.garbled > 0 {
+                self.note(id, now, || Call::Carrier { busy });
+            }
+        }
         self.ears[index].busy = busy;
         if self.ears[index].attentive {
             let deadline = self.brief(index, now).mac.poll_timeout();
@@ -77,6 +93,44 @@ impl Stations {
 
     #[inline]
     pub(crate) fn hear(&mut self, id: NodeId, now: Nanos, end: Nanos, frame: &Frame, level: Level) {
+        if self.tape.is_some() {
+            self.note_heard(id, now, (end, level), frame.emit(), None);
+        }
+        self.pass_frame(id, now, end, frame, level);
+    }
+
+    /// Takes whatever a modem found, good or bad.
+    pub(crate) fn hear_decoded(
+        &mut self,
+        id: NodeId,
+        now: Nanos,
+        end: Nanos,
+        decoded: &phy::Frame,
+        level: Level,
+    ) {
+        match Frame::parse(&decoded.psdu) {
+            Ok(frame) => {
+                if self.tape.is_some() {
+                    let modem = Measured {
+                        start: decoded.start,
+                        end: decoded.end,
+                        rate_mbps: decoded.rate_mbps,
+                        rssi_dbfs: decoded.rssi_dbfs,
+                    };
+                    self.note_heard(id, now, (end, level), decoded.psdu.clone(), Some(modem));
+                }
+                self.pass_frame(id, now, end, &frame, level);
+            }
+            Err(FrameError::Foreign) => {}
+            Err(_) => {
+                self.note(id, now, || Call::Garbled { end_ns: end });
+                self.hear_garbled(id, end);
+            }
+        }
+    }
+
+    #[inline]
+    fn pass_frame(&mut self, id: NodeId, now: Nanos, end: Nanos, frame: &Frame, level: Level) {
         let node = self.brief(id.into(), now);
         if node.up {
             node.mac.handle_frame(end, frame, level);
@@ -85,16 +139,78 @@ impl Stations {
     }
 
     pub(crate) fn wake_mac(&mut self, index: usize, now: Nanos) {
+        self.note(index as NodeId, now, || Call::MacTimer);
         self.brief(index, now).mac.handle_timeout(now);
         self.serve_mac(index, now);
     }
 
-    pub(crate) fn call_router(
+    pub(crate) fn wake_router(&mut self, index: usize, now: Nanos) {
+        self.note(index as NodeId, now, || Call::RouterTimer);
+        self.call_router(index as NodeId, now, |router| router.handle_timeout(now));
+    }
+
+    /// Hands an application's datagram to the router of node `id`.
+    pub(crate) fn send(&mut self, id: NodeId, now: Nanos, datagram: Datagram) {
+        self.note(id, now, || Call::Send {
+            packet: datagram.emit().into(),
+        });
+        self.call_router(id, now, |router| router.handle_outbound(now, datagram));
+    }
+
+    /// For whoever takes a transmission from `outputs`.
+    #[inline]
+    pub(crate) fn note_transmission(&mut self, now: Nanos, transmission: &Transmission) {
+        if self.tape.is_some() {
+            let (psdu, data_rate) = (transmission.frame.emit(), transmission.rate == Rate::Data);
+            self.put_on_tape(transmission.from, now, Call::Transmit { psdu, data_rate });
+        }
+    }
+
+    #[inline]
+    fn note(&mut self, id: NodeId, now: Nanos, call: impl FnOnce() -> Call) {
+        if self.tape.as_ref().is_some_and(|tape| tape.is_full) {
+            self.put_on_tape(id, now, call());
+        }
+    }
+
+    #[cold]
+    fn note_heard(
         &mut self,
         id: NodeId,
         now: Nanos,
-        call: impl FnOnce(&mut dyn Router),
+        (end_ns, level): (Nanos, Level),
+        psdu: Vec<u8>,
+        modem: Option<Measured>,
     ) {
+        let reception = Reception {
+            end_ns,
+            rssi_db: level.rssi_db,
+            noise_db: level.noise_db,
+            modem,
+            psdu,
+        };
+        if self.nodes[usize::from(id)].up {
+            self.put_on_tape(id, now, Call::Heard(reception));
+        }
+    }
+
+    #[cold]
+    fn put_on_tape(&mut self, node: NodeId, time_ns: Nanos, call: Call) {
+        let timers = [&self.mac_timers, &self.router_timers];
+        let late = timers
+            .iter()
+            .any(|timers| timers.is_overdue(node.into(), time_ns));
+        if let Some(tape) = &mut self.tape {
+            tape.entries.push(Entry {
+                time_ns,
+                node,
+                late,
+                call,
+            });
+        }
+    }
+
+    fn call_router(&mut self, id: NodeId, now: Nanos, call: impl FnOnce(&mut dyn Router)) {
         let index = usize::from(id);
         call(self.brief(index, now).router.as_mut());
         let node = &mut self.nodes[index];

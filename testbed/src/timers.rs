@@ -53,6 +53,10 @@ impl Timers {
         }
     }
 
+    pub(crate) fn is_overdue(&self, owner: usize, now: Nanos) -> bool {
+        self.levels[0][owner / FAN_OUT][owner % FAN_OUT] >> OWNER_BITS < now
+    }
+
     /// The earliest deadline and its owner, if it is no later than `limit`.
     #[inline]
     pub(crate) fn due_by(&mut self, limit: Nanos) -> Option<(Nanos, usize)> {

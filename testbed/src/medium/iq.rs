@@ -7,7 +7,7 @@
 use std::f32::consts::TAU;
 use std::ops::Range;
 
-use hopbench_mac::{CarrierSense, Frame, FrameError, Level, Rate};
+use hopbench_mac::{CarrierSense, Level, Rate};
 use hopbench_phy::channel::{Noise, Path};
 use hopbench_phy::{self as phy, Receiver, Sample, Transmitter};
 use rand::RngExt;
@@ -124,11 +124,7 @@ impl IqMedium {
             rssi_db: frame.rssi_dbfs - self.gain_db as f32,
             noise_db: noise_dbfs - self.gain_db as f32,
         };
-        match Frame::parse(&frame.psdu) {
-            Ok(frame) => stations.hear(node, now, end, &frame, level),
-            Err(FrameError::Foreign) => {}
-            Err(_) => stations.hear_garbled(node, end),
-        }
+        stations.hear_decoded(node, now, end, frame, level);
     }
 }
 

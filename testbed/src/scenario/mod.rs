@@ -15,7 +15,7 @@ pub use self::error::ScenarioError;
 
 use self::document::{Document, deserialize, read_text};
 use self::error::{require, within};
-use self::settings::{FlowSettings, Settings};
+use self::settings::{FlowSettings, MediumKind, Settings};
 use crate::ns2::{self, Movement};
 use crate::radio::Radio;
 use crate::{Nanos, nanos};
@@ -114,6 +114,16 @@ impl Scenario {
     /// Every setting in force, as a scenario that gives the same run.
     pub fn to_toml(&self) -> String {
         toml::to_string(&self.settings).expect("every setting was read from TOML")
+    }
+
+    /// Whether it runs on the wall clock, and so cannot wait for a disk or be run again.
+    pub(crate) fn is_live(&self) -> bool {
+        !matches!(self.settings.medium, MediumKind::Iq | MediumKind::Packet)
+    }
+
+    /// Whether its receivers work on samples.
+    pub(crate) fn has_samples(&self) -> bool {
+        self.radio.modem.is_some() && self.settings.medium != MediumKind::Packet
     }
 
     fn read(document: &Document, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {

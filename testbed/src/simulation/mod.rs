@@ -1,5 +1,6 @@
 //! A run in virtual time.
 
+mod keeping;
 mod observing;
 mod outputs;
 
@@ -12,7 +13,9 @@ use crate::metrics::Metrics;
 use crate::node::{Node, Output};
 use crate::oracle::Oracle;
 use crate::radio::TYPICAL_OCTETS;
+use crate::run_dir::Keeper;
 use crate::scenario::limits;
+use crate::scenario::settings::Scripted;
 use crate::stations::Stations;
 use crate::streams::Stream;
 use crate::traffic::Traffic;
@@ -67,6 +70,7 @@ pub struct Simulation {
     boots: u64,
     next_audit: Nanos,
     spare_outputs: Vec<(NodeId, Output)>,
+    keeper: Option<Keeper>,
 }
 
 impl Simulation {
@@ -123,6 +127,7 @@ impl Simulation {
             boots: 0,
             next_audit: 0,
             spare_outputs: Vec::new(),
+            keeper: None,
         };
         let nodes = (0..scenario.nodes as NodeId)
             .map(|id| simulation.boot(id))
@@ -144,7 +149,7 @@ impl Simulation {
 
     /// Does all that is due before `time`, or before the scenario's end if that comes first.
     pub fn run_until(&mut self, time: Nanos, mut observer: impl FnMut(&Event)) {
-        self.run(time.min(self.scenario.duration()), &mut observer);
+        self.run_and_keep(time.min(self.scenario.duration()), &mut observer);
     }
 
     /// Has a command carried out at the time reached, just as if the scenario had scripted it.
@@ -159,6 +164,12 @@ impl Simulation {
         limits::flow_count(
             self.traffic.flows().len() + coming.filter_map(|c| c.flow(0.0)).count(),
         )?;
+        if let Some(keeper) = &mut self.keeper {
+            keeper.add_command(Scripted {
+                time_s: seconds(self.now),
+                command: command.clone(),
+            });
+        }
         let place = self.script.partition_point(|(time, _)| *time <= self.now);
         self.script.insert(place, (self.now, command));
         Ok(())
@@ -178,9 +189,7 @@ impl Simulation {
                 Due::Script => self.run_script(observer),
                 Due::Medium => self.medium.step(now, &mut self.stations),
                 Due::Mac(index) => self.stations.wake_mac(index, now),
-                Due::Router(index) => self
-                    .stations
-                    .call_router(index as NodeId, now, |router| router.handle_timeout(now)),
+                Due::Router(index) => self.stations.wake_router(index, now),
                 Due::Flow(number) => {
                     self.audit();
                     let emissions = self.traffic.wake(now, number);
@@ -244,11 +253,8 @@ impl Simulation {
         );
         match command {
             Command::Crash { node } if up => {
-                let dead = Node {
-                    up: false,
-                    ..self.boot(node)
-                };
-                for packet in self.stations.replace(dead).held() {
+                let blank = self.boot(node);
+                for packet in self.stations.crash(now, blank, self.boots).held() {
                     self.emit(
                         node,
                         What::Dropped {
@@ -259,11 +265,7 @@ impl Simulation {
                     );
                 }
             }
-            Command::Restart { node } if !up => {
-                self.stations.revive(node);
-                self.stations
-                    .call_router(node, now, |router| router.handle_restart(now));
-            }
+            Command::Restart { node } if !up => self.stations.restart(node, now),
             _ => {}
         }
     }

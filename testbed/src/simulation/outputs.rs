@@ -42,6 +42,7 @@ impl Simulation {
     fn take_output(&mut self, node: NodeId, output: Output, observer: Observer<'_>) {
         match output {
             Output::Transmit(transmission) => {
+                self.stations.note_transmission(self.now, &transmission);
                 self.medium
                     .transmit(self.now, transmission, &mut self.world)
             }
@@ -108,9 +109,7 @@ impl Simulation {
         );
         if up {
             datagram.ttl = FIRST_TTL;
-            self.stations.call_router(packet.source, now, |router| {
-                router.handle_outbound(now, datagram)
-            });
+            self.stations.send(packet.source, now, datagram);
         } else {
             self.emit(
                 packet.source,

@@ -1,0 +1,81 @@
+//! A session's run directory, which in virtual time may be asked for late.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use super::{FRAME, SLICE};
+use crate::run_dir::{Error, Status};
+use crate::{Command, Nanos, Scenario, Simulation};
+
+pub(super) struct Keeping {
+    scenario: Scenario,
+    /// The commands carried out so far.
+    history: VecDeque<(Nanos, Command)>,
+    /// A second run that writes the directory, and takes over once it is level with the first.
+    understudy: Option<Simulation>,
+    refusal: Option<Status>,
+}
+
+impl Keeping {
+    pub(super) fn new(scenario: &Scenario) -> Self {
+        Self {
+            scenario: scenario.clone(),
+            history: VecDeque::new(),
+            understudy: None,
+            refusal: None,
+        }
+    }
+
+    pub(super) fn remember(&mut self, time: Nanos, command: &Command) {
+        self.history.push_back((time, command.clone()));
+    }
+
+    /// A run that already has a directory keeps that one.
+    pub(super) fn start(&mut self, simulation: &mut Simulation, path: PathBuf) {
+        if self.is_behind() || simulation.kept().is_some() {
+            return;
+        }
+        let outcome = if simulation.now() == 0 || self.scenario.is_live() {
+            simulation.keep(&path)
+        } else {
+            let mut understudy = Simulation::new(&self.scenario);
+            understudy.keep_samples();
+            (understudy.keep(&path)).map(|()| self.understudy = Some(understudy))
+        };
+        self.refusal = outcome
+            .err()
+            .map(|error: Error| Status::refused(path, error));
+    }
+
+    pub(super) fn is_behind(&self) -> bool {
+        self.understudy.is_some()
+    }
+
+    /// Works for one frame at most. Returns whether the run may go on.
+    pub(super) fn catch_up(&mut self, simulation: &mut Simulation) -> bool {
+        let Some(understudy) = &mut self.understudy else {
+            return true;
+        };
+        let began = Instant::now();
+        while understudy.now() < simulation.now() {
+            if began.elapsed() > FRAME {
+                return false;
+            }
+            let now = understudy.now();
+            while let Some((_, command)) = self.history.pop_front_if(|(time, _)| *time <= now) {
+                (understudy.command(command)).expect("the first run took it at the same time");
+            }
+            let command = self.history.front().map_or(Nanos::MAX, |(time, _)| *time);
+            understudy.run_until((now + SLICE).min(command).min(simulation.now()), |_| {});
+        }
+        std::mem::swap(simulation, understudy);
+        self.understudy = None;
+        true
+    }
+
+    pub(super) fn status(&self, simulation: &Simulation) -> Option<Status> {
+        let writer = self.understudy.as_ref().unwrap_or(simulation);
+        writer.kept().or_else(|| self.refusal.clone())
+    }
+}

@@ -1,0 +1,151 @@
+//! The run directory: what a run leaves on disk. `docs/recording.md` describes each file.
+//!
+//! [`Simulation::keep`](crate::Simulation::keep) writes one as the run goes, and [`RunDir`] reads
+//! one, also while it grows or after its run was killed.
+
+mod captures;
+mod keeper;
+pub(crate) mod log;
+mod reader;
+mod series;
+mod writer;
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::keeper::Keeper;
+pub use self::reader::RunDir;
+pub use self::series::Point;
+
+use crate::NodeId;
+
+/// The version of the directory's layout and of each of its logs and tables.
+const VERSION: u32 = 1;
+
+const MANIFEST: &str = "run.json";
+const SCENARIO: &str = "scenario.toml";
+const SUMMARY: &str = "summary.json";
+const SUMMARIES: &str = "summaries.jsonl";
+const EVENTS: &str = "events.jsonl";
+const TAPE: &str = "tape.jsonl";
+const SERIES: &str = "series.csv";
+const NODES: &str = "nodes.csv";
+const LINKS: &str = "links.csv";
+const DISSECTOR: &str = "hopbench.lua";
+
+fn capture_name(node: NodeId) -> String {
+    format!("node-{node}.pcapng")
+}
+
+/// Why a run directory cannot be written or read.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// What was asked for cannot be done, as when the directory holds an earlier run.
+    #[error("{0}")]
+    Refused(String),
+    /// A file is missing, damaged, or of a newer version.
+    #[error("{0}")]
+    Unreadable(String),
+    /// Writing failed, as on a full disk.
+    #[error("{0}")]
+    Unwritable(String),
+}
+
+impl Error {
+    pub(crate) fn writing(path: &Path, error: impl Display) -> Self {
+        Self::Unwritable(format!("cannot write {}: {error}", path.display()))
+    }
+
+    pub(crate) fn reading(path: &Path, error: impl Display) -> Self {
+        Self::Unreadable(format!("cannot read {}: {error}", path.display()))
+    }
+}
+
+/// How the writing of a run directory stands.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Status {
+    /// The directory.
+    pub path: PathBuf,
+    /// Why writing has stopped. What was written before still opens.
+    pub fault: Option<Error>,
+    /// Whether nothing more will be written.
+    pub closed: bool,
+}
+
+impl Status {
+    pub(crate) fn refused(path: PathBuf, error: Error) -> Self {
+        Self {
+            path,
+            fault: Some(error),
+            closed: true,
+        }
+    }
+}
+
+/// Makes a new, empty directory `parent/NAME-N`, named after a scenario and numbered above all
+/// earlier ones.
+pub fn create_numbered(parent: &Path, scenario: &crate::Scenario) -> Result<PathBuf, Error> {
+    let stem = Path::new(scenario.name()).file_stem().unwrap_or_default();
+    let prefix = format!("{}-", stem.to_string_lossy());
+    let entries = fs::create_dir_all(parent).and_then(|()| fs::read_dir(parent));
+    let number = |entry: fs::DirEntry| {
+        entry
+            .file_name()
+            .to_str()?
+            .strip_prefix(&prefix)?
+            .parse()
+            .ok()
+    };
+    let entries = entries.map_err(|error| Error::writing(parent, error))?;
+    let last: u32 = entries.flatten().filter_map(number).max().unwrap_or(0);
+    let mut number = u64::from(last);
+    loop {
+        number += 1;
+        let path = parent.join(format!("{prefix}{number:03}"));
+        match fs::create_dir(&path) {
+            Ok(()) => return Ok(path),
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            Err(error) => return Err(Error::writing(&path, error)),
+        }
+    }
+}
+
+/// `run.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Manifest {
+    version: u32,
+    hopbench: String,
+    scenario: String,
+    nodes: usize,
+    /// Time zero on the wall clock. A run in virtual time has none, so that its bytes repeat.
+    started_unix_ns: Option<u64>,
+    finished: bool,
+    /// The versions of the files that have no place for one.
+    formats: BTreeMap<String, u32>,
+    weak_snr_db: f32,
+    usable_snr_db: f32,
+}
+
+/// The first line of each log, and what is read of a JSON file before the rest is trusted.
+#[derive(Debug, Serialize, Deserialize)]
+struct Versioned {
+    version: u32,
+}
+
+pub(crate) fn check_version(path: &Path, version: u32, newest: u32) -> Result<(), Error> {
+    match version <= newest {
+        true => Ok(()),
+        false => Err(Error::reading(
+            path,
+            format_args!(
+                "it has format version {version}, and this hopbench reads up to {newest}; upgrade"
+            ),
+        )),
+    }
+}

@@ -1,0 +1,72 @@
+//! Writing a run directory as the run goes.
+
+use std::path::Path;
+
+use super::{Observer, Simulation};
+use crate::Nanos;
+use crate::run_dir::{Error, Keeper, Status};
+use crate::tape::{Entry, Tape};
+
+impl Simulation {
+    /// Has the run written to a [run directory](crate::run_dir), which must be new or empty. Call
+    /// it before the run starts, and [`close`](Self::close) when it ends.
+    pub fn keep(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let is_commanded = self.script.len() > self.scenario.settings.event.len();
+        if self.now > 0 || is_commanded || self.keeper.is_some() {
+            let problem = "a run directory must be named once, before the run starts";
+            return Err(Error::Refused(problem.into()));
+        }
+        let mut keeper = Keeper::create(path.as_ref(), &self.scenario)?;
+        keeper.add_sample(self.snapshot(), self.summary());
+        keeper.send(Vec::new());
+        self.keeper = Some(keeper);
+        self.stations.tape = Some(Tape {
+            entries: Vec::new(),
+            is_full: self.scenario.has_samples(),
+        });
+        Ok(())
+    }
+
+    /// How the run directory stands, if there is one. The run goes on after a fault.
+    pub fn kept(&self) -> Option<Status> {
+        self.keeper.as_ref().map(Keeper::status)
+    }
+
+    /// Completes the run directory, if there is one, at the time reached.
+    pub fn close(&mut self) -> Result<(), Error> {
+        let Some(mut keeper) = self.keeper.take() else {
+            return Ok(());
+        };
+        keeper.add_sample(self.snapshot(), self.summary());
+        let outcome = keeper.close(self.take_tape());
+        (self.keeper, self.stations.tape) = (Some(keeper), None);
+        outcome
+    }
+
+    /// Runs up to `end`, stopping wherever the run directory takes a sample.
+    pub(super) fn run_and_keep(&mut self, end: Nanos, observer: Observer<'_>) {
+        let Some(mut keeper) = self.keeper.take_if(|keeper| keeper.is_open()) else {
+            return self.run(end, observer);
+        };
+        while self.now < end {
+            let (sample, before) = (keeper.next_sample(), self.now);
+            self.run(sample.min(end), &mut |event| {
+                keeper.add_event(event);
+                observer(event);
+            });
+            if self.now >= sample {
+                keeper.add_sample(self.snapshot(), self.summary());
+            }
+            keeper.send(self.take_tape());
+            if self.now == before {
+                break;
+            }
+        }
+        self.keeper = Some(keeper);
+    }
+
+    fn take_tape(&mut self) -> Vec<Entry> {
+        let tape = self.stations.tape.as_mut();
+        tape.map_or_else(Vec::new, |tape| std::mem::take(&mut tape.entries))
+    }
+}

@@ -1,0 +1,93 @@
+//! `hopbench run --out`, as a user runs it.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+use hopbench_testbed::run_dir::RunDir;
+use tempfile::TempDir;
+
+const HOPBENCH: &str = env!("CARGO_BIN_EXE_hopbench");
+
+fn hopbench(directory: &TempDir, arguments: &str) -> Output {
+    let mut command = Command::new(HOPBENCH);
+    command.current_dir(directory).args(arguments.split(' '));
+    command.output().unwrap()
+}
+
+#[track_caller]
+fn expect(output: &Output, status: i32, words: &str) {
+    let text = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(status), "{text}");
+    assert!(text.contains(words), "{text}");
+}
+
+/// Reads all of a run that did not finish.
+fn check_unfinished(path: &Path) {
+    let run = RunDir::open(path).unwrap();
+    assert!(!run.is_finished());
+    run.scenario(&[]).unwrap();
+    let summary = run.summary().unwrap();
+    let last = run.updates().unwrap().map(Result::unwrap).last().unwrap();
+    assert!(last.summary.time_s >= summary.time_s);
+    assert!(run.events().unwrap().map(Result::unwrap).count() as u64 >= summary.frames_tx);
+    assert!(run.series().unwrap().all(|point| point.is_ok()));
+}
+
+#[test]
+fn a_run_writes_files_only_where_it_is_told_and_never_over_others() {
+    let scratch = TempDir::new().unwrap();
+    expect(
+        &hopbench(&scratch, "run demo --set duration=1"),
+        0,
+        "Delivered",
+    );
+    assert_eq!(fs::read_dir(&scratch).unwrap().count(), 0);
+
+    let run = "run demo --set duration=1 --seed 7 --json --out a/b";
+    let printed: serde_json::Value =
+        serde_json::from_slice(&hopbench(&scratch, run).stdout).unwrap();
+    let read = |name| fs::read_to_string(scratch.path().join("a/b").join(name)).unwrap();
+    assert_eq!(
+        printed,
+        read("summary.json").parse::<serde_json::Value>().unwrap()
+    );
+    assert!(read("scenario.toml").contains("\nseed = 7\n"));
+    expect(&hopbench(&scratch, run), 2, "never overwrites");
+}
+
+#[test]
+fn a_killed_run_opens() {
+    let scratch = TempDir::new().unwrap();
+    let mut run = Command::new(HOPBENCH)
+        .args(["run", "demo", "--set", "duration=80000", "--out"])
+        .arg(scratch.path())
+        .stdout(Stdio::null())
+        .spawn()
+        .unwrap();
+    let delivered = || Some(RunDir::open(&scratch).ok()?.summary().ok()?.delivered);
+    let began = Instant::now();
+    while delivered().unwrap_or(0) < 10 && began.elapsed() < Duration::from_secs(120) {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    run.kill().unwrap();
+    run.wait().unwrap();
+    assert!(delivered().unwrap() >= 10);
+    check_unfinished(scratch.path());
+}
+
+/// A limit on the size of files fails a write halfway, as a full disk does.
+#[cfg(unix)]
+#[test]
+fn a_full_disk_stops_the_run_and_leaves_whole_records() {
+    let scratch = TempDir::new().unwrap();
+    let script = "trap '' XFSZ; ulimit -f 6000; exec \"$0\" run demo --set medium=packet \
+                  --set duration=80000 --out \"$1\"";
+    let mut shell = Command::new("sh");
+    shell.args(["-c", script, HOPBENCH]).arg(scratch.path());
+    expect(&shell.output().unwrap(), 1, "cannot write");
+    check_unfinished(scratch.path());
+    let events = fs::read(scratch.path().join("events.jsonl")).unwrap();
+    assert!(events.len() > 1 << 20 && events.ends_with(b"}\n"));
+}
