@@ -1,6 +1,7 @@
 //! Routers joined by an ideal MAC.
 
 mod aodv;
+mod bounds;
 mod cache_update;
 mod champ;
 mod detection;

@@ -10,10 +10,10 @@ use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 use crate::net::{MS, Net, SECOND};
 
-const NODES: NodeId = 14;
+pub(crate) const NODES: NodeId = 14;
 
 /// Every preset that finds its own routes.
-fn presets() -> impl Iterator<Item = (&'static str, Protocol)> {
+pub(crate) fn presets() -> impl Iterator<Item = (&'static str, Protocol)> {
     let names = Protocol::PRESETS.iter().filter(|&&name| name != "static");
     names.map(|&name| (name, Protocol::preset(name).unwrap()))
 }
@@ -38,7 +38,7 @@ pub(crate) fn random_net(protocol: &Protocol, seed: u64) -> (Net, Rng) {
 }
 
 /// Twenty seconds of traffic while links come, fade and go.
-fn churn(net: &mut Net, rng: &mut Rng) -> Vec<PacketId> {
+pub(crate) fn churn(net: &mut Net, rng: &mut Rng) -> Vec<PacketId> {
     let flows = [(); 5].map(|()| pair(rng));
     let mut offered = Vec::new();
     for _ in 0..200 {
