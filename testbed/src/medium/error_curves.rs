@@ -10,12 +10,17 @@ const TABLE: &str = include_str!("error_curves.csv");
 
 const STEP_DB: f32 = 0.5;
 
+/// What stands for none of the measured frames, or all but none, where a logarithm is taken.
+const UNSEEN_SHARE: f32 = 0.0005;
+
+/// Losses are kept as the mean count of errors in a frame, `-ln(1 - loss)`. That grows in step with
+/// the length and falls nearly exponentially with the SNR in dB, so it interpolates without bias.
 #[derive(Debug)]
 struct Curve {
     octets: usize,
     first_db: f32,
-    /// From 1 down to 0.
-    losses: Vec<f32>,
+    /// The count's logarithm, from certain loss down to none.
+    log_errors: Vec<f32>,
 }
 
 impl Curve {
@@ -28,17 +33,28 @@ impl Curve {
             Some(Self {
                 octets: numbers.next()? as usize,
                 first_db: numbers.next()?,
-                losses: numbers.collect(),
+                log_errors: numbers
+                    .map(|loss| (-(-loss.clamp(UNSEEN_SHARE, 1.0 - UNSEEN_SHARE)).ln_1p()).ln())
+                    .collect(),
             })
         })
     }
 
-    fn loss(&self, snr_db: f32) -> f32 {
-        let position = ((snr_db - self.first_db) / STEP_DB).max(0.0);
-        match self.losses.get(position as usize..) {
-            Some([before, after, ..]) => before + (after - before) * position.fract(),
+    /// Below the first point the count is unknown, but large.
+    fn errors(&self, snr_db: f32) -> Option<f32> {
+        let position = (snr_db - self.first_db) / STEP_DB;
+        (position >= 0.0).then(|| match self.log_errors.get(position as usize..) {
+            Some([before, after, ..]) => (before + (after - before) * position.fract()).exp(),
             _ => 0.0,
-        }
+        })
+    }
+}
+
+fn loss(errors: Option<f32>) -> f32 {
+    match errors {
+        None => 1.0,
+        Some(0.0) => 0.0,
+        Some(errors) => -(-errors).exp_m1(),
     }
 }
 
@@ -59,23 +75,23 @@ impl ErrorCurves {
     pub(super) fn detection_snr_db(modem: &Modem) -> f32 {
         let missed = Curve::all(&modem.mode(Rate::Basic)).find(|curve| curve.octets == 0);
         let missed = missed.expect("every mode has a row for its preamble");
-        solve(0.5, |snr_db| missed.loss(snr_db))
+        solve(0.5, |snr_db| loss(missed.errors(snr_db)))
     }
 
-    /// Between measured lengths, loss is interpolated in the logarithm of the length.
     pub(super) fn loss(&self, snr_db: f32, octets: usize) -> f32 {
         let longer = self
             .0
             .partition_point(|curve| curve.octets < octets)
             .clamp(1, self.0.len() - 1);
         let (short, long) = (&self.0[longer - 1], &self.0[longer]);
-        let (least, most) = (short.loss(snr_db), long.loss(snr_db));
-        if least == most {
-            return least;
-        }
-        let share =
-            (octets as f32 / short.octets as f32).log(long.octets as f32 / short.octets as f32);
-        least + (most - least) * share.clamp(0.0, 1.0)
+        let extra = octets.saturating_sub(short.octets) as f32;
+        loss(short.errors(snr_db).map(|least| {
+            let per_octet = match long.errors(snr_db) {
+                Some(most) => (most - least).max(0.0) / (long.octets - short.octets) as f32,
+                None => least / short.octets as f32,
+            };
+            least + per_octet * extra
+        }))
     }
 
     pub(crate) fn snr_db_for(&self, loss: f32, octets: usize) -> f32 {
@@ -95,4 +111,26 @@ fn solve(wanted: f32, curve: impl Fn(f32) -> f32) -> f32 {
         }) = middle;
     }
     high
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The curve for 500 octets is left out, and has to come back from its neighbours.
+    #[test]
+    fn a_length_between_two_curves_loses_what_the_modem_loses() {
+        for mode in ["ofdm-6", "ofdm-12", "ofdm-54", "gfsk-0.5"] {
+            let (left_out, rest) = Curve::all(mode)
+                .filter(|curve| curve.octets > 0)
+                .partition(|curve| curve.octets == 500);
+            let measured: &Vec<Curve> = &left_out;
+            let snr_db = solve(0.2, |snr_db| loss(measured[0].errors(snr_db)));
+            let guessed_db = ErrorCurves(rest).snr_db_for(0.2, 500);
+            assert!(
+                (guessed_db - snr_db).abs() < 0.15,
+                "{mode}: {guessed_db} for {snr_db}"
+            );
+        }
+    }
 }
