@@ -63,6 +63,23 @@ impl Objects {
     fn take(&mut self, line: usize, words: &[&str]) -> Result<(), String> {
         match *words {
             ["set", name, "new", class] => self.create(line, name, class, None)?,
+            [
+                "set",
+                name,
+                _,
+                "create-connection",
+                class,
+                from,
+                sink_class,
+                to,
+                _,
+            ] => {
+                let sink = self.list.len();
+                self.create(line, name, &format!("Agent/{sink_class}"), None)?;
+                self.list[sink].node = Some(node(to)?);
+                self.create(line, name, &format!("Agent/{class}"), Some(sink))?;
+                self.list[sink + 1].node = Some(node(from)?);
+            }
             ["set", name, agent, "attach-source" | "attach-app", "FTP"] => {
                 self.create(line, name, "Application/FTP", Some(self.find(agent)?))?;
             }
