@@ -21,16 +21,21 @@ const LOSS_DB: RangeInclusive<f64> = 0.0..=1000.0;
 
 type Checked = Result<(), ScenarioError>;
 
+/// This comes first, since a newer file may have keys that would be taken for mistakes.
+pub(super) fn version(table: &toml::Table) -> Checked {
+    let version = table
+        .get("version")
+        .and_then(toml::Value::as_integer)
+        .unwrap_or(1);
+    require(
+        (1..=VERSION.into()).contains(&version),
+        "version",
+        format_args!("is {version}, but this hopbench reads up to {VERSION}"),
+    )
+}
+
 /// The settings that do not depend on the number of nodes or on the modem's MTU.
 pub(super) fn check(settings: &Settings) -> Checked {
-    require(
-        (1..=VERSION).contains(&settings.version),
-        "version",
-        format_args!(
-            "is {}, but this hopbench reads up to {VERSION}",
-            settings.version
-        ),
-    )?;
     within("duration", settings.duration, 0.001..=*TIME_S.end())?;
     within("seed", settings.seed, 0..=i64::MAX as u64)?;
     require(

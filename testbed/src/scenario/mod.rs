@@ -128,7 +128,7 @@ impl Scenario {
 
     fn read(document: &Document, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
         (document.table(overrides))
-            .and_then(|table| deserialize(table.into()))
+            .and_then(|table| limits::version(&table).and_then(|()| deserialize(table.into())))
             .and_then(|settings| Self::resolve(document, settings))
             .map_err(|error| document.locate(error, overrides))
     }
