@@ -1,0 +1,41 @@
+//! Whole networks, from a scenario to its figures.
+
+mod iq;
+mod ns2;
+mod packet;
+mod scenarios;
+
+use std::path::PathBuf;
+
+use hopbench_testbed::{DropCause, Event, Scenario, Simulation, Summary};
+
+/// Runs to the end, and checks that every packet is accounted for.
+fn run(scenario: &Scenario) -> (Summary, Vec<Event>) {
+    let mut events = Vec::new();
+    let summary = Simulation::new(scenario).finish(|event| events.push(event.clone()));
+    let dropped: u64 = summary.dropped.values().sum();
+    assert_eq!(
+        summary.sent,
+        summary.delivered + summary.in_flight + dropped
+    );
+    assert_eq!(summary.dropped.get(&DropCause::Untraced), None);
+    assert_eq!(summary.rejected, 0);
+    (summary, events)
+}
+
+fn built_in(name: &str, overrides: &[(&str, &str)]) -> Scenario {
+    Scenario::open(name, overrides).unwrap()
+}
+
+fn text(toml: &str, overrides: &[(&str, &str)]) -> Scenario {
+    Scenario::parse(toml, overrides).unwrap()
+}
+
+/// A file of the reference data, which a checkout does not have.
+fn reference(name: &str) -> Option<PathBuf> {
+    let directory = std::env::var_os("HOPBENCH_TEST_DATA");
+    if directory.is_none() {
+        eprintln!("skipped: HOPBENCH_TEST_DATA is not set, so there is no {name}");
+    }
+    Some(PathBuf::from(directory?).join(name))
+}

@@ -1,0 +1,229 @@
+//! Reading, checking and writing scenarios.
+
+use hopbench_routing::Protocol;
+use hopbench_testbed::Scenario;
+
+use crate::{built_in, run, text};
+
+const BASE: &str = "medium = \"packet\"
+[mobility]
+positions_m = [[0, 0], [30, 0]]
+[[traffic.flow]]
+source = 0
+destination = 1
+";
+
+#[test]
+fn the_settings_in_force_give_the_same_run() {
+    for name in Protocol::PRESETS {
+        let scenario = built_in(
+            "demo",
+            &[
+                ("medium", "packet"),
+                ("routing.protocol", name),
+                ("seed", "5"),
+            ],
+        );
+        let copy = text(&scenario.to_toml(), &[]);
+        assert_eq!(copy.to_toml(), scenario.to_toml());
+        assert_eq!(run(&copy).0, run(&scenario).0, "{name}");
+    }
+}
+
+#[test]
+fn every_built_in_scenario_opens_and_describes_itself() {
+    for (name, _) in Scenario::built_in() {
+        assert!(!built_in(name, &[]).description().is_empty(), "{name}");
+    }
+}
+
+#[test]
+fn a_fault_is_given_with_its_key_and_line() {
+    let cases = [
+        (
+            "intervall_s = 1",
+            7,
+            "traffic.flow.0.intervall_s",
+            "unknown field",
+        ),
+        (
+            "interval_s = -1",
+            7,
+            "traffic.flow.0.interval_s",
+            "is -1, but must be from",
+        ),
+        ("interval_s = nan", 7, "traffic.flow.0.interval_s", "is NaN"),
+        (
+            "payload_octets = 5000",
+            7,
+            "traffic.flow.0.payload_octets",
+            "MTU is 4059",
+        ),
+        (
+            "[[traffic.flow]]\nsource = 2",
+            8,
+            "traffic.flow.1.source",
+            "there is no node 2",
+        ),
+        (
+            "[phy]\nmodem = \"lora\"",
+            8,
+            "phy.modem",
+            "expected one of `ofdm`",
+        ),
+        ("[phy]\ndata_rate = 11", 8, "phy.data_rate", "must be 6, 9"),
+        (
+            "[routing]\nprotocol = \"olsr\"",
+            8,
+            "routing.protocol",
+            "not one of dsr",
+        ),
+        (
+            "[routing]\npromiscous = true",
+            8,
+            "routing.promiscous",
+            "unknown key",
+        ),
+        (
+            "[routing]\njitter_s = \"soon\"",
+            8,
+            "routing.jitter_s",
+            "invalid type",
+        ),
+        (
+            "[routing]\nsend_buffer_s = 0",
+            8,
+            "routing.send_buffer_s",
+            "is 0, but must be",
+        ),
+        (
+            "[[event]]\ntime_s = 1\naction = \"crash\"\nnode = 9",
+            10,
+            "event.0.node",
+            "there is no node 9",
+        ),
+        (
+            "[[event]]\ntime_s = 1\naction = \"crash\"\nnode = 1\nfor_s = 2",
+            7,
+            "event.0",
+            "unknown field `for_s`",
+        ),
+        (
+            "[[channel.link]]\nfrom = 0\nto = 1\nloss_db = [[2, 80], [1, 90]]",
+            10,
+            "channel.link.0.loss_db",
+            "times must rise",
+        ),
+    ];
+    for (extra, line, key, problem) in cases {
+        let error = Scenario::parse(&format!("{BASE}{extra}"), &[]).unwrap_err();
+        assert!(
+            error.line == Some(line)
+                && error.key.as_deref() == Some(key)
+                && error.problem.contains(problem),
+            "{error}"
+        );
+    }
+    assert_eq!(
+        Scenario::parse("seed = 1\nduration = = 2", &[])
+            .unwrap_err()
+            .line,
+        Some(2)
+    );
+    let newer = Scenario::parse("version = 2\nkey_of_the_future = 1", &[]).unwrap_err();
+    assert!(newer.problem.contains("reads up to 1"), "{newer}");
+}
+
+#[test]
+fn a_fault_in_an_override_does_not_blame_the_file() {
+    for (key, value) in [
+        ("duration", "-1"),
+        ("traffic.flow.1.source", "0"),
+        ("medium.kind", "iq"),
+        ("phy.modm", "gfsk"),
+    ] {
+        let error = Scenario::parse(BASE, &[(key, value)]).unwrap_err();
+        assert_eq!((error.file, error.key.as_deref()), (None, Some(key)));
+    }
+}
+
+#[test]
+fn a_key_of_another_protocol_is_checked_and_left_out() {
+    let aodv = |value| {
+        Scenario::parse(
+            BASE,
+            &[
+                ("routing.protocol", "aodv"),
+                ("routing.primary_paths", value),
+            ],
+        )
+    };
+    assert!(!aodv("7").unwrap().to_toml().contains("primary_paths"));
+    assert!(aodv("0").is_err());
+}
+
+#[test]
+fn a_path_is_relative_to_the_file_that_names_it() {
+    let directory = tempfile::tempdir().unwrap();
+    std::fs::write(
+        directory.path().join("a.movement"),
+        "$node_(0) set X_ 1\n$node_(0) set Y_ 2",
+    )
+    .unwrap();
+    std::fs::write(
+        directory.path().join("a.toml"),
+        "mobility.file = \"a.movement\"",
+    )
+    .unwrap();
+    assert!(
+        Scenario::open(directory.path().join("a.toml"), &[])
+            .unwrap()
+            .to_toml()
+            .contains("nodes = 1")
+    );
+}
+
+/// Whatever passes the checks must run.
+#[test]
+fn no_extreme_number_panics() {
+    let settings: toml::Table = text(BASE, &[("duration", "0.3")])
+        .to_toml()
+        .parse()
+        .unwrap();
+    let tables =
+        ["phy", "channel", "mac", "routing", "mobility"].map(|name| (name, &settings[name]));
+    let mut ran = 0;
+    for (name, table) in tables
+        .into_iter()
+        .chain([("traffic.flow.0", &settings["traffic"]["flow"][0])])
+    {
+        for (key, _) in table
+            .as_table()
+            .unwrap()
+            .iter()
+            .filter(|(_, value)| value.is_float() || value.is_integer())
+        {
+            for value in [
+                "0",
+                "-1",
+                "1",
+                "1e-300",
+                "100",
+                "1e6",
+                "9223372036854775807",
+                "inf",
+            ] {
+                let overrides = [
+                    ("duration", "0.3"),
+                    ("channel.fading", "rician"),
+                    (&format!("{name}.{key}"), value),
+                ];
+                if let Ok(scenario) = Scenario::parse(BASE, &overrides) {
+                    run(&scenario);
+                    ran += 1;
+                }
+            }
+        }
+    }
+    assert!(ran > 100);
+}
