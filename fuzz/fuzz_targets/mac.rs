@@ -5,7 +5,9 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hopbench_mac::{Airtime, Config, Frame, Level, Mac, Msdu, Nanos, Priority, Rate, Timing};
+use hopbench_mac::{
+    Aggregation, Airtime, Config, Frame, Level, Mac, Msdu, Nanos, Priority, Rate, Timing,
+};
 
 struct Modem;
 
@@ -19,9 +21,11 @@ impl Airtime for Modem {
     }
 }
 
-libfuzzer_sys::fuzz_target!(|heard: Vec<(u16, f32, Vec<u8>)>| {
+libfuzzer_sys::fuzz_target!(|input: (bool, Vec<(u16, f32, Vec<u8>)>)| {
+    let (bursts, heard) = input;
     let mut config = Config::new(Timing::wavelan(), Arc::new(Modem));
     (config.promiscuous, config.rts_threshold_octets) = (true, Some(0));
+    config.aggregation = bursts.then(|| Aggregation::new(&config.timing, 0));
     let (mut mac, mut now) = (Mac::new(0, config, 1), 0);
     for (pause_us, rssi_db, mut psdu) in heard {
         let _ = Frame::parse(&psdu);

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::frame::{CTS_OR_ACK_OCTETS, DATA_OVERHEAD_OCTETS, RTS_OCTETS};
+use crate::frame::{
+    BLOCK_ACK_OCTETS, BLOCK_ACK_REQUEST_OCTETS, CTS_OR_ACK_OCTETS, DATA_OVERHEAD_OCTETS,
+    QOS_OVERHEAD_OCTETS, RTS_OCTETS,
+};
 use crate::{LinkConfig, Nanos, Timing};
 
 /// Which of the modem's two bit rates a frame uses.
@@ -21,6 +24,28 @@ pub trait Airtime: Send + Sync {
 
     /// The longest PSDU that the modem can send.
     fn max_psdu_octets(&self) -> usize;
+}
+
+/// The limits of a burst: frames sent in one turn at the channel, and answered by one block ACK.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Aggregation {
+    /// A burst takes no packet, other than its first, that would make it last longer.
+    pub max_burst: Nanos,
+    /// The silence between its frames.
+    pub gap: Nanos,
+}
+
+impl Aggregation {
+    /// Bursts four times as long as the waiting around them, within 50 ms to 1 s. `recovery` is
+    /// the time that the modem needs between frames.
+    pub fn new(timing: &Timing, recovery: Nanos) -> Self {
+        let waiting = timing.mean_access() + timing.sifs;
+        Self {
+            max_burst: (4 * waiting).clamp(50_000_000, 1_000_000_000),
+            gap: recovery.min(timing.sifs),
+        }
+    }
 }
 
 /// Settings of a [`Mac`](crate::Mac).
@@ -44,12 +69,15 @@ pub struct Config {
     /// Defer as ns-2 does: an undecoded frame sets the NAV for one EIFS, and a busy channel
     /// holds back a CTS or the data that follows one.
     pub strict_deferral: bool,
+    /// Send in bursts. `None` sends one packet and waits for its ACK. All stations of a network
+    /// must agree on this.
+    pub aggregation: Option<Aggregation>,
     /// When a link counts as weak.
     pub link: LinkConfig,
 }
 
 impl Config {
-    /// 802.11's retry limits, without RTS and CTS.
+    /// 802.11's retry limits, without RTS and CTS, and without bursts.
     pub fn new(timing: Timing, airtime: Arc<dyn Airtime>) -> Self {
         Self {
             timing,
@@ -60,6 +88,7 @@ impl Config {
             queue_packets: 50,
             promiscuous: false,
             strict_deferral: false,
+            aggregation: None,
             link: LinkConfig::default(),
         }
     }
@@ -68,17 +97,43 @@ impl Config {
     pub fn mtu_octets(&self) -> usize {
         self.airtime
             .max_psdu_octets()
-            .saturating_sub(DATA_OVERHEAD_OCTETS)
+            .saturating_sub(self.overhead_octets())
     }
 
     /// Mean time to pass a packet to a neighbour on an idle channel, from queue to ACK.
     pub fn hop_time(&self, packet_octets: usize) -> Nanos {
-        let octets = packet_octets.min(self.mtu_octets()) + DATA_OVERHEAD_OCTETS;
-        let access = self.timing.difs() + self.timing.slot * Nanos::from(self.timing.cw_min) / 2;
+        let octets = packet_octets.min(self.mtu_octets()) + self.overhead_octets();
         let rts =
             self.airtime.airtime(RTS_OCTETS, Rate::Basic) + self.answer_time() + self.timing.sifs;
         let handshake = if self.needs_rts(octets) { rts } else { 0 };
-        access + handshake + self.airtime.airtime(octets, Rate::Data) + self.answer_time()
+        self.timing.mean_access() + handshake + self.sending_time(octets) + self.data_answer_time()
+    }
+
+    fn overhead_octets(&self) -> usize {
+        self.aggregation
+            .map_or(DATA_OVERHEAD_OCTETS, |_| QOS_OVERHEAD_OCTETS)
+    }
+
+    /// The air time of one data frame, with the request that would follow it in a burst.
+    fn sending_time(&self, psdu_octets: usize) -> Nanos {
+        let request = |limits: Aggregation| {
+            limits.gap + self.airtime.airtime(BLOCK_ACK_REQUEST_OCTETS, Rate::Basic)
+        };
+        self.airtime.airtime(psdu_octets, Rate::Data) + self.aggregation.map_or(0, request)
+    }
+
+    fn longest_sending(&self) -> Nanos {
+        let longest_burst = self.aggregation.map_or(0, |limits| limits.max_burst);
+        longest_burst.max(self.sending_time(self.airtime.max_psdu_octets()))
+    }
+
+    /// How long a sender with the channel to itself may go on trying before it gives up.
+    pub(crate) fn longest_retrying(&self) -> Nanos {
+        let timing = &self.timing;
+        let attempt = timing.difs() + self.reservation(self.longest_sending()) + timing.slack;
+        (0..self.short_attempts)
+            .map(|failures| attempt + timing.slot * Nanos::from(timing.window(failures)))
+            .sum()
     }
 
     pub(crate) fn needs_rts(&self, psdu_octets: usize) -> bool {
@@ -91,15 +146,23 @@ impl Config {
         self.timing.sifs + self.airtime.airtime(CTS_OR_ACK_OCTETS, Rate::Basic)
     }
 
-    /// What an RTS reserves: the CTS, the data and its ACK.
-    pub(crate) fn reservation(&self, psdu_octets: usize) -> Nanos {
-        2 * self.answer_time() + self.timing.sifs + self.airtime.airtime(psdu_octets, Rate::Data)
+    /// From the end of data to the end of its ACK or block ACK.
+    pub(crate) fn data_answer_time(&self) -> Nanos {
+        let octets = self
+            .aggregation
+            .map_or(CTS_OR_ACK_OCTETS, |_| BLOCK_ACK_OCTETS);
+        self.timing.sifs + self.airtime.airtime(octets, Rate::Basic)
+    }
+
+    /// What an RTS reserves: the CTS, data that is `sending` long, and its answer.
+    pub(crate) fn reservation(&self, sending: Nanos) -> Nanos {
+        self.answer_time() + self.timing.sifs + sending + self.data_answer_time()
     }
 
     /// One count of the Duration field: a microsecond, or as many as the longest exchange needs
     /// to fit the field's 15 bits.
     pub(crate) fn duration_unit(&self) -> Nanos {
-        self.reservation(self.airtime.max_psdu_octets())
+        self.reservation(self.longest_sending())
             .div_ceil(0x7fff * 1_000)
             * 1_000
     }

@@ -54,6 +54,30 @@ impl Level {
     }
 }
 
+/// Where a frame stands in its burst. Every frame is announced at its own start. A radio that
+/// needs a whole burst in one piece takes it from the first frame, and passes over the later ones.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Place {
+    /// It is sent by itself.
+    Alone,
+    /// These follow it.
+    First(Vec<Follower>),
+    /// The first frame has listed it.
+    Later,
+}
+
+/// A frame that follows the first of a burst.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Follower {
+    /// From the start of the burst to its own.
+    pub offset: Nanos,
+    /// What to send.
+    pub frame: Frame,
+    /// At which rate.
+    pub rate: Rate,
+}
+
 /// Work or news from a station.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -68,6 +92,8 @@ pub enum Event {
         airtime: Nanos,
         /// For data and RTS, the tag of the packet being sent.
         tag: Option<u64>,
+        /// Whether it is part of a burst.
+        place: Place,
     },
     /// A packet arrived, for the first time.
     Received {
@@ -80,7 +106,7 @@ pub enum Event {
         /// The strength of its frame.
         level: Level,
     },
-    /// A neighbour acknowledged a packet.
+    /// A neighbour acknowledged a packet, or answered a burst.
     Acknowledged {
         /// The neighbour.
         by: NodeId,

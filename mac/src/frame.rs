@@ -1,4 +1,4 @@
-//! 802.11 ad hoc frames: RTS, CTS, ACK, and data that carries IPv4 in LLC/SNAP.
+//! 802.11 ad hoc frames: RTS, CTS, ACK, block ACKs, and data that carries IPv4 in LLC/SNAP.
 
 use bytes::Bytes;
 
@@ -7,6 +7,9 @@ use crate::NodeId;
 pub(crate) const RTS_OCTETS: usize = 20;
 pub(crate) const CTS_OR_ACK_OCTETS: usize = 14;
 pub(crate) const DATA_OVERHEAD_OCTETS: usize = DATA_HEADER_OCTETS + SNAP_IPV4.len() + FCS_OCTETS;
+pub(crate) const QOS_OVERHEAD_OCTETS: usize = DATA_OVERHEAD_OCTETS + BLOCK_ACK_POLICY.len();
+pub(crate) const BLOCK_ACK_REQUEST_OCTETS: usize = 24;
+pub(crate) const BLOCK_ACK_OCTETS: usize = 32;
 const DATA_HEADER_OCTETS: usize = 24;
 const FCS_OCTETS: usize = 4;
 
@@ -15,7 +18,16 @@ const RTS: u8 = 0xb4;
 const CTS: u8 = 0xc4;
 const ACK: u8 = 0xd4;
 const DATA: u8 = 0x08;
+const QOS_DATA: u8 = 0x88;
+const BLOCK_ACK_REQUEST: u8 = 0x84;
+const BLOCK_ACK: u8 = 0x94;
 const RETRY_FLAG: u8 = 0x08;
+
+/// QoS Control: TID 0, to be acknowledged in a block.
+const BLOCK_ACK_POLICY: [u8; 2] = [0x60, 0x00];
+
+/// The control field of a block ACK or its request: TID 0, and a bit for each of 64 frames.
+const COMPRESSED_BITMAP: [u8; 2] = [0x04, 0x00];
 
 /// Locally administered. The node's number fills the last two octets.
 const ADDRESS_PREFIX: [u8; 4] = [0x02, 0x68, 0x62, 0x00];
@@ -65,13 +77,41 @@ pub enum Frame {
         retry: bool,
         packet: Bytes,
     },
+    /// Data in a burst. Only the burst's block ACK answers it.
+    QosData {
+        duration: u16,
+        to: NodeId,
+        from: NodeId,
+        sequence: u16,
+        retry: bool,
+        packet: Bytes,
+    },
+    /// Ends a burst. No sequence number before `start` will be sent again.
+    BlockAckRequest {
+        duration: u16,
+        to: NodeId,
+        from: NodeId,
+        start: u16,
+    },
+    /// Bit `n` of `bitmap` acknowledges sequence number `start + n`.
+    BlockAck {
+        to: NodeId,
+        from: NodeId,
+        start: u16,
+        bitmap: u64,
+    },
 }
 
 impl Frame {
     /// The receiver's number, or `None` for a broadcast.
     pub fn to(&self) -> Option<NodeId> {
         match *self {
-            Self::Rts { to, .. } | Self::Cts { to, .. } | Self::Ack { to } => Some(to),
+            Self::Rts { to, .. }
+            | Self::Cts { to, .. }
+            | Self::Ack { to }
+            | Self::QosData { to, .. }
+            | Self::BlockAckRequest { to, .. }
+            | Self::BlockAck { to, .. } => Some(to),
             Self::Data { to, .. } => to,
         }
     }
@@ -79,7 +119,11 @@ impl Frame {
     /// The sender's number. CTS and ACK do not carry it.
     pub fn from(&self) -> Option<NodeId> {
         match *self {
-            Self::Rts { from, .. } | Self::Data { from, .. } => Some(from),
+            Self::Rts { from, .. }
+            | Self::Data { from, .. }
+            | Self::QosData { from, .. }
+            | Self::BlockAckRequest { from, .. }
+            | Self::BlockAck { from, .. } => Some(from),
             Self::Cts { .. } | Self::Ack { .. } => None,
         }
     }
@@ -88,9 +132,19 @@ impl Frame {
         match *self {
             Self::Rts { duration, .. }
             | Self::Cts { duration, .. }
-            | Self::Data { duration, .. } => duration,
-            Self::Ack { .. } => 0,
+            | Self::Data { duration, .. }
+            | Self::QosData { duration, .. }
+            | Self::BlockAckRequest { duration, .. } => duration,
+            Self::Ack { .. } | Self::BlockAck { .. } => 0,
         }
+    }
+
+    /// Whether it is data that has been sent before.
+    pub fn is_retry(&self) -> bool {
+        matches!(
+            self,
+            Self::Data { retry: true, .. } | Self::QosData { retry: true, .. }
+        )
     }
 
     /// Length on the air, FCS included.
@@ -99,29 +153,51 @@ impl Frame {
             Self::Rts { .. } => RTS_OCTETS,
             Self::Cts { .. } | Self::Ack { .. } => CTS_OR_ACK_OCTETS,
             Self::Data { packet, .. } => DATA_OVERHEAD_OCTETS + packet.len(),
+            Self::QosData { packet, .. } => QOS_OVERHEAD_OCTETS + packet.len(),
+            Self::BlockAckRequest { .. } => BLOCK_ACK_REQUEST_OCTETS,
+            Self::BlockAck { .. } => BLOCK_ACK_OCTETS,
         }
     }
 
     /// The octets for the modem, FCS included.
     pub fn emit(&self) -> Vec<u8> {
         let mut psdu = Vec::with_capacity(self.psdu_octets());
-        psdu.extend(match *self {
-            Self::Rts { .. } => [RTS, 0],
-            Self::Cts { .. } => [CTS, 0],
-            Self::Ack { .. } => [ACK, 0],
-            Self::Data { retry, .. } => [DATA, if retry { RETRY_FLAG } else { 0 }],
+        psdu.push(match self {
+            Self::Rts { .. } => RTS,
+            Self::Cts { .. } => CTS,
+            Self::Ack { .. } => ACK,
+            Self::Data { .. } => DATA,
+            Self::QosData { .. } => QOS_DATA,
+            Self::BlockAckRequest { .. } => BLOCK_ACK_REQUEST,
+            Self::BlockAck { .. } => BLOCK_ACK,
         });
+        psdu.push(if self.is_retry() { RETRY_FLAG } else { 0 });
         psdu.extend(self.duration().to_le_bytes());
         psdu.extend(self.to().map_or(BROADCAST, address));
         psdu.extend(self.from().into_iter().flat_map(address));
-        if let Self::Data {
-            sequence, packet, ..
-        } = self
-        {
-            psdu.extend(BSSID);
-            psdu.extend((sequence << 4).to_le_bytes());
-            psdu.extend(SNAP_IPV4);
-            psdu.extend_from_slice(packet);
+        match self {
+            Self::Data {
+                sequence, packet, ..
+            }
+            | Self::QosData {
+                sequence, packet, ..
+            } => {
+                psdu.extend(BSSID);
+                psdu.extend((sequence << 4).to_le_bytes());
+                if matches!(self, Self::QosData { .. }) {
+                    psdu.extend(BLOCK_ACK_POLICY);
+                }
+                psdu.extend(SNAP_IPV4);
+                psdu.extend_from_slice(packet);
+            }
+            Self::BlockAckRequest { start, .. } | Self::BlockAck { start, .. } => {
+                psdu.extend(COMPRESSED_BITMAP);
+                psdu.extend((start << 4).to_le_bytes());
+                if let Self::BlockAck { bitmap, .. } = self {
+                    psdu.extend(bitmap.to_le_bytes());
+                }
+            }
+            Self::Rts { .. } | Self::Cts { .. } | Self::Ack { .. } => {}
         }
         psdu.extend(crc32fast::hash(&psdu).to_le_bytes());
         psdu
@@ -142,6 +218,15 @@ impl Frame {
             return Err(FrameError::Foreign);
         }
         let receiver = &body[4..10];
+        let sequence_at = |at: usize| u16::from_le_bytes([body[at], body[at + 1]]) >> 4;
+        let packet_after = |qos_control: &[u8]| {
+            body[DATA_HEADER_OCTETS..]
+                .strip_prefix(qos_control)
+                .and_then(|rest| rest.strip_prefix(&SNAP_IPV4))
+                .filter(|_| body[16..22] == BSSID)
+                .map(Bytes::copy_from_slice)
+                .ok_or(FrameError::Foreign)
+        };
         match (body[0], psdu.len()) {
             (RTS, RTS_OCTETS) => Ok(Self::Rts {
                 duration,
@@ -155,20 +240,38 @@ impl Frame {
             (ACK, CTS_OR_ACK_OCTETS) => Ok(Self::Ack {
                 to: node(receiver)?,
             }),
-            (DATA, DATA_OVERHEAD_OCTETS..) => {
-                let packet = body[DATA_HEADER_OCTETS..]
-                    .strip_prefix(&SNAP_IPV4)
-                    .filter(|_| body[16..22] == BSSID)
-                    .ok_or(FrameError::Foreign)?;
-                Ok(Self::Data {
+            (DATA, DATA_OVERHEAD_OCTETS..) => Ok(Self::Data {
+                duration,
+                to: (receiver != BROADCAST)
+                    .then(|| node(receiver))
+                    .transpose()?,
+                from: node(&body[10..16])?,
+                sequence: sequence_at(22),
+                retry: body[1] & RETRY_FLAG != 0,
+                packet: packet_after(&[])?,
+            }),
+            (QOS_DATA, QOS_OVERHEAD_OCTETS..) => Ok(Self::QosData {
+                duration,
+                to: node(receiver)?,
+                from: node(&body[10..16])?,
+                sequence: sequence_at(22),
+                retry: body[1] & RETRY_FLAG != 0,
+                packet: packet_after(&BLOCK_ACK_POLICY)?,
+            }),
+            (BLOCK_ACK_REQUEST, BLOCK_ACK_REQUEST_OCTETS) if body[16..18] == COMPRESSED_BITMAP => {
+                Ok(Self::BlockAckRequest {
                     duration,
-                    to: (receiver != BROADCAST)
-                        .then(|| node(receiver))
-                        .transpose()?,
+                    to: node(receiver)?,
                     from: node(&body[10..16])?,
-                    sequence: u16::from_le_bytes([body[22], body[23]]) >> 4,
-                    retry: body[1] & RETRY_FLAG != 0,
-                    packet: Bytes::copy_from_slice(packet),
+                    start: sequence_at(18),
+                })
+            }
+            (BLOCK_ACK, BLOCK_ACK_OCTETS) if body[16..18] == COMPRESSED_BITMAP => {
+                Ok(Self::BlockAck {
+                    to: node(receiver)?,
+                    from: node(&body[10..16])?,
+                    start: sequence_at(18),
+                    bitmap: u64::from_le_bytes(std::array::from_fn(|i| body[20 + i])),
                 })
             }
             (RTS | CTS | ACK | DATA, _) => Err(FrameError::Length),

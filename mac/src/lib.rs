@@ -1,10 +1,12 @@
-//! An 802.11-style ad hoc MAC: frames, CSMA/CA with ACKs and retries, carrier sense against a
-//! tracked noise floor, and a monitor that tells when a link weakens, recovers or breaks.
+//! An 802.11-style ad hoc MAC: frames, CSMA/CA with ACKs and retries, bursts with block ACKs,
+//! carrier sense against a tracked noise floor, and a monitor that tells when a link weakens,
+//! recovers or breaks.
 //!
 //! The crate has no clock, thread or socket. [`Mac`] is told the time and what the radio heard,
 //! and answers with what to send and when to call again, so the same code serves a radio and a
 //! simulator.
 
+mod block;
 mod carrier;
 mod config;
 mod contention;
@@ -16,8 +18,8 @@ mod station;
 mod timing;
 
 pub use carrier::CarrierSense;
-pub use config::{Airtime, Config, Rate};
-pub use event::{Event, Level, Msdu, Priority, Rejected};
+pub use config::{Aggregation, Airtime, Config, Rate};
+pub use event::{Event, Follower, Level, Msdu, Place, Priority, Rejected};
 pub use frame::{Frame, FrameError};
 pub use link::{Link, LinkConfig, LinkState};
 pub use station::Mac;

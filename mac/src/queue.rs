@@ -36,6 +36,22 @@ impl Queue {
         self.control.pop_front().or_else(|| self.data.pop_front())
     }
 
+    pub(crate) fn peek(&self) -> Option<&Msdu> {
+        self.iter().next()
+    }
+
+    /// The next packet for one receiver, unless `fits` refuses it.
+    pub(crate) fn pop_for(
+        &mut self,
+        to: Option<NodeId>,
+        fits: impl FnOnce(&Msdu) -> bool,
+    ) -> Option<Msdu> {
+        let (place, class) = [&mut self.control, &mut self.data]
+            .into_iter()
+            .find_map(|class| Some((class.iter().position(|msdu| msdu.to == to)?, class)))?;
+        fits(&class[place]).then(|| class.remove(place)).flatten()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.control.is_empty() && self.data.is_empty()
     }

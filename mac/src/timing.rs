@@ -83,6 +83,17 @@ impl Timing {
     pub fn difs(&self) -> Nanos {
         self.sifs + 2 * self.slot
     }
+
+    /// The mean wait for an idle channel, at the first attempt.
+    pub(crate) fn mean_access(&self) -> Nanos {
+        self.difs() + self.slot * Nanos::from(self.cw_min) / 2
+    }
+
+    /// The most slots of backoff after this many failures.
+    pub(crate) fn window(&self, failures: u32) -> u32 {
+        let doubled = ((u64::from(self.cw_min) + 1) << failures.min(31)) - 1;
+        doubled.min(self.cw_max.into()) as u32
+    }
 }
 
 #[cfg(test)]

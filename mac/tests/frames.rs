@@ -37,16 +37,36 @@ fn an_ack_of_another_network_passes_the_fcs_and_is_foreign() {
 
 fn any_frame() -> impl Strategy<Value = Frame> {
     (
-        0..4,
+        0..7,
         0..0x8000u16,
-        any::<(u16, u16, bool, bool, Vec<u8>)>(),
+        any::<(u16, u16, bool, bool, Vec<u8>, u64)>(),
         0..4096u16,
     )
         .prop_map(
-            |(kind, duration, (to, from, unicast, retry, packet), sequence)| match kind {
+            |(kind, duration, (to, from, unicast, retry, packet, bitmap), sequence)| match kind {
                 0 => Frame::Rts { duration, to, from },
                 1 => Frame::Cts { duration, to },
                 2 => Frame::Ack { to },
+                3 => Frame::BlockAckRequest {
+                    duration,
+                    to,
+                    from,
+                    start: sequence,
+                },
+                4 => Frame::BlockAck {
+                    to,
+                    from,
+                    start: sequence,
+                    bitmap,
+                },
+                5 => Frame::QosData {
+                    duration,
+                    to,
+                    from,
+                    sequence,
+                    retry,
+                    packet: packet.into(),
+                },
                 _ => Frame::Data {
                     duration,
                     to: unicast.then_some(to),

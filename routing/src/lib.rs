@@ -7,6 +7,7 @@
 mod action;
 pub mod aodv;
 mod buffer;
+mod carried;
 pub mod champ;
 mod detection;
 pub mod dsr;
@@ -23,6 +24,7 @@ mod setting;
 mod wire;
 
 pub use action::{Action, DropCause, Kind, Report};
+pub use carried::carried_data;
 pub use host::Host;
 pub use ip::{BROADCAST, Datagram, PacketId, address};
 pub use protocol::Protocol;

@@ -28,6 +28,8 @@ pub enum FrameType {
     Cts,
     Ack,
     Data,
+    BlockAckRequest,
+    BlockAck,
 }
 
 /// What happened. A route lists every node from its first to its last, and is `valid` if the

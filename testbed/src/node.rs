@@ -3,7 +3,7 @@
 use hopbench_mac::{self as mac, Frame, Mac, Msdu, Priority, Rejected};
 use hopbench_routing::{
     self as routing, Action, BROADCAST, Datagram, DropCause, Kind, PacketId, Reception, Report,
-    Router,
+    Router, carried_data,
 };
 
 use crate::medium::Transmission;
@@ -44,11 +44,12 @@ impl Node {
         }
     }
 
-    /// The data packets in its queue and its router.
+    /// The data packets in its MAC and its router.
     pub(crate) fn held(&self) -> impl Iterator<Item = PacketId> {
         self.mac
             .held()
             .filter_map(|msdu| untag(msdu.tag).1)
+            .chain(self.mac.reordering().filter_map(carried_data))
             .chain(self.router.held())
     }
 
@@ -70,6 +71,7 @@ impl Node {
                 rate,
                 airtime,
                 tag,
+                place,
             } => {
                 tell(transmitted(&frame, airtime, tag));
                 outputs.push((
@@ -79,6 +81,7 @@ impl Node {
                         frame,
                         rate,
                         airtime,
+                        place,
                     }),
                 ));
                 return false;
@@ -208,13 +211,15 @@ fn transmitted(frame: &Frame, airtime_ns: Nanos, tag: Option<u64>) -> What {
         Frame::Rts { .. } => FrameType::Rts,
         Frame::Cts { .. } => FrameType::Cts,
         Frame::Ack { .. } => FrameType::Ack,
+        Frame::BlockAckRequest { .. } => FrameType::BlockAckRequest,
+        Frame::BlockAck { .. } => FrameType::BlockAck,
         _ => FrameType::Data,
     };
     What::Transmitted {
         frame: frame_type,
         to: frame.to(),
         airtime_ns,
-        retry: matches!(frame, Frame::Data { retry: true, .. }),
+        retry: frame.is_retry(),
         kind: tag.map(|tag| untag(tag).0),
         packet: tag.and_then(|tag| untag(tag).1),
     }

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use hopbench_mac::{self as mac, Airtime, Rate, Timing};
+use hopbench_mac::{self as mac, Aggregation, Airtime, Rate, Timing};
 
 use crate::medium::ErrorCurves;
 use crate::modem::Modem;
 use crate::scenario::settings::{MediumKind, Settings, TimingKind};
-use crate::{Nanos, ScenarioError, from_db, nanos};
+use crate::{Nanos, ScenarioError, from_db, nanos, seconds};
 
 const THERMAL_NOISE_DBM_PER_HZ: f64 = -174.0;
 
@@ -85,6 +85,15 @@ impl Radio {
         };
         let wanted = &mut settings.mac;
         let mut mac = mac::Config::new(timing, airtime);
+        if *(wanted.aggregation).get_or_insert(wanted.timing != TimingKind::Chip) {
+            let recovery = modem
+                .as_ref()
+                .map_or(Timing::wavelan(), Modem::chip_timing)
+                .sifs;
+            let mut limits = Aggregation::new(&timing, recovery);
+            limits.max_burst = nanos(*wanted.max_burst_s.get_or_insert(seconds(limits.max_burst)));
+            mac.aggregation = Some(limits);
+        }
         mac.rts_threshold_octets = wanted.rts.then_some(wanted.rts_threshold_octets);
         mac.short_attempts = wanted.short_attempts;
         mac.long_attempts = wanted.long_attempts;

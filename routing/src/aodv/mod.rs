@@ -10,6 +10,8 @@ mod search;
 mod table;
 mod wire;
 
+pub(crate) use self::wire::is_message;
+
 use bytes::Bytes;
 use rand::RngExt;
 
@@ -20,7 +22,7 @@ use self::neighbors::Neighbors;
 use self::refresh::StateTable;
 use self::search::Search;
 use self::table::Table;
-use self::wire::{Message, UDP, is_message};
+use self::wire::{Message, UDP};
 use crate::buffer::SendBuffer;
 use crate::limit::RateLimit;
 use crate::outbox::Outbox;

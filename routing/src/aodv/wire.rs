@@ -64,7 +64,7 @@ pub(super) enum Message {
 }
 
 /// Whether a datagram is AODV's own, rather than an application's.
-pub(super) fn is_message(datagram: &Datagram) -> bool {
+pub(crate) fn is_message(datagram: &Datagram) -> bool {
     datagram.protocol == UDP && datagram.payload.starts_with(&PORTS)
 }
 

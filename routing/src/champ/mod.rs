@@ -8,6 +8,8 @@ mod routes;
 mod salvage;
 mod wire;
 
+pub(crate) use self::wire::is_message;
+
 use bytes::Bytes;
 use rand::RngExt;
 

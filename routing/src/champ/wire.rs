@@ -104,6 +104,10 @@ impl Packet {
     }
 }
 
+pub(crate) fn is_message(datagram: &Datagram) -> bool {
+    datagram.protocol == CHAMP && datagram.payload.first() != Some(&DATA)
+}
+
 fn parse_query(number: u16, fields: &mut Reader) -> Result<Query, ParseError> {
     Ok(Query {
         source: fields.node()?,

@@ -18,6 +18,8 @@ mod stale;
 mod steering;
 mod wire;
 
+pub(crate) use self::wire::is_message;
+
 use bytes::Bytes;
 use rand::RngExt;
 

@@ -301,6 +301,10 @@ impl Packet {
     }
 }
 
+pub(crate) fn is_message(datagram: &Datagram) -> bool {
+    datagram.protocol == IP_PROTOCOL && datagram.payload.first() == Some(&NO_NEXT_HEADER)
+}
+
 const LOOP: ParseError = ParseError::Invalid("a route has a loop or an impossible length");
 
 pub(super) fn checked(path: Path) -> Result<Path, ParseError> {

@@ -7,7 +7,7 @@ mod sinr;
 mod tap;
 mod threshold;
 
-use hopbench_mac::{Frame, Rate};
+use hopbench_mac::{Frame, Place, Rate};
 
 pub(crate) use self::error_curves::ErrorCurves;
 
@@ -24,6 +24,8 @@ pub(crate) struct Transmission {
     pub(crate) frame: Frame,
     pub(crate) rate: Rate,
     pub(crate) airtime: Nanos,
+    #[allow(dead_code, reason = "only a radio needs a burst in one piece")]
+    pub(crate) place: Place,
 }
 
 pub(crate) trait Medium: Send {

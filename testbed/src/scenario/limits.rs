@@ -70,6 +70,11 @@ fn phy(phy: &Phy) -> Checked {
 }
 
 fn mac(mac: &Mac) -> Checked {
+    within(
+        "max_burst_s",
+        mac.max_burst_s.unwrap_or_default(),
+        0.0..=10.0,
+    )?;
     within("short_attempts", mac.short_attempts, 1..=255)?;
     within("long_attempts", mac.long_attempts, 1..=255)?;
     within("queue_packets", mac.queue_packets, 1..=10_000)?;

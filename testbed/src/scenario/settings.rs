@@ -178,6 +178,8 @@ pub(crate) enum Script {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Mac {
     pub(crate) timing: TimingKind,
+    pub(crate) aggregation: Option<bool>,
+    pub(crate) max_burst_s: Option<f64>,
     pub(crate) rts: bool,
     pub(crate) rts_threshold_octets: usize,
     pub(crate) short_attempts: u32,
@@ -193,6 +195,8 @@ impl Default for Mac {
     fn default() -> Self {
         Self {
             timing: TimingKind::Chip,
+            aggregation: None,
+            max_burst_s: None,
             rts: false,
             rts_threshold_octets: 0,
             short_attempts: 7,

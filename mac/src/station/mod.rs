@@ -1,29 +1,59 @@
 //! One station's distributed coordination function: exchanges, retries and answers.
 
+mod burst;
+mod sending;
+
 use std::collections::VecDeque;
 
+use bytes::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rustc_hash::FxHashMap;
 
+use self::burst::Bursts;
+use crate::block::SEQUENCES;
 use crate::contention::Contention;
-use crate::frame::DATA_OVERHEAD_OCTETS;
 use crate::link::LinkMonitor;
 use crate::queue::Queue;
 use crate::{Config, Event, Frame, Level, Link, Msdu, Nanos, NodeId, Rate, Rejected};
 
-/// The packet being sent, from its first attempt to its last.
+/// What is being sent, from its first attempt to its last.
 #[derive(Debug)]
 struct Exchange {
-    msdu: Msdu,
+    load: Load,
     to: NodeId,
-    sequence: u16,
     short_failures: u32,
     long_failures: u32,
-    data_sent: bool,
+    /// Whether the latest attempt began with an RTS.
+    announced: bool,
     step: Step,
     /// When `step` ends. Backoff keeps its own time.
     deadline: Option<Nanos>,
+}
+
+impl Exchange {
+    fn new(to: NodeId, load: Load) -> Self {
+        Self {
+            load,
+            to,
+            short_failures: 0,
+            long_failures: 0,
+            announced: false,
+            step: Step::Backoff,
+            deadline: None,
+        }
+    }
+}
+
+#[derive(Debug)]
+enum Load {
+    Packet {
+        msdu: Msdu,
+        sequence: u16,
+        sent: bool,
+    },
+    /// All that the originator has outstanding.
+    Window,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,12 +72,14 @@ enum Step {
 pub struct Mac {
     id: NodeId,
     contention: Contention,
-    /// A CTS or ACK, and when it is due.
+    /// A CTS, ACK or block ACK, and when it is due.
     answer: Option<(Nanos, Frame)>,
     exchange: Option<Exchange>,
+    bursts: Option<Box<Bursts>>,
     events: VecDeque<Event>,
     sending_until: Nanos,
     answer_time: Nanos,
+    data_answer_time: Nanos,
     duration_unit: Nanos,
     next_sequence: u16,
     /// Each neighbour's last sequence number, to know a retry whose ACK was lost.
@@ -62,17 +94,20 @@ impl Mac {
     /// A station with nothing to send. `seed` fixes its backoff draws.
     pub fn new(id: NodeId, config: Config, seed: u64) -> Self {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        // Random, so that a restarted node's first retry is not taken for a duplicate.
+        let next_sequence = rng.random_range(0..SEQUENCES);
         Self {
             id,
             contention: Contention::new(&config.timing),
             answer: None,
             exchange: None,
+            bursts: Bursts::new(id, &config, next_sequence),
             events: VecDeque::new(),
             sending_until: 0,
             answer_time: config.answer_time(),
+            data_answer_time: config.data_answer_time(),
             duration_unit: config.duration_unit(),
-            // Random, so that a restarted node's first retry is not taken for a duplicate.
-            next_sequence: rng.random_range(0..4096),
+            next_sequence,
             last_sequence: FxHashMap::default(),
             queue: Queue::new(config.queue_packets),
             monitor: LinkMonitor::new(config.link),
@@ -92,24 +127,42 @@ impl Mac {
     }
 
     /// Takes back the packets that wait for a neighbour, oldest first within each priority. One
-    /// that has already been attempted stays.
+    /// that has already been attempted stays, unless it shared its burst with one that has just
+    /// failed.
     pub fn withdraw(&mut self, neighbor: NodeId) -> Vec<Msdu> {
-        self.queue.withdraw(neighbor)
+        let mut packets = self.withdraw_window(neighbor);
+        packets.extend(self.queue.withdraw(neighbor));
+        packets
     }
 
     /// The packets that the station holds, in the order in which they will go.
     pub fn held(&self) -> impl Iterator<Item = &Msdu> {
-        self.exchange
+        let single = self
+            .exchange
             .iter()
-            .map(|exchange| &exchange.msdu)
+            .filter_map(|exchange| match &exchange.load {
+                Load::Packet { msdu, .. } => Some(msdu),
+                Load::Window => None,
+            });
+        let window = (self.bursts.iter()).flat_map(|bursts| &bursts.originator.outstanding);
+        single
+            .chain(window.map(|packet| &packet.msdu))
             .chain(self.queue.iter())
     }
 
-    /// Whether it has nothing to send and no answer to give. Until that changes, reports of the
+    /// The packets that it has acknowledged, and holds back until earlier ones have come.
+    pub fn reordering(&self) -> impl Iterator<Item = &Bytes> {
+        (self.bursts.iter()).flat_map(|bursts| bursts.recipient.waiting())
+    }
+
+    /// Whether it has nothing to send, answer or wait for. Until that changes, reports of the
     /// carrier and of garbled frames may be put off, and only the latest of each made.
     #[inline]
     pub fn is_idle(&self) -> bool {
-        !self.contention.is_running() && self.exchange.is_none() && self.answer.is_none()
+        !self.contention.is_running()
+            && self.exchange.is_none()
+            && self.answer.is_none()
+            && (self.bursts.as_ref()).is_none_or(|bursts| bursts.deadline().is_none())
     }
 
     /// Every neighbour heard or tried so far.
@@ -131,7 +184,7 @@ impl Mac {
     /// Reports a frame that ended at `end` and could not be decoded.
     #[inline]
     pub fn handle_garbled(&mut self, end: Nanos) {
-        let answered = end + self.answer_time;
+        let answered = end + self.data_answer_time;
         if self.config.strict_deferral {
             self.contention
                 .set_nav(end, answered + self.config.timing.difs());
@@ -178,6 +231,9 @@ impl Mac {
                     });
                 }
             }
+            Frame::QosData { .. } | Frame::BlockAckRequest { .. } | Frame::BlockAck { .. } => {
+                self.take_burst_frame(end, frame, level)
+            }
             _ if for_others => {}
             Frame::Rts { from, .. } => self.answer_rts(end, from, reserved),
             Frame::Cts { .. } => self.take_answer(end, Step::AwaitingCts, level),
@@ -187,6 +243,9 @@ impl Mac {
 
     /// Does what is due by `now`. An early call does no harm.
     pub fn handle_timeout(&mut self, now: Nanos) {
+        if let Some(bursts) = &mut self.bursts {
+            bursts.handle_timeout(now, &mut self.events);
+        }
         if let Some((_, answer)) = self.answer.take_if(|(due, _)| *due <= now) {
             self.send_answer(now, answer);
         }
@@ -217,9 +276,10 @@ impl Mac {
             .exchange
             .as_ref()
             .and_then(|exchange| exchange.deadline);
-        match (answer.or(self.contention.deadline()), exchange) {
-            (Some(one), Some(other)) => Some(one.min(other)),
-            (one, other) => one.or(other),
+        let due = earlier(answer.or(self.contention.deadline()), exchange);
+        match &self.bursts {
+            Some(bursts) => earlier(due, bursts.deadline()),
+            None => due,
         }
     }
 
@@ -251,7 +311,10 @@ impl Mac {
             .as_ref()
             .is_some_and(|exchange| exchange.step != Step::Backoff);
         if !engaged && !self.contention.nav_busy(end) {
-            let duration = self.duration_field(reserved.saturating_sub(self.answer_time));
+            let duration = duration_field(
+                reserved.saturating_sub(self.answer_time),
+                self.duration_unit,
+            );
             self.answer = Some((
                 end + self.config.timing.sifs,
                 Frame::Cts { duration, to: from },
@@ -279,6 +342,9 @@ impl Mac {
             .exchange
             .as_mut()
             .filter(|exchange| exchange.step == awaited)
+            .filter(|exchange| {
+                awaited == Step::AwaitingCts || !matches!(exchange.load, Load::Window)
+            })
         else {
             return;
         };
@@ -297,146 +363,16 @@ impl Mac {
         }
         self.heard(end, neighbor, level);
     }
+}
 
-    /// Every packet backs off, even on an idle channel: neighbours that forward the same flood
-    /// would otherwise collide for certain.
-    fn contend_for_next(&mut self, now: Nanos) {
-        if self.exchange.is_none() && !self.contention.is_running() && !self.queue.is_empty() {
-            self.back_off(now, 0);
-        }
-    }
-
-    fn back_off(&mut self, now: Nanos, failures: u32) {
-        let timing = &self.config.timing;
-        let doubled = ((u64::from(timing.cw_min) + 1) << failures.min(31)) - 1;
-        let window = doubled.min(timing.cw_max.into()) as u32;
-        self.contention
-            .start(now, self.rng.random_range(0..=window));
-    }
-
-    /// The channel is ours. A packet leaves the queue only now, so that a routing message can
-    /// overtake it, or its owner withdraw it, up to the last moment.
-    fn attempt(&mut self, now: Nanos) {
-        if self.exchange.is_none() {
-            let Some(msdu) = self.queue.pop() else { return };
-            let sequence = self.next_sequence;
-            self.next_sequence = (sequence + 1) % 4096;
-            let Some(to) = msdu.to else {
-                return self.broadcast(now, msdu, sequence);
-            };
-            self.exchange = Some(Exchange {
-                msdu,
-                to,
-                sequence,
-                short_failures: 0,
-                long_failures: 0,
-                data_sent: false,
-                step: Step::Backoff,
-                deadline: None,
-            });
-        }
-        let Some(Exchange { msdu, to, .. }) = &self.exchange else {
-            return;
-        };
-        if self.config.needs_rts(psdu_octets(msdu)) {
-            let duration = self.duration_field(self.config.reservation(psdu_octets(msdu)));
-            let rts = Frame::Rts {
-                duration,
-                to: *to,
-                from: self.id,
-            };
-            let end = self.transmit(now, rts, Rate::Basic, Some(msdu.tag));
-            self.await_answer(end, Step::AwaitingCts);
-        } else {
-            self.send_data(now);
-        }
-    }
-
-    fn broadcast(&mut self, now: Nanos, msdu: Msdu, sequence: u16) {
-        let Msdu { packet, tag, .. } = msdu;
-        let frame = Frame::Data {
-            duration: 0,
-            to: None,
-            from: self.id,
-            sequence,
-            retry: false,
-            packet,
-        };
-        self.transmit(now, frame, Rate::Basic, Some(tag));
-        self.contend_for_next(now);
-    }
-
-    fn send_data(&mut self, now: Nanos) {
-        let duration = self.duration_field(self.answer_time);
-        let Some(exchange) = &mut self.exchange else {
-            return;
-        };
-        let frame = Frame::Data {
-            duration,
-            to: Some(exchange.to),
-            from: self.id,
-            sequence: exchange.sequence,
-            retry: std::mem::replace(&mut exchange.data_sent, true),
-            packet: exchange.msdu.packet.clone(),
-        };
-        let tag = exchange.msdu.tag;
-        let end = self.transmit(now, frame, Rate::Data, Some(tag));
-        self.await_answer(end, Step::AwaitingAck);
-    }
-
-    fn await_answer(&mut self, end: Nanos, step: Step) {
-        if let Some(exchange) = &mut self.exchange {
-            exchange.step = step;
-            exchange.deadline = Some(end + self.answer_time + self.config.timing.slack);
-        }
-    }
-
-    fn attempt_failed(&mut self, now: Nanos) {
-        let Some(mut exchange) = self.exchange.take() else {
-            return;
-        };
-        if exchange.step == Step::AwaitingAck && self.config.needs_rts(psdu_octets(&exchange.msdu))
-        {
-            exchange.long_failures += 1;
-        } else {
-            exchange.short_failures += 1;
-        }
-        if exchange.short_failures < self.config.short_attempts
-            && exchange.long_failures < self.config.long_attempts
-        {
-            self.back_off(now, exchange.short_failures + exchange.long_failures);
-            self.exchange = Some(Exchange {
-                step: Step::Backoff,
-                deadline: None,
-                ..exchange
-            });
-        } else {
-            self.events
-                .extend(self.monitor.failed(now, exchange.to).map(Event::Link));
-            self.events.push_back(Event::Failed(exchange.msdu));
-            self.contend_for_next(now);
-        }
-    }
-
-    /// Returns when the frame ends.
-    fn transmit(&mut self, now: Nanos, frame: Frame, rate: Rate, tag: Option<u64>) -> Nanos {
-        let airtime = self.config.airtime.airtime(frame.psdu_octets(), rate);
-        self.sending_until = now + airtime;
-        self.contention.block(now, self.sending_until);
-        self.events.push_back(Event::Transmit {
-            frame,
-            rate,
-            airtime,
-            tag,
-        });
-        self.sending_until
-    }
-
-    fn duration_field(&self, reserved: Nanos) -> u16 {
-        reserved.div_ceil(self.duration_unit).min(0x7fff) as u16
+#[inline]
+fn earlier(one: Option<Nanos>, other: Option<Nanos>) -> Option<Nanos> {
+    match (one, other) {
+        (Some(one), Some(other)) => Some(one.min(other)),
+        _ => one.or(other),
     }
 }
 
-fn psdu_octets(msdu: &Msdu) -> usize {
-    msdu.packet.len() + DATA_OVERHEAD_OCTETS
+fn duration_field(reserved: Nanos, unit: Nanos) -> u16 {
+    reserved.div_ceil(unit).min(0x7fff) as u16
 }

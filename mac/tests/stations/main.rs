@@ -1,0 +1,5 @@
+//! Whole stations, talking to each other.
+
+mod air;
+mod bursts;
+mod exchanges;
