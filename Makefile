@@ -6,7 +6,11 @@ BUILD_PACKAGES := build-essential pkg-config
 # The console loads these when it starts.
 WINDOW_PACKAGES := libegl1 libgl1 libgl1-mesa-dri libx11-xcb1 libxcursor1 libxi6 \
 	libxkbcommon-x11-0 libxrandr2
-TEST_PACKAGES := tshark xauth xdotool xvfb
+TEST_PACKAGES := python3-venv tshark xauth xdotool xvfb
+
+# The reference reader of SigMF checks our recordings. Debian does not package it.
+PYTHON := target/python
+SIGMF := sigmf==1.14.0
 
 FUZZ_SECONDS := 60
 
@@ -17,8 +21,8 @@ run: build-packages
 	cargo run --release --locked --features '$(FEATURES)' -- $(ARGS)
 
 # With the variable, a test whose tool is missing fails instead of skipping.
-test: test-packages
-	HOPBENCH_TEST_TOOLS=1 cargo test --workspace --locked --features '$(FEATURES)'
+test: test-packages $(PYTHON)/bin/sigmf_validate
+	PATH="$(abspath $(PYTHON))/bin:$$PATH" HOPBENCH_TEST_TOOLS=1 cargo test --workspace --locked --features '$(FEATURES)'
 
 lint: build-packages
 	cargo fmt --all --check
@@ -31,6 +35,11 @@ fuzz: build-packages
 	cargo fuzz --version >/dev/null 2>&1 || cargo install cargo-fuzz --locked
 	cargo fuzz run --sanitizer none mac -- -max_total_time=$(FUZZ_SECONDS)
 	cargo fuzz run --sanitizer none routing -- -max_total_time=$(FUZZ_SECONDS)
+
+$(PYTHON)/bin/sigmf_validate: | test-packages
+	@echo "Installing $(SIGMF) from PyPI into $(PYTHON)"
+	python3 -m venv $(PYTHON)
+	$(PYTHON)/bin/pip install --quiet $(SIGMF)
 
 build-packages:
 	@scripts/install-packages $(BUILD_PACKAGES)

@@ -5,6 +5,8 @@ mod decode;
 mod encode;
 mod failure;
 mod files;
+mod keeping;
+mod replay;
 mod run;
 mod scenario;
 mod signal;
@@ -33,6 +35,8 @@ enum Command {
     Run(run::Args),
     /// Validate a scenario and print the settings in force
     Check(scenario::Args),
+    /// Run a recording through the modems, MACs and routers again
+    Replay(replay::Args),
     /// Find frames in IQ samples
     Decode(decode::Args),
     /// Turn frames into IQ samples
@@ -49,6 +53,7 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
     match command {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => scenario::check(&args),
+        Command::Replay(args) => replay::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Encode(args) => encode::run(&args),
     }

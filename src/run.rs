@@ -1,12 +1,10 @@
 //! `hopbench run`: a scenario to its end, without a window.
 
-use std::path::PathBuf;
-
 use hopbench_testbed::{FlowSummary, Scenario, Simulation, Summary};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::failure::Failure;
-use crate::scenario;
+use crate::{keeping, scenario};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
@@ -23,9 +21,8 @@ pub(crate) struct Args {
 
 #[derive(Debug, Default, clap::Args)]
 pub(crate) struct Outputs {
-    /// Write a run directory here: settings, figures, events and captures. It must be new or empty
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    #[command(flatten)]
+    keeping: keeping::Args,
     /// Print the figures as one JSON object
     #[arg(long)]
     json: bool,
@@ -37,22 +34,20 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
 
 pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Failure> {
     let mut simulation = Simulation::new(scenario);
-    if let Some(path) = &outputs.out {
-        simulation.keep(path)?;
-    }
+    let mut watch = outputs.keeping.start(scenario, &mut simulation)?;
     let seconds = scenario.duration().div_ceil(NANOS_PER_SECOND);
     // The bar shows only on a terminal.
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} s simulated, {eta} left");
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} s simulated, {eta} left{msg}");
     let bar = ProgressBar::new(seconds).with_style(style.expect("the template is valid"));
     for second in 1..=seconds {
         simulation.run_until(second * NANOS_PER_SECOND, |_| {});
         bar.inc(1);
-        if simulation.kept().is_some_and(|kept| kept.fault.is_some()) {
+        if !watch.may_go_on(&simulation, &bar) {
             break;
         }
     }
     bar.finish_and_clear();
-    simulation.close()?;
+    keeping::finish(&mut simulation)?;
     let summary = simulation.summary();
     scenario::print(&match outputs.json {
         true => serde_json::to_string(&summary).expect("every key is a name") + "\n",

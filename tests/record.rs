@@ -1,4 +1,4 @@
-//! `hopbench run --out`, as a user runs it.
+//! `hopbench run --out`, `--record` and `hopbench replay`, as a user runs them.
 
 use std::fs;
 use std::path::Path;
@@ -58,10 +58,17 @@ fn a_run_writes_files_only_where_it_is_told_and_never_over_others() {
 }
 
 #[test]
-fn a_killed_run_opens() {
+fn a_killed_run_opens_and_replays() {
     let scratch = TempDir::new().unwrap();
     let mut run = Command::new(HOPBENCH)
-        .args(["run", "demo", "--set", "duration=80000", "--out"])
+        .args([
+            "run",
+            "demo",
+            "--set",
+            "duration=80000",
+            "--record",
+            "--out",
+        ])
         .arg(scratch.path())
         .stdout(Stdio::null())
         .spawn()
@@ -75,19 +82,82 @@ fn a_killed_run_opens() {
     run.wait().unwrap();
     assert!(delivered().unwrap() >= 10);
     check_unfinished(scratch.path());
+    expect(&hopbench(&scratch, "replay . --check"), 0, "did not finish");
 }
 
 /// A limit on the size of files fails a write halfway, as a full disk does.
 #[cfg(unix)]
 #[test]
 fn a_full_disk_stops_the_run_and_leaves_whole_records() {
-    let scratch = TempDir::new().unwrap();
-    let script = "trap '' XFSZ; ulimit -f 6000; exec \"$0\" run demo --set medium=packet \
-                  --set duration=80000 --out \"$1\"";
-    let mut shell = Command::new("sh");
-    shell.args(["-c", script, HOPBENCH]).arg(scratch.path());
-    expect(&shell.output().unwrap(), 1, "cannot write");
-    check_unfinished(scratch.path());
+    let fill = |flag: &str| {
+        let scratch = TempDir::new().unwrap();
+        let script =
+            "trap '' XFSZ; ulimit -f 6000; exec \"$0\" run demo --set duration=80000 \"$@\"";
+        let mut shell = Command::new("sh");
+        shell
+            .args(["-c", script, HOPBENCH, flag, "--out"])
+            .arg(scratch.path());
+        expect(&shell.output().unwrap(), 1, "cannot write");
+        check_unfinished(scratch.path());
+        scratch
+    };
+    expect(
+        &hopbench(&fill("--record"), "replay . --check"),
+        0,
+        "No difference",
+    );
+    let scratch = fill("--set=medium=packet");
     let events = fs::read(scratch.path().join("events.jsonl")).unwrap();
     assert!(events.len() > 1 << 20 && events.ends_with(b"}\n"));
+}
+
+#[test]
+fn a_recording_replays_until_a_burst_is_blanked() {
+    let scratch = TempDir::new().unwrap();
+    let run = hopbench(&scratch, "run --record demo --set duration=1");
+    expect(&run, 0, "up to 112.00 MB a second");
+    expect(
+        &hopbench(&scratch, "replay runs/demo-001 --check"),
+        0,
+        "No difference",
+    );
+    let what_if = "replay runs/demo-001 --set mac.weak_snr_db=30 --set routing.protocol=dsr-rssi";
+    expect(
+        &hopbench(&scratch, what_if),
+        0,
+        "node 1 marks routes by 0 stale",
+    );
+    expect(
+        &hopbench(&scratch, &format!("{what_if} --check")),
+        1,
+        "differs at",
+    );
+    expect(
+        &hopbench(&scratch, &format!("{what_if} --events")),
+        0,
+        "\"event\":\"marked\"",
+    );
+
+    let path = scratch.path().join("runs/demo-001/node-1.sigmf-data");
+    let mut samples = fs::read(&path).unwrap();
+    samples[..8000].fill(0);
+    fs::write(&path, samples).unwrap();
+    expect(
+        &hopbench(&scratch, "replay runs/demo-001 --check"),
+        1,
+        "recorded: heard Data 0 to all",
+    );
+}
+
+#[test]
+fn bad_input_is_refused_before_anything_is_written() {
+    let scratch = TempDir::new().unwrap();
+    expect(
+        &hopbench(&scratch, "run demo --set medium=packet --record --out a"),
+        2,
+        "no samples",
+    );
+    expect(&hopbench(&scratch, "replay a"), 2, "no such directory");
+    expect(&hopbench(&scratch, "replay ."), 2, "not a run directory");
+    assert_eq!(fs::read_dir(&scratch).unwrap().count(), 0);
 }

@@ -13,7 +13,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError, bounde
 use self::keeping::Keeping;
 use crate::{
     Command, Event, Nanos, NodeDetail, NodeId, Scenario, ScenarioError, Simulation, Snapshot,
-    Summary, nanos, run_dir, seconds,
+    Summary, nanos, recording, run_dir, seconds,
 };
 
 /// An update falls on every multiple of this, so that plots are the same at any speed.
@@ -52,6 +52,9 @@ pub enum Order {
     /// come before the run starts. In virtual time it may come at any moment, also after the end:
     /// the run then stands still while its past is computed again.
     Keep(PathBuf),
+    /// From now on, [record](recording) the receivers' samples into the run directory, or with
+    /// `None` stop. It takes effect once there is a directory.
+    Record(Option<recording::Mode>),
 }
 
 /// Whether a [`Session`]'s time moves.
@@ -283,6 +286,7 @@ impl Driver {
             Order::Stop => self.end = now,
             Order::Inspect(node) => self.inspected = Some(node),
             Order::Keep(path) => self.keeping.start(&mut self.simulation, path),
+            Order::Record(mode) => self.keeping.record(&mut self.simulation, mode),
             Order::Command(command) => {
                 let time = match self.pace {
                     Pace::Until(goal) if goal < self.end => goal,
@@ -361,7 +365,7 @@ impl Driver {
             phase,
             events: std::mem::take(&mut self.events),
             commands: std::mem::take(&mut self.commands),
-            refusals: std::mem::take(&mut self.refusals),
+            refusals: (self.refusals.drain(..).chain(self.keeping.take_refusal())).collect(),
             snapshot: self.simulation.snapshot(),
             summary: self.simulation.summary(),
             kept: self.keeping.status(&self.simulation),

@@ -15,6 +15,8 @@ mod node;
 mod ns2;
 mod oracle;
 mod radio;
+pub mod recording;
+pub mod replay;
 pub mod run_dir;
 mod scenario;
 mod simulation;

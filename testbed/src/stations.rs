@@ -199,7 +199,7 @@ impl Stations {
         let timers = [&self.mac_timers, &self.router_timers];
         let late = timers
             .iter()
-            .any(|timers| timers.is_overdue(node.into(), time_ns));
+            .any(|timers| timers.get(node.into()).is_some_and(|due| due < time_ns));
         if let Some(tape) = &mut self.tape {
             tape.entries.push(Entry {
                 time_ns,

@@ -53,8 +53,9 @@ impl Timers {
         }
     }
 
-    pub(crate) fn is_overdue(&self, owner: usize, now: Nanos) -> bool {
-        self.levels[0][owner / FAN_OUT][owner % FAN_OUT] >> OWNER_BITS < now
+    pub(crate) fn get(&self, owner: usize) -> Option<Nanos> {
+        let key = self.levels[0][owner / FAN_OUT][owner % FAN_OUT];
+        (key != NEVER).then_some(key >> OWNER_BITS)
     }
 
     /// The earliest deadline and its owner, if it is no later than `limit`.

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::{FRAME, SLICE};
+use crate::recording::Mode;
 use crate::run_dir::{Error, Status};
-use crate::{Command, Nanos, Scenario, Simulation};
+use crate::{Command, Nanos, Scenario, ScenarioError, Simulation};
 
 pub(super) struct Keeping {
     scenario: Scenario,
@@ -15,6 +16,9 @@ pub(super) struct Keeping {
     /// A second run that writes the directory, and takes over once it is level with the first.
     understudy: Option<Simulation>,
     refusal: Option<Status>,
+    /// An order to record that waits for the directory.
+    wanted: Option<Option<Mode>>,
+    not_recorded: Option<Error>,
 }
 
 impl Keeping {
@@ -24,6 +28,8 @@ impl Keeping {
             history: VecDeque::new(),
             understudy: None,
             refusal: None,
+            wanted: None,
+            not_recorded: None,
         }
     }
 
@@ -46,6 +52,22 @@ impl Keeping {
         self.refusal = outcome
             .err()
             .map(|error: Error| Status::refused(path, error));
+        self.obey_record(simulation);
+    }
+
+    pub(super) fn record(&mut self, simulation: &mut Simulation, mode: Option<Mode>) {
+        self.wanted = Some(mode);
+        self.obey_record(simulation);
+    }
+
+    fn obey_record(&mut self, simulation: &mut Simulation) {
+        if let Some(mode) = self.wanted.take_if(|_| simulation.kept().is_some()) {
+            self.not_recorded = simulation.record(mode).err();
+        }
+    }
+
+    pub(super) fn take_refusal(&mut self) -> Option<ScenarioError> {
+        Some(ScenarioError::at_key("record", self.not_recorded.take()?))
     }
 
     pub(super) fn is_behind(&self) -> bool {
@@ -71,6 +93,7 @@ impl Keeping {
         }
         std::mem::swap(simulation, understudy);
         self.understudy = None;
+        self.obey_record(simulation);
         true
     }
 

@@ -18,7 +18,7 @@ use crate::modem::Modem;
 use crate::stations::Stations;
 use crate::streams::{Rng, Stream};
 use crate::world::{Hearer, World};
-use crate::{Nanos, NodeId, Scenario, Signal, from_db};
+use crate::{Nanos, NodeId, Scenario, Signal, from_db, recording};
 
 /// Samples between looks at the carrier. It is shorter than a slot at every channel width.
 const BLOCK: u64 = 64;
@@ -54,6 +54,11 @@ struct Listener {
     deaf: Range<u64>,
     listening: bool,
     tap: Option<Tap>,
+    recorder: Option<recording::Tap>,
+    /// For the idle air in a continuous recording. The receiver never gets it.
+    filler: Noise,
+    /// The first sample that is neither recorded nor too early to be.
+    filled: u64,
 }
 
 pub(super) struct IqMedium {
@@ -100,6 +105,12 @@ impl IqMedium {
                 deaf: 0..0,
                 listening: false,
                 tap: None,
+                recorder: None,
+                filler: Noise::new(
+                    from_db(NOISE_DBFS) as f32,
+                    Stream::Filler.seed(settings.seed, node as u64),
+                ),
+                filled: 0,
             }
         };
         Self {
@@ -188,6 +199,17 @@ impl Medium for IqMedium {
         }
     }
 
+    fn record(&mut self, now: Nanos, node: NodeId, tap: Option<recording::Tap>) {
+        // A signal that starts now can wake the listener from this sample on.
+        let idle_until = ((now as f64 * 1e-9 * self.modem.sample_rate_hz) as u64)
+            .saturating_sub(LEAD_IN + 2 * BLOCK);
+        let listener = &mut self.listeners[usize::from(node)];
+        if !listener.listening {
+            listener.fill(idle_until);
+        }
+        listener.recorder = tap;
+    }
+
     fn signal(&self, node: NodeId) -> Option<Signal> {
         let listener = &self.listeners[usize::from(node)];
         Some(Signal {
@@ -205,12 +227,27 @@ impl Medium for IqMedium {
 impl Listener {
     /// Skips the idle air before sample `from`.
     fn wake(&mut self, from: u64) {
+        self.fill(from);
         if from > self.cursor {
             self.receiver.gap(from - self.cursor, &mut Vec::new());
             self.cursor = from;
         }
         self.air.clear();
         self.origin = self.cursor;
+    }
+
+    /// Gives a continuous recording noise for the idle air before sample `end`.
+    fn fill(&mut self, end: u64) {
+        let start = self.filled.max(self.cursor);
+        self.filled = start.max(end);
+        let Some(recorder) = self.recorder.as_mut().filter(|tap| tap.is_continuous()) else {
+            return;
+        };
+        for first in (start..end).step_by(BLOCK as usize) {
+            let block = &mut [Sample::ZERO; BLOCK as usize][..(end - first).min(BLOCK) as usize];
+            self.filler.add_to(block);
+            recorder.fill(first, block);
+        }
     }
 
     fn add(&mut self, start: f64, mut path: Path, burst: &[Sample]) {
@@ -241,6 +278,9 @@ impl Listener {
             if let Some(tap) = &mut self.tap {
                 tap.record(self.cursor, &block, &frames[earlier..]);
             }
+            if let Some(recorder) = &mut self.recorder {
+                recorder.push(self.cursor, &block, true, &frames[earlier..]);
+            }
             self.cursor += BLOCK;
             let time = modem.duration(self.cursor as f64);
             busy = self
@@ -249,6 +289,9 @@ impl Listener {
         }
         // A false header can hold the receiver beyond the signal, as it would a real one.
         self.listening = busy || self.cursor < self.origin + self.air.len() as u64 + LEAD_OUT;
+        if let Some(recorder) = self.recorder.as_mut().filter(|_| !self.listening) {
+            recorder.flush();
+        }
         busy
     }
 }

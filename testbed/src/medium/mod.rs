@@ -15,7 +15,7 @@ use self::packet::PacketMedium;
 use crate::scenario::settings::MediumKind;
 use crate::stations::Stations;
 use crate::world::World;
-use crate::{Nanos, NodeId, Scenario, Signal};
+use crate::{Nanos, NodeId, Scenario, Signal, recording};
 
 /// A frame that a MAC has begun to send.
 #[derive(Debug)]
@@ -39,6 +39,9 @@ pub(crate) trait Medium: Send {
 
     /// From now on, [`signal`](Self::signal) is to include the latest samples.
     fn keep_samples(&mut self) {}
+
+    /// From `now` on, has a node's receiver feed this tap, in place of any that it had.
+    fn record(&mut self, _now: Nanos, _node: NodeId, _tap: Option<recording::Tap>) {}
 
     /// What a node's receiver shows, where there are samples.
     fn signal(&self, _node: NodeId) -> Option<Signal> {

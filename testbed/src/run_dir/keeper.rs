@@ -74,6 +74,7 @@ impl Keeper {
             path: self.path.clone(),
             fault: self.fault.get().cloned(),
             closed: !self.is_open(),
+            recording: Default::default(),
         }
     }
 
@@ -109,9 +110,9 @@ impl Keeper {
         }
     }
 
-    /// Marks the run as finished, and waits until all is written.
-    pub(crate) fn close(&mut self, tape: Vec<Entry>) -> Result<(), Error> {
-        self.batch.is_last = true;
+    /// Waits until all is written.
+    pub(crate) fn close(&mut self, tape: Vec<Entry>, is_finished: bool) -> Result<(), Error> {
+        self.batch.is_last = is_finished;
         self.send(tape);
         self.join();
         self.fault.get().cloned().map_or(Ok(()), Err)

@@ -18,10 +18,11 @@ use std::{fs, io};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::keeper::Keeper;
+pub(crate) use self::reader::Rows;
 pub use self::reader::RunDir;
 pub use self::series::Point;
 
-use crate::NodeId;
+use crate::{NodeId, recording};
 
 /// The version of the directory's layout and of each of its logs and tables.
 const VERSION: u32 = 1;
@@ -76,6 +77,8 @@ pub struct Status {
     pub fault: Option<Error>,
     /// Whether nothing more will be written.
     pub closed: bool,
+    /// The recording of samples.
+    pub recording: recording::Status,
 }
 
 impl Status {
@@ -84,6 +87,7 @@ impl Status {
             path,
             fault: Some(error),
             closed: true,
+            recording: Default::default(),
         }
     }
 }

@@ -10,9 +10,10 @@ use serde::de::DeserializeOwned;
 use super::series::{LinkRow, NodeRow};
 use super::{
     EVENTS, Error, LINKS, MANIFEST, Manifest, NODES, Point, SCENARIO, SERIES, SUMMARIES, SUMMARY,
-    VERSION, Versioned, capture_name, check_version,
+    TAPE, VERSION, Versioned, capture_name, check_version,
 };
 use crate::control::{Phase, Update};
+use crate::tape::Entry;
 use crate::{Event, NodeId, NodeState, Scenario, Snapshot, Summary, nanos};
 
 /// A run directory, finished or not.
@@ -86,7 +87,11 @@ impl RunDir {
     /// The settings that were in force, with the commands given by hand scripted, and changed by
     /// `overrides` as in [`Scenario::open`].
     pub fn scenario(&self, overrides: &[(&str, &str)]) -> Result<Scenario, Error> {
-        Scenario::open(self.path.join(SCENARIO), overrides)
+        // The file spells out every switch of its protocol, and another has defaults of its own.
+        let is_switched = overrides.iter().any(|(key, _)| *key == "routing.protocol");
+        let fresh = is_switched.then_some(("routing", "{}"));
+        let overrides: Vec<_> = fresh.iter().chain(overrides).copied().collect();
+        Scenario::open(self.path.join(SCENARIO), &overrides)
             .map_err(|error| Error::Unreadable(error.to_string()))
     }
 
@@ -141,6 +146,10 @@ impl RunDir {
             };
             Some(summary.and_then(|summary| updates.advance(summary, phase)))
         }))
+    }
+
+    pub(crate) fn tape(&self) -> Result<Rows<Entry>, Error> {
+        self.log(TAPE)
     }
 
     fn log<T: DeserializeOwned + Send + 'static>(&self, name: &str) -> Result<Rows<T>, Error> {

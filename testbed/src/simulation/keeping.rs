@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use super::{Observer, Simulation};
-use crate::Nanos;
+use crate::recording::{Mode, Recorder};
 use crate::run_dir::{Error, Keeper, Status};
 use crate::tape::{Entry, Tape};
+use crate::{Nanos, NodeId};
 
 impl Simulation {
     /// Has the run written to a [run directory](crate::run_dir), which must be new or empty. Call
@@ -29,18 +30,47 @@ impl Simulation {
 
     /// How the run directory stands, if there is one. The run goes on after a fault.
     pub fn kept(&self) -> Option<Status> {
-        self.keeper.as_ref().map(Keeper::status)
+        let mut status = self.keeper.as_ref()?.status();
+        if let Some(recorder) = &self.recorder {
+            status.fault = status.fault.or(recorder.fault());
+            status.recording = recorder.status();
+        }
+        Some(status)
+    }
+
+    /// From now on, records what the receivers hear into the run directory, or with `None` stops.
+    /// Recording never changes a run.
+    pub fn record(&mut self, mode: Option<Mode>) -> Result<(), Error> {
+        if self.recorder.as_ref().and_then(|recorder| recorder.mode) == mode {
+            return Ok(());
+        }
+        let Some(keeper) = self.keeper.as_ref().filter(|keeper| keeper.is_open()) else {
+            let problem = "recording needs a run directory, and a run that has not ended";
+            return Err(Error::Refused(problem.into()));
+        };
+        let recorder = match &mut self.recorder {
+            Some(recorder) => recorder,
+            none => none.insert(Recorder::create(&keeper.status().path, &self.scenario)?),
+        };
+        recorder.mode = mode;
+        for node in 0..self.scenario.nodes as NodeId {
+            let tap = mode.map(|mode| recorder.tap(node, mode));
+            self.medium.record(self.now, node, tap);
+        }
+        Ok(())
     }
 
     /// Completes the run directory, if there is one, at the time reached.
     pub fn close(&mut self) -> Result<(), Error> {
+        self.record(None)?;
+        let recorded = self.recorder.as_mut().map_or(Ok(()), Recorder::close);
         let Some(mut keeper) = self.keeper.take() else {
             return Ok(());
         };
         keeper.add_sample(self.snapshot(), self.summary());
-        let outcome = keeper.close(self.take_tape());
+        let outcome = keeper.close(self.take_tape(), recorded.is_ok());
         (self.keeper, self.stations.tape) = (Some(keeper), None);
-        outcome
+        recorded.and(outcome)
     }
 
     /// Runs up to `end`, stopping wherever the run directory takes a sample.

@@ -3,6 +3,7 @@
 mod keeping;
 mod observing;
 mod outputs;
+mod replaying;
 
 use std::collections::VecDeque;
 
@@ -13,6 +14,7 @@ use crate::metrics::Metrics;
 use crate::node::{Node, Output};
 use crate::oracle::Oracle;
 use crate::radio::TYPICAL_OCTETS;
+use crate::recording::Recorder;
 use crate::run_dir::Keeper;
 use crate::scenario::limits;
 use crate::scenario::settings::Scripted;
@@ -71,6 +73,7 @@ pub struct Simulation {
     next_audit: Nanos,
     spare_outputs: Vec<(NodeId, Output)>,
     keeper: Option<Keeper>,
+    recorder: Option<Recorder>,
 }
 
 impl Simulation {
@@ -128,6 +131,7 @@ impl Simulation {
             next_audit: 0,
             spare_outputs: Vec::new(),
             keeper: None,
+            recorder: None,
         };
         let nodes = (0..scenario.nodes as NodeId)
             .map(|id| simulation.boot(id))

@@ -12,6 +12,13 @@ const IP_HEADER_OCTETS: usize = 20;
 /// What applications send with. Hops are counted from what is left of it.
 const FIRST_TTL: u8 = 64;
 
+pub(super) fn delivered(datagram: &Datagram) -> What {
+    What::Delivered {
+        packet: datagram.id(),
+        hops: FIRST_TTL.saturating_sub(datagram.ttl) + 1,
+    }
+}
+
 impl Simulation {
     #[inline]
     pub(super) fn emit(&mut self, node: NodeId, what: What, observer: Observer<'_>) {
@@ -47,15 +54,7 @@ impl Simulation {
                     .transmit(self.now, transmission, &mut self.world)
             }
             Output::Deliver(datagram) => {
-                let hops = FIRST_TTL.saturating_sub(datagram.ttl) + 1;
-                self.emit(
-                    node,
-                    What::Delivered {
-                        packet: datagram.id(),
-                        hops,
-                    },
-                    observer,
-                );
+                self.emit(node, delivered(&datagram), observer);
                 let emissions = self.traffic.receive(self.now, &datagram);
                 self.take_emissions(emissions, observer);
             }
@@ -123,7 +122,7 @@ impl Simulation {
     }
 
     /// Adds the oracle's verdict to a router's report.
-    fn judge(&self, report: Report) -> Option<What> {
+    pub(super) fn judge(&self, report: Report) -> Option<What> {
         let is_route = |route: &[NodeId]| {
             self.oracle
                 .is_route(&self.world, self.stations.nodes(), route)

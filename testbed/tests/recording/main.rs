@@ -1,5 +1,6 @@
 //! Run directories, and all that is in them.
 
+mod replay;
 mod run_dir;
 mod wireshark;
 
