@@ -10,6 +10,7 @@ mod replay;
 mod run;
 mod scenario;
 mod signal;
+mod sweep;
 
 use std::process::ExitCode;
 
@@ -37,6 +38,10 @@ enum Command {
     Check(scenario::Args),
     /// Run a recording through the modems, MACs and routers again
     Replay(replay::Args),
+    /// Run a study: a scenario over a grid of settings and seeds
+    Sweep(sweep::Args),
+    /// Write the tables, plots and page of a sweep or a run
+    Report(sweep::ReportArgs),
     /// Find frames in IQ samples
     Decode(decode::Args),
     /// Turn frames into IQ samples
@@ -54,6 +59,8 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => scenario::check(&args),
         Command::Replay(args) => replay::run(&args),
+        Command::Sweep(args) => sweep::run(&args),
+        Command::Report(args) => sweep::report(&args.directory),
         Command::Decode(args) => decode::run(&args),
         Command::Encode(args) => encode::run(&args),
     }

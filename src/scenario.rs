@@ -56,7 +56,7 @@ pub(crate) fn help() -> String {
     format!("A TOML file, or a built-in scenario: {}", names.join(", "))
 }
 
-fn parse_setting(text: &str) -> Result<(String, String), &'static str> {
+pub(crate) fn parse_setting(text: &str) -> Result<(String, String), &'static str> {
     let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
     Ok((key.trim().into(), value.trim().into()))
 }

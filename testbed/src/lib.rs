@@ -17,12 +17,15 @@ mod oracle;
 mod radio;
 pub mod recording;
 pub mod replay;
+mod report;
 pub mod run_dir;
 mod scenario;
 mod simulation;
 mod snapshot;
 mod stations;
 mod streams;
+#[doc(hidden)]
+pub mod study;
 mod tape;
 mod timers;
 mod traffic;

@@ -1,5 +1,6 @@
 //! Metrics, folded from the event stream in constant memory.
 
+mod census;
 mod ledger;
 mod summary;
 
@@ -9,6 +10,7 @@ use hdrhistogram::Histogram;
 use hopbench_routing::{DropCause, Kind, PacketId};
 use rustc_hash::FxHashSet;
 
+pub(crate) use self::census::Census;
 pub use self::summary::{FlowSummary, Summary};
 
 use self::ledger::{Entry, Ledger};

@@ -35,17 +35,40 @@ pub(crate) fn read_text(path: &Path) -> Result<String, ScenarioError> {
     Ok(encoding.decode(&octets).0.into_owned())
 }
 
-/// The text of a scenario, and the name to blame in errors.
+/// The text of a scenario or a study, and the name to blame in errors.
 #[derive(Clone, Debug)]
-pub(super) struct Document {
+pub(crate) struct Document {
     pub(super) name: String,
-    pub(super) text: String,
+    pub(crate) text: String,
     /// Paths in the text are relative to this.
     pub(super) directory: PathBuf,
 }
 
 impl Document {
-    pub(super) fn table(&self, overrides: &[(&str, &str)]) -> Result<Table, ScenarioError> {
+    /// Reads a file or, if there is no file of that name, one of the `built_in` of its `kind`.
+    pub(crate) fn open(
+        path: &Path,
+        built_in: &[(&str, &str)],
+        kind: &str,
+    ) -> Result<Self, ScenarioError> {
+        let text = match built_in.iter().find(|(name, _)| path.as_os_str() == *name) {
+            Some((_, text)) if !path.is_file() => (*text).into(),
+            _ if !path.exists() => {
+                let names: Vec<_> = built_in.iter().map(|(name, _)| *name).collect();
+                let names = names.join(", ");
+                let problem = format!("no such file, and not a built-in {kind} ({names})");
+                return Err(ScenarioError::in_file(path.display(), None, problem));
+            }
+            _ => read_text(path)?,
+        };
+        Ok(Self {
+            name: path.display().to_string(),
+            text,
+            directory: path.parent().unwrap_or(Path::new("")).into(),
+        })
+    }
+
+    pub(crate) fn table(&self, overrides: &[(&str, &str)]) -> Result<Table, ScenarioError> {
         let mut table: Table = self.text.parse().map_err(|error: toml::de::Error| {
             let line = error.span().map(|span| self.line_at(span.start));
             ScenarioError::in_file(&self.name, line, error.message())
@@ -61,7 +84,7 @@ impl Document {
     }
 
     /// Adds the file and line to a fault in a key, unless an override set that key.
-    pub(super) fn locate(
+    pub(crate) fn locate(
         &self,
         mut error: ScenarioError,
         overrides: &[(&str, &str)],
@@ -142,7 +165,7 @@ fn parse_value(key: &str, text: &str) -> Value {
 }
 
 /// Reads a typed value, naming the key that does not fit.
-pub(super) fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, ScenarioError> {
+pub(crate) fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, ScenarioError> {
     serde_path_to_error::deserialize(value).map_err(|error| {
         let parts = error.path().iter().filter_map(|segment| match segment {
             Segment::Seq { index } => Some(index.to_string()),

@@ -37,8 +37,12 @@ impl ScenarioError {
     }
 
     /// The same fault, for a key inside the table `parent`.
-    pub(crate) fn under(mut self, parent: impl Display) -> Self {
-        self.key = self.key.map(|key| format!("{parent}.{key}"));
+    pub(crate) fn under(self, parent: impl Display) -> Self {
+        self.prefixed(format_args!("{parent}."))
+    }
+
+    pub(crate) fn prefixed(mut self, prefix: impl Display) -> Self {
+        self.key = self.key.map(|key| format!("{prefix}{key}"));
         self
     }
 }

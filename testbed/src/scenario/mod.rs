@@ -1,7 +1,7 @@
 //! Scenarios: everything that fixes a run, read from TOML and checked.
 
 pub(crate) mod document;
-mod error;
+pub(crate) mod error;
 pub(crate) mod limits;
 mod routing;
 pub(crate) mod settings;
@@ -13,7 +13,7 @@ use hopbench_routing::Protocol;
 
 pub use self::error::ScenarioError;
 
-use self::document::{Document, deserialize, read_text};
+use self::document::{Document, deserialize};
 use self::error::{require, within};
 use self::settings::{FlowSettings, MediumKind, Settings};
 use crate::ns2::{self, Movement};
@@ -55,30 +55,8 @@ impl Scenario {
 
     /// Reads a file or, if there is no file of that name, a built-in scenario.
     pub fn open(name: impl AsRef<Path>, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
-        let path = name.as_ref();
-        let built_in = BUILT_IN.iter().find(|(name, _)| path.as_os_str() == *name);
-        let text = match built_in {
-            Some((_, text)) if !path.is_file() => (*text).into(),
-            _ if !path.exists() => {
-                let names = BUILT_IN
-                    .iter()
-                    .map(|(name, _)| *name)
-                    .collect::<Vec<_>>()
-                    .join(", ");
-                let problem = format!("no such file, and not a built-in scenario ({names})");
-                return Err(ScenarioError::in_file(path.display(), None, problem));
-            }
-            _ => read_text(path)?,
-        };
-        let directory = path.parent().unwrap_or(Path::new("")).into();
-        Self::read(
-            &Document {
-                name: path.display().to_string(),
-                text,
-                directory,
-            },
-            overrides,
-        )
+        let document = Document::open(name.as_ref(), BUILT_IN, "scenario")?;
+        Self::read(&document, overrides)
     }
 
     /// Reads TOML text. Paths in it are relative to the working directory.

@@ -1,5 +1,6 @@
 //! A run in virtual time.
 
+mod census;
 mod keeping;
 mod observing;
 mod outputs;

@@ -160,15 +160,29 @@ impl Simulation {
 
     /// Where a hop-by-hop protocol's tables now lead a packet that is leaving its source.
     fn follow_tables(&self, packet: PacketId) -> Option<What> {
-        let (nodes, destination) = (self.stations.nodes(), self.metrics.destination(packet)?);
+        let (route, valid) = self.table_route(packet.source, self.metrics.destination(packet)?)?;
+        Some(What::RouteChosen {
+            packet,
+            route,
+            valid,
+        })
+    }
+
+    /// The nodes through which the tables lead, and whether a packet would arrive that way.
+    pub(super) fn table_route(
+        &self,
+        source: NodeId,
+        destination: NodeId,
+    ) -> Option<(Vec<NodeId>, bool)> {
+        let nodes = self.stations.nodes();
         let next_hop = |node: NodeId| {
             nodes
                 .get(usize::from(node))?
                 .router
                 .next_hop(self.now, destination)
         };
-        let mut last = next_hop(packet.source)?;
-        let mut route = vec![packet.source, last];
+        let mut last = next_hop(source)?;
+        let mut route = vec![source, last];
         while last != destination
             && let Some(next) = next_hop(last).filter(|next| !route.contains(next))
         {
@@ -176,10 +190,6 @@ impl Simulation {
             last = next;
         }
         let valid = last == destination && self.oracle.is_route(&self.world, nodes, &route);
-        Some(What::RouteChosen {
-            packet,
-            route,
-            valid,
-        })
+        Some((route, valid))
     }
 }

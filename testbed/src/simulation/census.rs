@@ -1,0 +1,54 @@
+//! Gathering the routes that the nodes hold, for a census.
+
+use std::collections::BTreeMap;
+
+use super::Simulation;
+use crate::NodeId;
+use crate::metrics::Census;
+use crate::oracle::Oracle;
+
+/// A route's kind, its destination, the hops that its node believes it to have, and whether it works.
+type Held = (&'static str, NodeId, usize, bool);
+
+impl Simulation {
+    /// Adds one route of each kind from every node to every destination that it knows.
+    pub(crate) fn take_census(&mut self, census: &mut Census) {
+        // The run's own oracle keeps a picture of the network, whose age shows in events.
+        let mut oracle = Oracle::new(&self.scenario);
+        for source in 0..self.scenario.nodes as NodeId {
+            for (kind, destination, hops, works) in self.held_routes(source) {
+                let (nodes, ends) = (self.stations.nodes(), [source, destination]);
+                let true_hops = oracle.shortest_hops(self.now, &mut self.world, nodes, ends);
+                census.add(kind, hops, works, true_hops);
+            }
+        }
+    }
+
+    fn held_routes(&self, source: NodeId) -> Vec<Held> {
+        let nodes = self.stations.nodes();
+        let router = &nodes[usize::from(source)].router;
+        let works = |route: &[NodeId]| self.oracle.is_route(&self.world, nodes, route);
+        let mut cached = BTreeMap::<NodeId, Held>::new();
+        let mut offer = |end: NodeId, hops: usize, works: &dyn Fn() -> bool| {
+            if cached.get(&end).is_none_or(|best| hops < best.2) {
+                cached.insert(end, ("cached", end, hops, works()));
+            }
+        };
+        for route in router.routes(self.now) {
+            let Some(&end) = route.nodes.last() else {
+                continue;
+            };
+            if let Some((_, arrives)) = self.table_route(source, end) {
+                offer(end, route.hops, &|| arrives);
+            } else if route.nodes.len() > route.hops
+                && let Some(here) = route.nodes.iter().position(|&node| node == source)
+            {
+                let ahead = &route.nodes[here..];
+                for hops in 1..ahead.len() {
+                    offer(ahead[hops], hops, &|| works(&ahead[..=hops]));
+                }
+            }
+        }
+        cached.into_values().collect()
+    }
+}
