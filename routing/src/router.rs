@@ -141,6 +141,13 @@ pub trait Router: Send {
     /// Its cache or table.
     fn routes(&self, now: Nanos) -> Vec<CachedRoute>;
 
+    /// Under strong detection, the route to each node in one kind of tree over the cache. It is
+    /// there to compare the kinds, and is not a stable interface.
+    #[doc(hidden)]
+    fn tree(&self, _now: Nanos, _kind: crate::dsr::Tree) -> Vec<Vec<NodeId>> {
+        Vec::new()
+    }
+
     /// Where a hop-by-hop protocol would now send a packet for `destination`. A protocol that
     /// routes at the source sends [`Report::RouteChosen`](crate::Report::RouteChosen) instead.
     fn next_hop(&self, _now: Nanos, _destination: NodeId) -> Option<NodeId> {

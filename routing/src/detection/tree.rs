@@ -100,6 +100,11 @@ impl RouteTree {
         route.reverse();
         Some(route)
     }
+
+    pub(crate) fn routes(&self) -> Vec<Vec<NodeId>> {
+        let ends = self.nodes.iter();
+        ends.filter_map(|&end| self.route_to(end)).collect()
+    }
 }
 
 #[derive(Debug)]

@@ -159,6 +159,10 @@ impl Router for Dsr {
         self.data_cache.ids().collect()
     }
 
+    fn tree(&self, now: Nanos, kind: Tree) -> Vec<Vec<NodeId>> {
+        self.cache.tree(now, kind)
+    }
+
     fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
         let mut routes = self.cache.routes(now);
         routes.extend(

@@ -5,7 +5,7 @@ mod path;
 mod table;
 mod tree;
 
-use super::config::{Cache, Config};
+use super::config::{Cache, Config, Tree};
 use super::path::{Link, Path};
 use crate::{CachedRoute, Host, Nanos, NodeId};
 
@@ -83,6 +83,11 @@ pub(super) trait RouteCache: Send {
     fn paths(&self, now: Nanos) -> Vec<Path>;
 
     fn routes(&self, now: Nanos) -> Vec<CachedRoute>;
+
+    /// The routes of one kind of tree, if this cache builds trees.
+    fn tree(&self, _now: Nanos, _kind: Tree) -> Vec<Vec<NodeId>> {
+        Vec::new()
+    }
 }
 
 pub(super) fn new(host: &Host, config: &Config) -> Box<dyn RouteCache> {

@@ -55,14 +55,15 @@ impl TreeCache {
             .collect()
     }
 
+    fn build(&self, now: Nanos, kind: Tree) -> RouteTree {
+        let links = self.links();
+        let aged = links.iter().map(|(link, worked)| (&link[..], now - worked));
+        RouteTree::new(self.id, kind, &self.surroundings, aged)
+    }
+
     fn route_to(&mut self, now: Nanos, destination: NodeId) -> Option<Path> {
         if self.tree.as_ref().is_none_or(|(until, _)| now >= *until) {
-            let links = self.links();
-            let aged = links.iter().map(|(link, worked)| (&link[..], now - worked));
-            self.tree = Some((
-                now + self.tree_lifetime,
-                RouteTree::new(self.id, self.kind, &self.surroundings, aged),
-            ));
+            self.tree = Some((now + self.tree_lifetime, self.build(now, self.kind)));
         }
         Some(Path::from_vec(self.tree.as_ref()?.1.route_to(destination)?))
             .filter(|route| is_route(route))
@@ -125,5 +126,9 @@ impl RouteCache for TreeCache {
 
     fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
         self.paths.routes(now)
+    }
+
+    fn tree(&self, now: Nanos, kind: Tree) -> Vec<Vec<NodeId>> {
+        self.build(now, kind).routes()
     }
 }
