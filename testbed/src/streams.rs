@@ -16,6 +16,7 @@ pub(crate) enum Stream {
     Noise = 7,
     Mac = 8,
     Routing = 9,
+    Failure = 20,
     Filler = 30,
 }
 

@@ -194,6 +194,7 @@ pub(crate) fn flow(flow: &FlowSettings, nodes: usize, mtu_octets: usize) -> Chec
         flow.stop_s.unwrap_or(flow.start_s),
         flow.start_s..=*TIME_S.end(),
     )?;
+    within("length_s", flow.length_s.unwrap_or_default(), TIME_S)?;
     within("interval_s", flow.interval_s, 1e-5..=*TIME_S.end())?;
     within("jitter", flow.jitter, 0.0..=1.0)?;
     within("window_segments", flow.window_segments, 1..=1000)?;

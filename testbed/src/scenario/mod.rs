@@ -2,6 +2,7 @@
 
 pub(crate) mod document;
 pub(crate) mod error;
+pub(crate) mod failures;
 pub(crate) mod limits;
 mod routing;
 pub(crate) mod settings;
@@ -142,6 +143,7 @@ impl Scenario {
                 ))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }
+        failures::check(&settings.failure)?;
         let flows = gather_flows(&settings, nodes, radio.mac.mtu_octets())?;
         Ok(Self {
             name: document.name.clone(),

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::failures::Failures;
 use crate::{Command, NodeId};
 
 /// The version of the scenario format that this program writes, and the newest that it reads.
@@ -30,6 +31,8 @@ pub(crate) struct Settings {
     pub(crate) traffic: Traffic,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) event: Vec<Scripted>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) failure: Vec<Failures>,
 }
 
 impl Default for Settings {
@@ -47,6 +50,7 @@ impl Default for Settings {
             mobility: Mobility::default(),
             traffic: Traffic::default(),
             event: Vec::new(),
+            failure: Vec::new(),
         }
     }
 }
@@ -273,6 +277,7 @@ pub(crate) struct FlowSettings {
     pub(crate) start_s: f64,
     pub(crate) start_spread_s: f64,
     pub(crate) stop_s: Option<f64>,
+    pub(crate) length_s: Option<f64>,
     pub(crate) max_packets: Option<u64>,
     pub(crate) payload_octets: usize,
     pub(crate) interval_s: f64,
@@ -290,6 +295,7 @@ impl Default for FlowSettings {
             start_s: 0.0,
             start_spread_s: 0.0,
             stop_s: None,
+            length_s: None,
             max_packets: None,
             payload_octets: 512,
             interval_s: 0.25,

@@ -17,8 +17,8 @@ use crate::oracle::Oracle;
 use crate::radio::TYPICAL_OCTETS;
 use crate::recording::Recorder;
 use crate::run_dir::Keeper;
-use crate::scenario::limits;
 use crate::scenario::settings::Scripted;
+use crate::scenario::{failures, limits};
 use crate::stations::Stations;
 use crate::streams::Stream;
 use crate::traffic::Traffic;
@@ -115,6 +115,7 @@ impl Simulation {
             .event
             .iter()
             .map(|event| (nanos(event.time_s), event.command.clone()))
+            .chain(failures::draw(scenario))
             .collect();
         script.sort_by_key(|(time, _)| *time);
         let mut simulation = Self {

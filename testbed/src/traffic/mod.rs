@@ -184,12 +184,17 @@ fn draw_flow(number: usize, settings: &FlowSettings, nodes: NodeId, rng: &mut Rn
         .source
         .or(settings.destination.map(other))
         .unwrap_or(any);
+    let start = nanos(settings.start_s + settings.start_spread_s * rng.random::<f64>());
+    let ends = [
+        settings.stop_s.map(nanos),
+        settings.length_s.map(|length_s| start + nanos(length_s)),
+    ];
     Flow {
         number,
         kind: settings.kind,
         source,
         destination: settings.destination.unwrap_or(other(source)),
-        start: nanos(settings.start_s + settings.start_spread_s * rng.random::<f64>()),
-        stop: settings.stop_s.map_or(Nanos::MAX, nanos),
+        start,
+        stop: ends.into_iter().flatten().min().unwrap_or(Nanos::MAX),
     }
 }

@@ -1,6 +1,7 @@
 //! Whole networks, from a scenario to its figures.
 
 mod iq;
+mod loads;
 mod ns2;
 mod packet;
 mod scenarios;
