@@ -73,6 +73,7 @@ fn an_argument_that_would_do_nothing_is_refused() {
             "--set routing.protocol=champ",
             "use --vary routing.protocol",
         ),
+        ("--set mobility={}", "would make cases of `speed` the same"),
         ("--set seed=3", "from `seeds`"),
         ("--shard 0/2", "I from 1 to N"),
         ("--shard 3/2", "I from 1 to N"),
@@ -135,4 +136,19 @@ fn experiments_inherit_and_arguments_thin_them() {
         )),
         ["short,champ,1,1", "short,champ,2,1"]
     );
+}
+
+#[test]
+fn every_point_of_every_built_in_study_is_a_sound_scenario() {
+    let desk = Desk::new("");
+    // A stray file must not stand in for their scenario.
+    desk.write("ns2", "nonsense");
+    for (name, _) in hopbench_testbed::study::Study::built_in() {
+        let runs = |form: &str| {
+            let output = desk.run(&format!("sweep {name} --out out --dry-run{form}"), 0);
+            output.split(' ').next().unwrap().parse::<usize>().unwrap()
+        };
+        assert!(4 * runs(" --quick") < runs(""), "{name}");
+    }
+    assert!(!desk.path("out").exists());
 }

@@ -154,3 +154,73 @@ fn a_census_judges_held_routes_and_leaves_the_run_as_it_was() {
     (with.iter_mut()).for_each(|row| row.retain(|column, _| !column.starts_with("census.")));
     assert_eq!(with, desk.table("without/results.csv"));
 }
+
+#[test]
+fn the_five_kinds_of_path_rank_as_they_must() {
+    let desk = Desk::new("");
+    desk.run(
+        "sweep rajendran --out out --seeds 2 --experiment speed --vary speed_mps=8 \
+         --vary protocol=dsr-sd",
+        0,
+    );
+    for row in desk.table("out/results.csv") {
+        let get = |kind, figure| number(&row, &format!("census.{kind}.{figure}"));
+        assert!(get("shortest", "hops") <= get("estimated", "hops"));
+        for kind in ["cached", "newest", "canonical"] {
+            assert!(get("shortest", "hops") < get(kind, "hops"), "{kind}");
+        }
+        assert!(get("canonical", "validity") > get("newest", "validity"));
+    }
+    let wanted = [
+        ("measure", "census.estimated.hops"),
+        ("baseline_measure", "census.cached.hops"),
+    ];
+    assert_eq!(rows(&desk.table("out/differences.csv"), &wanted).len(), 1);
+}
+
+#[test]
+fn a_run_has_a_report_of_its_figures_flows_and_course() {
+    let desk = Desk::new("");
+    desk.write(
+        "=<b>.toml",
+        "description = '<b>'\nmedium = 'packet'\nduration = 12\n\
+         mobility.positions_m = [[0, 0], [5, 0]]\n\
+         traffic.flow = [{ source = 0, interval_s = 0.1, start_s = 0.05 }, { source = 1, kind = 'ping', stop_s = 0 }]",
+    );
+    desk.run("run =<b>.toml --out out", 0);
+    desk.run("report out", 0);
+    let results = desk.table("out/results.csv");
+    assert_eq!(results[0]["scenario"], "'=<b>.toml");
+    assert_eq!(number(&results[0], "delivered"), 120.0);
+    let flows = desk.table("out/flows.csv");
+    let cells = |row: &Row| ["kind", "source", "sent"].map(|it| row[it].clone());
+    assert_eq!(cells(&flows[0]), ["cbr", "0", "120"]);
+    assert_eq!(cells(&flows[1]), ["ping", "1", "0"]);
+    let page = desk.read("out/report.html");
+    assert!(page.contains("<p>&lt;b&gt;</p>") && !page.contains("<b>"));
+
+    // Ten packets a second, all through the run: the axis ends there, and the curves are level.
+    let svg = desk.read("out/plots/delivery.svg");
+    let plot = roxmltree::Document::parse(&svg).unwrap();
+    let is_end = |it: &roxmltree::Node| it.attribute("text-anchor") == Some("end");
+    let ticks: Vec<_> = plot
+        .descendants()
+        .filter(is_end)
+        .map(|it| it.text())
+        .collect();
+    assert_eq!([ticks[0], ticks[ticks.len() - 1]], [Some("0"), Some("10")]);
+    let curves = plot.descendants().filter_map(|it| it.attribute("d"));
+    assert_eq!(
+        curves
+            .filter(|it| it.matches(" 6.0L").count() == 11)
+            .count(),
+        2
+    );
+
+    let manifest = desk.read("out/run.json");
+    desk.write("out/run.json", &manifest.replace("true", "false"));
+    desk.run("report out", 0);
+    assert_has(&desk.read("out/report.html"), "not ended in good order");
+    desk.write("out/summary.json", "{");
+    assert_has(&desk.run("report out", 2), "summary.json");
+}

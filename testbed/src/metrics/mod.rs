@@ -1,5 +1,6 @@
 //! Metrics, folded from the event stream in constant memory.
 
+mod canonical;
 mod census;
 mod ledger;
 mod summary;
@@ -10,6 +11,7 @@ use hdrhistogram::Histogram;
 use hopbench_routing::{DropCause, Kind, PacketId};
 use rustc_hash::FxHashSet;
 
+pub(crate) use self::canonical::canonical_tree;
 pub(crate) use self::census::Census;
 pub use self::summary::{FlowSummary, Summary};
 

@@ -18,6 +18,8 @@ pub(super) enum Kind {
     Means,
     /// With a line at zero.
     Differences,
+    /// Lines without markers, on axes that begin at zero.
+    Series,
 }
 
 #[derive(Clone, Debug)]

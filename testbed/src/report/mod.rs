@@ -8,6 +8,7 @@ mod html;
 mod measures;
 mod plots;
 mod results;
+mod run;
 mod scale;
 mod statistics;
 mod svg;
@@ -21,6 +22,7 @@ use std::path::{Path, PathBuf};
 pub(crate) use self::measures::is_measure;
 pub(crate) use self::tables::RESERVED_COLUMNS;
 
+use crate::run_dir::RunDir;
 use crate::study::Error;
 use crate::study::store::{Store, write_whole};
 
@@ -35,7 +37,7 @@ const DIFFERENCES: &str = "differences.csv";
 pub struct Reported {
     /// The HTML page.
     pub page: PathBuf,
-    /// Rows of `results.csv`.
+    /// Rows of a sweep's `results.csv`.
     pub runs: usize,
     /// Those whose run failed.
     pub failed: usize,
@@ -56,10 +58,18 @@ struct Files {
 /// Writes the report of a sweep or a run into its directory.
 pub fn report(directory: &Path) -> Result<Reported, Error> {
     let store = Store::new(directory);
-    if !store.is_sweep() {
-        return Err(Error::in_file(directory, "is not the directory of a sweep"));
-    }
-    let (files, reported) = sweep::report(&store)?;
+    let (files, reported) = if store.is_sweep() {
+        sweep::report(&store)?
+    } else if RunDir::exists(directory) {
+        let files = run::report(directory).map_err(|error| Error::BadInput(error.to_string()))?;
+        (files, Reported::default())
+    } else {
+        let problem = match directory.exists() {
+            true => "has no sweep.json or run.json, so it is neither a sweep nor a run",
+            false => "no such directory",
+        };
+        return Err(Error::in_file(directory, problem));
+    };
 
     let plots = directory.join(PLOTS);
     fs::create_dir_all(&plots).map_err(|error| Error::writing(&plots, error))?;

@@ -80,6 +80,12 @@ impl<'a> Plotter<'a> {
         };
         let is_compared = cases.len() > 1;
         for (case, (offset, title)) in cases.into_iter().enumerate() {
+            if let Some(compare) = experiment.compare
+                && !self.plot.cases.is_empty()
+                && !(self.plot.cases).contains(&experiment.case(offset, compare).name)
+            {
+                continue;
+            }
             let has_values = |measure: &&String| {
                 let at = |panel| self.steps.iter().map(move |step| panel + offset + step.0);
                 let mut points = self.panels.iter().flat_map(at);
@@ -131,7 +137,7 @@ impl<'a> Plotter<'a> {
     fn value(&self, kind: Kind, curve: &Curve, point: usize) -> Option<Difference> {
         let sample = |curve: &Curve| self.results.sample(point + curve.offset, curve.measure);
         let found = match kind {
-            Kind::Means => Difference {
+            Kind::Means | Kind::Series => Difference {
                 estimate: Estimate::of(sample(curve).into_iter().flatten())?,
                 relative: None,
             },
@@ -157,7 +163,7 @@ impl<'a> Plotter<'a> {
 
     fn caption(&self, kind: Kind) -> String {
         match kind {
-            Kind::Means => format!("{}, mean over seeds.", self.measure.title()),
+            Kind::Means | Kind::Series => format!("{}, mean over seeds.", self.measure.title()),
             Kind::Differences => format!(
                 "Paired difference from {}, on the same seeds.",
                 self.curves[self.baseline].entry.name
@@ -188,7 +194,7 @@ impl<'a> Plotter<'a> {
             ),
         };
         let (y, suffix) = match kind {
-            Kind::Means => (
+            Kind::Means | Kind::Series => (
                 Axis {
                     bounds: self.measure.bounds(),
                     ..Axis::new(self.measure.title(), Ticks::numeric(self.plot.log_y))
@@ -273,7 +279,7 @@ impl<'a> Plotter<'a> {
         let points = |&first: &usize| self.steps.iter().map(move |step| first + step.0);
         Table {
             caption: match kind {
-                Kind::Means => self.caption(kind),
+                Kind::Means | Kind::Series => self.caption(kind),
                 Kind::Differences => self.caption(kind) + " Bold where the interval excludes zero.",
             },
             keys: keys.len(),

@@ -141,6 +141,15 @@ pub(super) fn brief(value: f64) -> String {
     })
 }
 
+/// Four digits, or all of a whole number.
+pub(super) fn digits(value: f64) -> String {
+    let decimals = match value.fract() {
+        0.0 => 0.0,
+        _ => (3.0 - value.abs().log10().floor()).clamp(0.0, 9.0),
+    };
+    signed(format!("{value:.*}", decimals as usize))
+}
+
 /// With a true minus sign.
 pub(super) fn signed(number: String) -> String {
     number.replace('-', "−")
@@ -148,9 +157,6 @@ pub(super) fn signed(number: String) -> String {
 
 #[cfg(test)]
 mod tests {
-    use proptest::prelude::*;
-    use proptest::test_runner::{Config, RngSeed};
-
     use super::*;
 
     fn labels(ticks: Ticks, values: &[f64], is_chosen: bool) -> String {
@@ -174,23 +180,22 @@ mod tests {
         assert_eq!(logarithmic, "20 50 100 200 500");
     }
 
-    proptest! {
-        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), ..Config::default() })]
-
-        #[test]
-        fn every_value_has_a_place_and_ticks_are_few(
-            digits in prop::collection::vec(-3..10, 1..5),
-            exponent in -12..15,
-            is_logarithmic: bool,
-            is_chosen: bool,
-        ) {
-            let value = |&digit: &i32| Spread::from(f64::from(digit) * 10f64.powi(exponent));
-            let spreads: Vec<_> = digits.iter().map(value).collect();
-            let axis = Axis::new("", Ticks::numeric(is_logarithmic));
-            let scale = Scale::new(&axis, &spreads, is_chosen);
-            prop_assert!((1..=12).contains(&scale.ticks.len()), "{scale:?}");
-            for spread in spreads {
-                prop_assert!((0.0..=1.0).contains(&scale.share(spread.value)), "{scale:?}");
+    #[test]
+    fn every_value_has_a_place_and_ticks_are_few() {
+        let digits = [-3.0, 0.0, 1.0, 1.001, 2.0, 9.0, 7e5];
+        let pairs = digits
+            .iter()
+            .flat_map(|&one| digits.map(|other| [one, other]));
+        for (pair, exponent) in pairs.flat_map(|pair| (-12..15).map(move |it| (pair, it))) {
+            let spreads = pair.map(|digit| Spread::from(digit * 10f64.powi(exponent)));
+            for (is_logarithmic, is_chosen) in
+                [(false, false), (false, true), (true, false), (true, true)]
+            {
+                let axis = Axis::new("", Ticks::numeric(is_logarithmic));
+                let scale = Scale::new(&axis, &spreads, is_chosen);
+                assert!((1..=12).contains(&scale.ticks.len()), "{scale:?}");
+                let has_place = |it: &Spread| (0.0..=1.0).contains(&scale.share(it.value));
+                assert!(spreads.iter().all(has_place), "{scale:?}");
             }
         }
     }

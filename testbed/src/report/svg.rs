@@ -29,8 +29,6 @@ const LINE: f64 = 19.0;
 const GAP: f64 = 16.0;
 /// Keeps the outermost marks clear of the frame.
 const INSET: [f64; 2] = [16.0, 6.0];
-/// A longer curve is drawn without markers.
-const MOST_MARKERS: usize = 30;
 const LONGEST_NAME: f64 = 300.0;
 
 pub(super) fn draw(chart: &Chart) -> String {
@@ -54,13 +52,15 @@ struct Drawing<'a> {
 
 impl<'a> Drawing<'a> {
     fn new(chart: &'a Chart) -> Self {
-        let xs: Vec<_> = chart.marks().map(|mark| mark.x).collect();
-        let zero = (chart.kind == Kind::Differences).then_some(0.0.into());
-        let ys: Vec<_> = chart.marks().map(|mark| mark.y).chain(zero).collect();
+        let zero = |is_wanted: bool| is_wanted.then_some(0.0.into());
+        let xs = chart.marks().map(|mark| mark.x);
+        let xs: Vec<_> = xs.chain(zero(chart.kind == Kind::Series)).collect();
+        let ys = chart.marks().map(|mark| mark.y);
+        let ys: Vec<_> = ys.chain(zero(chart.kind != Kind::Means)).collect();
         let x = Scale::new(&chart.x, &xs, xs.iter().all(|x| x.interval.is_none()));
         let y = Scale::new(&chart.y, &ys, false);
         let size = match chart.columns {
-            1 => [420.0, 250.0],
+            1 => [410.0, 250.0],
             2 => [330.0, 220.0],
             3 => [270.0, 210.0],
             _ => [215.0, 210.0],
@@ -158,8 +158,7 @@ impl<'a> Drawing<'a> {
     }
 
     fn has_markers(&self) -> bool {
-        let mut curves = self.chart.panels.iter().flat_map(|panel| &panel.curves);
-        !self.has_lines() || curves.all(|curve| curve.len() <= MOST_MARKERS)
+        self.chart.kind != Kind::Series
     }
 
     fn x_of(&self, value: f64) -> f64 {

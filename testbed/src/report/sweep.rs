@@ -165,5 +165,8 @@ fn settings(experiment: &Experiment) -> String {
             }
         }
     }
+    if !experiment.overrides.is_empty() {
+        text += &format!("Every run, last\n{}", lines(&experiment.overrides));
+    }
     text
 }

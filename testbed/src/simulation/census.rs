@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use hopbench_routing::dsr::Tree;
+
 use super::Simulation;
 use crate::NodeId;
-use crate::metrics::Census;
+use crate::metrics::{Census, canonical_tree};
 use crate::oracle::Oracle;
 
 /// A route's kind, its destination, the hops that its node believes it to have, and whether it works.
@@ -49,6 +51,21 @@ impl Simulation {
                 }
             }
         }
-        cached.into_values().collect()
+        let mut held: Vec<_> = cached.into_values().collect();
+
+        let [shortest, newest, estimated] =
+            [Tree::Shortest, Tree::Newest, Tree::Canonical].map(|it| router.tree(self.now, it));
+        let canonical = canonical_tree(&newest, &shortest, |one, other| works(&[one, other]));
+        for (kind, tree) in [
+            ("shortest", shortest),
+            ("newest", newest),
+            ("estimated", estimated),
+            ("canonical", canonical),
+        ] {
+            let judge =
+                |route: &Vec<_>| Some((kind, *route.last()?, route.len() - 1, works(route)));
+            held.extend(tree.iter().filter_map(judge));
+        }
+        held
     }
 }

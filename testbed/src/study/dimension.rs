@@ -20,7 +20,7 @@ pub(super) fn dimension(
 ) -> Result<Dimension, ScenarioError> {
     let is_plain = vary.key.is_some() && !vary.values.is_empty() && vary.case.is_empty();
     let has_cases = vary.key.is_none() && vary.values.is_empty() && !vary.case.is_empty();
-    let name = (vary.name.clone().or(vary.key.clone())).filter(|_| is_plain || has_cases);
+    let name = vary.name().cloned().filter(|_| is_plain || has_cases);
     let name = name.ok_or_else(|| {
         ScenarioError::at_key("key", "give a key with values, or a name with cases")
     })?;

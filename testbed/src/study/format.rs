@@ -105,6 +105,12 @@ pub(super) struct Vary {
     pub(super) quick: Option<Vec<Value>>,
 }
 
+impl Vary {
+    pub(super) fn name(&self) -> Option<&String> {
+        self.name.as_ref().or(self.key.as_ref())
+    }
+}
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Case {
@@ -120,6 +126,8 @@ pub(crate) struct Plot {
     pub(crate) y: Vec<String>,
     /// A measure, in place of the experiment's dimension.
     pub(crate) x: Option<String>,
+    /// Which of the compared cases to show, if not all.
+    pub(crate) cases: Vec<String>,
     pub(crate) label: Option<String>,
     pub(crate) log_x: bool,
     pub(crate) log_y: bool,

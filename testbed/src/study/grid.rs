@@ -1,9 +1,11 @@
 //! Laying out the grid of each experiment.
 
+use std::collections::BTreeSet;
+
 use super::Changes;
 use super::dimension::{choose, dimension, flatten, name_of, repeated};
 use super::format::{Level, Seeds};
-use super::plan::{Dimension, Experiment, Plot};
+use super::plan::{Case, Dimension, Experiment, Plot, Setting};
 use crate::ScenarioError;
 use crate::report::is_measure;
 use crate::scenario::error::{require, within};
@@ -69,6 +71,9 @@ fn experiment(
             seeds = listed.list().map_err(at(String::new()))?;
         }
         for (i, vary) in level.vary.iter().enumerate() {
+            if std::ptr::eq(level, study) && own.vary.iter().any(|it| it.name() == vary.name()) {
+                continue;
+            }
             let new = dimension(vary, &dimensions, changes).map_err(at(format!("vary.{i}.")))?;
             dimensions.push(new);
         }
@@ -76,9 +81,10 @@ fn experiment(
             check_plot(plot, i).map_err(at(format!("plot.{i}.")))?;
         }
     }
+    let mut overrides = Vec::new();
     for (level, prefix) in levels {
         let Some(quick) = quick(level) else { continue };
-        set.extend(
+        overrides.extend(
             flatten("", &quick.set).map_err(|it| it.under(format_args!("{prefix}quick.set")))?,
         );
         if let Some(listed) = &quick.seeds {
@@ -87,7 +93,8 @@ fn experiment(
                 .map_err(|it| it.under(format_args!("{prefix}quick")))?;
         }
     }
-    set.extend(changes.set.iter().cloned());
+    overrides.extend(changes.set.iter().cloned());
+    check_overrides(&overrides, &dimensions)?;
     if let Some(count) = changes.seeds {
         seeds = Seeds::Count(count).list()?;
     }
@@ -107,20 +114,22 @@ fn experiment(
         "is the dimension that `compare` names",
     )?;
     let (compare, x) = roles(&dimensions, compare, x);
-    let baseline = match (own.baseline.as_ref().or(study.baseline.as_ref()), compare) {
-        (Some(name), Some(compare)) => {
-            let names = dimensions[compare].cases.iter().map(|it| it.name.as_str());
-            let found = choose(
-                &key("baseline", own.baseline.is_some()),
-                &name_of(name),
-                names,
-            );
-            // The command line or the quick form may have left it out.
-            let is_thinned = changes.quick || !changes.vary.is_empty();
-            found.or_else(|error| if is_thinned { Ok(0) } else { Err(error) })?
-        }
-        _ => 0,
+    let find_case = |key: &str, name: &str| {
+        let cases = compare.iter().flat_map(|&it| &dimensions[it].cases);
+        let found = choose(key, name, cases.map(|it| it.name.as_str()));
+        // The command line or the quick form may have left it out.
+        let is_thinned = changes.quick || !changes.vary.is_empty();
+        found.or_else(|error| if is_thinned { Ok(0) } else { Err(error) })
     };
+    let baseline = (own.baseline.as_ref().or(study.baseline.as_ref()))
+        .map(|name| find_case(&key("baseline", own.baseline.is_some()), &name_of(name)))
+        .unwrap_or(Ok(0))?;
+    let plots = [&own.plot, &study.plot][usize::from(own.plot.is_empty())].clone();
+    for (i, plot) in plots.iter().enumerate() {
+        for name in &plot.cases {
+            find_case(&key(&format!("plot.{i}.cases"), !own.plot.is_empty()), name)?;
+        }
+    }
 
     let census_key = key("census_s", own.census_s.is_some());
     let census_s = (own.census_s.clone().or(study.census_s.clone())).unwrap_or_default();
@@ -144,10 +153,11 @@ fn experiment(
         census_s,
         set,
         dimensions,
+        overrides,
         compare,
         baseline,
         x,
-        plots: [&own.plot, &study.plot][usize::from(own.plot.is_empty())].clone(),
+        plots,
         runs: Vec::new(),
     })
 }
@@ -169,6 +179,28 @@ fn roles(
     let x = x.or(several().find(is_numeric));
     let compare = compare.or(others(x).next());
     (compare, x.or(others(compare).next()))
+}
+
+/// Cases that have become the same would pass for a finding.
+fn check_overrides(overrides: &[Setting], dimensions: &[Dimension]) -> Result<(), ScenarioError> {
+    for (i, (key, _)) in overrides.iter().enumerate() {
+        for Dimension { name, cases, .. } in dimensions {
+            let different = |overrides: &[Setting]| {
+                let is_kept = |(own, _): &&Setting| {
+                    let is_within = |rest: &str| rest.is_empty() || rest.starts_with('.');
+                    !(overrides.iter()).any(|(key, _)| own.strip_prefix(key).is_some_and(is_within))
+                };
+                let kept = |case: &Case| case.set.iter().filter(is_kept).cloned().collect();
+                cases.iter().map(kept).collect::<BTreeSet<Vec<_>>>().len()
+            };
+            require(
+                different(&overrides[..=i]) == different(&[]),
+                key,
+                format_args!("would make cases of `{name}` the same; use --vary {name}=..."),
+            )?;
+        }
+    }
+    Ok(())
 }
 
 fn check_plot(plot: &Plot, index: usize) -> Result<(), ScenarioError> {

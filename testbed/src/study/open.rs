@@ -9,11 +9,25 @@ use super::Error;
 use super::dimension::{USE_SEEDS, choose};
 use super::format::Level;
 use super::grid::lay_out;
-use super::plan::{self, Case, Experiment, Plan, Setting};
+use super::plan::{self, Experiment, Plan, Setting};
 use crate::scenario::document::Document;
 use crate::{Scenario, ScenarioError};
 
-const BUILT_IN: &[(&str, &str)] = &[];
+const BUILT_IN: &[(&str, &str)] = &[
+    (
+        "yu-kedem",
+        include_str!("../../configs/studies/yu-kedem.toml"),
+    ),
+    (
+        "chuan-kuo",
+        include_str!("../../configs/studies/chuan-kuo.toml"),
+    ),
+    ("champ", include_str!("../../configs/studies/champ.toml")),
+    (
+        "rajendran",
+        include_str!("../../configs/studies/rajendran.toml"),
+    ),
+];
 
 /// What the command line changes in a study.
 #[derive(Clone, Debug, Default)]
@@ -154,18 +168,8 @@ fn check_changes(
         let names: BTreeSet<_> = dimensions().map(|it| it.name.as_str()).collect();
         choose("--vary", name, names.into_iter()).map_err(|error| error.to_string())?;
     }
-    for (key, _) in &changes.set {
-        if key == "seed" {
-            return Err(format!("--set seed: {USE_SEEDS}"));
-        }
-        let overlaps = |other: &str| key.split('.').zip(other.split('.')).all(|(a, b)| a == b);
-        let sets_key = |case: &Case| case.set.iter().any(|(other, _)| overlaps(other));
-        if let Some(dimension) = dimensions().find(|it| it.cases.iter().any(sets_key)) {
-            let name = &dimension.name;
-            return Err(format!(
-                "--set {key}: the study varies this key; use --vary {name}=..."
-            ));
-        }
+    match changes.set.iter().any(|(key, _)| key == "seed") {
+        true => Err(format!("--set seed: {USE_SEEDS}")),
+        false => Ok(()),
     }
-    Ok(())
 }

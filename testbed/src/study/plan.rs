@@ -36,6 +36,8 @@ pub(crate) struct Experiment {
     pub(crate) census_s: Vec<f64>,
     pub(crate) set: Vec<Setting>,
     pub(crate) dimensions: Vec<Dimension>,
+    /// From the quick form and the command line. They win over the cases.
+    pub(crate) overrides: Vec<Setting>,
     /// The dimension that gives the curves, and its case that the others are set against.
     pub(crate) compare: Option<usize>,
     pub(crate) baseline: usize,
@@ -93,7 +95,7 @@ impl Experiment {
     /// A point's changes to the scenario. Later ones win.
     pub(crate) fn settings(&self, point: usize) -> impl Iterator<Item = &Setting> {
         let varied = (0..self.dimensions.len()).flat_map(move |i| &self.case(point, i).set);
-        self.set.iter().chain(varied)
+        self.set.iter().chain(varied).chain(&self.overrides)
     }
 
     /// Names a run in messages.

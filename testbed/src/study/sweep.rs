@@ -221,6 +221,11 @@ fn name_runs(
             )
         };
         let scenario = (study.scenario(experiment, point, seed)).map_err(|error| fault(&error))?;
+        if scenario.is_live() {
+            return Err(fault(
+                &"a sweep runs in virtual time: choose the iq or the packet medium",
+            ));
+        }
         let is_late = |&time_s: &f64| nanos(time_s) > scenario.duration();
         match experiment.census_s.iter().any(is_late) {
             true => Err(fault(&"census_s: a time is past the end of the run")),
