@@ -6,6 +6,7 @@ use super::measures::Measure;
 use super::results::Results;
 use super::scale::signed;
 use super::statistics::{Difference, Estimate};
+use super::svg::COLORS;
 use crate::study::plan::{Dimension, Experiment, Plot};
 
 /// More panels go on in another figure, up to a limit beyond which the CSV files serve better.
@@ -107,6 +108,12 @@ impl<'a> Plotter<'a> {
                     styles.push(name.clone());
                     styles.len() - 1
                 });
+                // Where colours run out, telling this plot's curves apart comes first.
+                let is_free = |style: &usize| {
+                    let color = |style| style % COLORS.len();
+                    (self.curves.iter()).all(|it| color(it.entry.style) != color(*style))
+                };
+                let style = (style..style + COLORS.len()).find(is_free).unwrap_or(style);
                 self.curves.push(Curve {
                     entry: Entry { name, style },
                     measure,

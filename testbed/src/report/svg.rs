@@ -10,7 +10,7 @@ use super::scale::Scale;
 pub(super) const OPENING: &str = r#"<svg xmlns="http://www.w3.org/2000/svg" class="hopbench""#;
 
 /// After Okabe and Ito, for readers who are colour-blind.
-const COLORS: [&str; 8] = [
+pub(super) const COLORS: [&str; 8] = [
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#222222", "#56b4e9", "#8c6d31",
 ];
 const DASHES: [&str; 5] = ["none", "6 3", "2 2.5", "9 3", "7 2.5 2 2.5"];

@@ -1,5 +1,7 @@
 //! The report of a sweep.
 
+use std::collections::HashSet;
+
 use super::html::Page;
 use super::plots::{MOST_PANELS, Plotter};
 use super::results::{Results, Run};
@@ -59,8 +61,13 @@ pub(super) fn report(store: &Store) -> Result<(Files, Reported), Error> {
         let arguments = plan.arguments.join(" ");
         page.prose(&format!("The study was run with {arguments}."));
     }
+    let different: HashSet<_> = plan.experiments.iter().flat_map(|it| &it.runs).collect();
+    let shared = match runs - different.len() {
+        0 => String::new(),
+        count => format!(", of which {count} have the settings of another and share its result"),
+    };
     page.prose(&format!(
-        "{runs} runs. Bars and ± are 95% confidence intervals of the mean over seeds, from \
+        "{runs} runs{shared}. Bars and ± are 95% confidence intervals of the mean over seeds, from \
          Student's t. Runs with one seed meet the same movement and load, so differences are \
          taken seed by seed. Each interval stands alone, with no correction for the number of \
          comparisons."
