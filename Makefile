@@ -14,7 +14,7 @@ SIGMF := sigmf==1.14.0
 
 FUZZ_SECONDS := 60
 
-.PHONY: run test lint fuzz build-packages test-packages
+.PHONY: run test lint fuzz slurm build-packages test-packages
 
 run: build-packages
 	@scripts/install-packages $(WINDOW_PACKAGES)
@@ -40,6 +40,12 @@ $(PYTHON)/bin/sigmf_validate: | test-packages
 	@echo "Installing $(SIGMF) from PyPI into $(PYTHON)"
 	python3 -m venv $(PYTHON)
 	$(PYTHON)/bin/pip install --quiet $(SIGMF)
+
+# Submits a sweep to a real one-node Slurm, which sees only loopback. It needs root or sudo.
+slurm: build-packages
+	@scripts/install-packages iproute2 munge slurm-wlm
+	cargo build --locked --no-default-features
+	scripts/try-slurm target/debug/hopbench
 
 build-packages:
 	@scripts/install-packages $(BUILD_PACKAGES)
