@@ -66,12 +66,12 @@ impl Contention {
     /// Keeps the slots counted so far, and counts no more until DIFS after `until`.
     #[inline]
     pub(crate) fn block(&mut self, now: Nanos, until: Nanos) {
-        let from = self.counting_from();
-        if let Some(slots) = &mut self.slots_left
-            && !self.carrier_busy
-            && now > from
+        if !self.carrier_busy
+            && let Some(slots) = self.slots_left
+            && now > self.counting_from()
         {
-            *slots -= ((now - from) / self.slot).min(Nanos::from(*slots)) as u32;
+            let counted = (now - self.counting_from()) / self.slot;
+            self.slots_left = Some(slots - counted.min(slots.into()) as u32);
         }
         self.blocked_until = self.blocked_until.max(until).max(now);
     }
@@ -93,10 +93,14 @@ impl Contention {
         self.unheard_answer_until = until;
     }
 
-    /// A decoded frame tells the true state of the channel, which ends EIFS.
+    /// A decoded frame tells the true state of the channel, which ends EIFS. It may reserve the
+    /// channel for others.
     #[inline]
-    pub(crate) fn resynchronise(&mut self, now: Nanos) {
-        self.allow_for_answer(now, 0);
+    pub(crate) fn resynchronise(&mut self, now: Nanos, reserved_until: Option<Nanos>) {
+        let until = reserved_until.unwrap_or(0);
+        self.block(now, until);
+        self.nav_until = self.nav_until.max(until);
+        self.unheard_answer_until = 0;
     }
 
     #[inline]
@@ -138,7 +142,7 @@ mod tests {
         contention.start(0, 0);
         contention.allow_for_answer(0, 314 * US);
         assert_eq!(contention.deadline(), Some(364 * US));
-        contention.resynchronise(100 * US);
+        contention.resynchronise(100 * US, None);
         assert_eq!(contention.deadline(), Some(150 * US));
     }
 }

@@ -104,38 +104,34 @@ pub enum Frame {
 
 impl Frame {
     /// The receiver's number, or `None` for a broadcast.
+    #[inline]
     pub fn to(&self) -> Option<NodeId> {
-        match *self {
-            Self::Rts { to, .. }
-            | Self::Cts { to, .. }
-            | Self::Ack { to }
-            | Self::QosData { to, .. }
-            | Self::BlockAckRequest { to, .. }
-            | Self::BlockAck { to, .. } => Some(to),
-            Self::Data { to, .. } => to,
-        }
+        self.header().0
     }
 
     /// The sender's number. CTS and ACK do not carry it.
+    #[inline]
     pub fn from(&self) -> Option<NodeId> {
-        match *self {
-            Self::Rts { from, .. }
-            | Self::Data { from, .. }
-            | Self::QosData { from, .. }
-            | Self::BlockAckRequest { from, .. }
-            | Self::BlockAck { from, .. } => Some(from),
-            Self::Cts { .. } | Self::Ack { .. } => None,
-        }
+        self.header().1
     }
 
-    pub(crate) fn duration(&self) -> u16 {
+    /// Its receiver, its sender and its duration.
+    #[inline]
+    pub(crate) fn header(&self) -> (Option<NodeId>, Option<NodeId>, u16) {
         match *self {
-            Self::Rts { duration, .. }
-            | Self::Cts { duration, .. }
-            | Self::Data { duration, .. }
-            | Self::QosData { duration, .. }
-            | Self::BlockAckRequest { duration, .. } => duration,
-            Self::Ack { .. } | Self::BlockAck { .. } => 0,
+            Self::Rts { duration, to, from }
+            | Self::QosData {
+                duration, to, from, ..
+            }
+            | Self::BlockAckRequest {
+                duration, to, from, ..
+            } => (Some(to), Some(from), duration),
+            Self::Cts { duration, to } => (Some(to), None, duration),
+            Self::Ack { to } => (Some(to), None, 0),
+            Self::Data {
+                duration, to, from, ..
+            } => (to, Some(from), duration),
+            Self::BlockAck { to, from, .. } => (Some(to), Some(from), 0),
         }
     }
 
@@ -172,9 +168,10 @@ impl Frame {
             Self::BlockAck { .. } => BLOCK_ACK,
         });
         psdu.push(if self.is_retry() { RETRY_FLAG } else { 0 });
-        psdu.extend(self.duration().to_le_bytes());
-        psdu.extend(self.to().map_or(BROADCAST, address));
-        psdu.extend(self.from().into_iter().flat_map(address));
+        let (to, from, duration) = self.header();
+        psdu.extend(duration.to_le_bytes());
+        psdu.extend(to.map_or(BROADCAST, address));
+        psdu.extend(from.into_iter().flat_map(address));
         match self {
             Self::Data {
                 sequence, packet, ..

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Exchange, Load, Mac, Step};
+use super::{Exchange, Load, Mac, NEVER, Step};
 use crate::block::{Originator, Recipient, SEQUENCES, WINDOW};
 use crate::frame::{BLOCK_ACK_REQUEST_OCTETS, DATA_OVERHEAD_OCTETS, QOS_OVERHEAD_OCTETS};
 use crate::{Aggregation, Config, Event, Follower, Frame, Level, Msdu, Nanos, NodeId, Place, Rate};
@@ -29,18 +29,6 @@ impl Bursts {
         }))
     }
 
-    pub(super) fn deadline(&self) -> Option<Nanos> {
-        let frame = self.coming.front().map(|(start, _)| *start);
-        super::earlier(frame, self.recipient.deadline())
-    }
-
-    pub(super) fn handle_timeout(&mut self, now: Nanos, events: &mut VecDeque<Event>) {
-        while let Some((_, event)) = self.coming.pop_front_if(|(start, _)| *start <= now) {
-            events.push_back(event);
-        }
-        self.recipient.expire(now, events);
-    }
-
     /// The air time of the outstanding packets and their request, and the length of their frames.
     pub(super) fn size(&self, config: &Config) -> (Nanos, usize) {
         let request = config
@@ -65,6 +53,18 @@ fn frame_time(config: &Config, msdu: &Msdu) -> Nanos {
 }
 
 impl Mac {
+    /// Announces the frames that have begun, and ends the waits that have lasted too long.
+    pub(super) fn serve_bursts(&mut self, now: Nanos) {
+        if let Some(bursts) = &mut self.bursts {
+            while let Some((_, event)) = bursts.coming.pop_front_if(|(start, _)| *start <= now) {
+                self.events.push_back(event);
+            }
+            bursts.recipient.expire(now, &mut self.events);
+            let frame = bursts.coming.front().map_or(NEVER, |(start, _)| *start);
+            self.bursts_due = frame.min(bursts.recipient.deadline().unwrap_or(NEVER));
+        }
+    }
+
     /// Moves the neighbour's packets from the queue into the window, as far as they fit. While a
     /// packet for another is next in the queue it moves none, so that a lossy link, whose window
     /// would never empty, cannot keep the station to itself.
@@ -148,7 +148,6 @@ impl Mac {
         let Some(bursts) = &mut self.bursts else {
             return now;
         };
-        bursts.handle_timeout(now, &mut self.events);
         let (mut followers, mut offset) = (Vec::new(), 0);
         for (frame, rate, tag) in frames {
             let airtime = self.config.airtime.airtime(frame.psdu_octets(), rate);
@@ -176,7 +175,7 @@ impl Mac {
                 false => Place::First(followers),
             };
         }
-        bursts.handle_timeout(now, &mut self.events);
+        self.serve_bursts(now);
         self.contention.block(now, self.sending_until);
         self.sending_until
     }
@@ -217,6 +216,7 @@ impl Mac {
                     bitmap: (bursts.recipient).take_request(end, from, start, &mut self.events),
                 };
                 self.answer = Some((end + self.config.timing.sifs, answer));
+                self.serve_bursts(end);
             }
             Frame::BlockAck {
                 to,

@@ -17,6 +17,9 @@ use crate::link::LinkMonitor;
 use crate::queue::Queue;
 use crate::{Config, Event, Frame, Level, Link, Msdu, Nanos, NodeId, Rate, Rejected};
 
+/// In place of a deadline. Simulators ask for the next one so often that `Option`s would show.
+const NEVER: Nanos = Nanos::MAX;
+
 /// What is being sent, from its first attempt to its last.
 #[derive(Debug)]
 struct Exchange {
@@ -28,7 +31,7 @@ struct Exchange {
     announced: bool,
     step: Step,
     /// When `step` ends. Backoff keeps its own time.
-    deadline: Option<Nanos>,
+    deadline: Nanos,
 }
 
 impl Exchange {
@@ -40,7 +43,7 @@ impl Exchange {
             long_failures: 0,
             announced: false,
             step: Step::Backoff,
-            deadline: None,
+            deadline: NEVER,
         }
     }
 }
@@ -76,6 +79,7 @@ pub struct Mac {
     answer: Option<(Nanos, Frame)>,
     exchange: Option<Exchange>,
     bursts: Option<Box<Bursts>>,
+    bursts_due: Nanos,
     events: VecDeque<Event>,
     sending_until: Nanos,
     answer_time: Nanos,
@@ -102,6 +106,7 @@ impl Mac {
             answer: None,
             exchange: None,
             bursts: Bursts::new(id, &config, next_sequence),
+            bursts_due: NEVER,
             events: VecDeque::new(),
             sending_until: 0,
             answer_time: config.answer_time(),
@@ -162,7 +167,7 @@ impl Mac {
         !self.contention.is_running()
             && self.exchange.is_none()
             && self.answer.is_none()
-            && (self.bursts.as_ref()).is_none_or(|bursts| bursts.deadline().is_none())
+            && self.bursts_due == NEVER
     }
 
     /// Every neighbour heard or tried so far.
@@ -196,19 +201,18 @@ impl Mac {
     /// Reports a frame with a good FCS. Answers are timed from its `end`, which may lie a little
     /// in the past.
     pub fn handle_frame(&mut self, end: Nanos, frame: &Frame, level: Level) {
+        let (to, from, duration) = frame.header();
         // A full-duplex radio hears itself.
-        if frame.from() == Some(self.id) {
+        if from == Some(self.id) {
             return;
         }
-        self.contention.resynchronise(end);
-        if let Some(from) = frame.from() {
+        if let Some(from) = from {
             self.heard(end, from, level);
         }
-        let for_others = frame.to().is_some_and(|to| to != self.id);
-        let reserved = Nanos::from(frame.duration()) * self.duration_unit;
-        if for_others {
-            self.contention.set_nav(end, end + reserved);
-        }
+        let for_others = to.is_some_and(|to| to != self.id);
+        let reserved = Nanos::from(duration) * self.duration_unit;
+        self.contention
+            .resynchronise(end, for_others.then_some(end + reserved));
         match *frame {
             Frame::Data {
                 to,
@@ -243,14 +247,14 @@ impl Mac {
 
     /// Does what is due by `now`. An early call does no harm.
     pub fn handle_timeout(&mut self, now: Nanos) {
-        if let Some(bursts) = &mut self.bursts {
-            bursts.handle_timeout(now, &mut self.events);
+        if self.bursts_due <= now {
+            self.serve_bursts(now);
         }
         if let Some((_, answer)) = self.answer.take_if(|(due, _)| *due <= now) {
             self.send_answer(now, answer);
         }
         if let Some(exchange) = &self.exchange
-            && exchange.deadline.is_some_and(|deadline| deadline <= now)
+            && exchange.deadline <= now
         {
             match exchange.step {
                 Step::Cleared if now >= self.sending_until && !self.must_withhold(now) => {
@@ -271,16 +275,12 @@ impl Mac {
     /// When to call [`handle_timeout`](Self::handle_timeout) next.
     #[inline]
     pub fn poll_timeout(&self) -> Option<Nanos> {
-        let answer = self.answer.as_ref().map(|(due, _)| *due);
-        let exchange = self
-            .exchange
-            .as_ref()
-            .and_then(|exchange| exchange.deadline);
-        let due = earlier(answer.or(self.contention.deadline()), exchange);
-        match &self.bursts {
-            Some(bursts) => earlier(due, bursts.deadline()),
-            None => due,
-        }
+        let own = match &self.answer {
+            Some((due, _)) => *due,
+            None => self.contention.deadline().unwrap_or(NEVER),
+        };
+        let exchange = self.exchange.as_ref().map_or(NEVER, |e| e.deadline);
+        Some(own.min(exchange).min(self.bursts_due)).filter(|&due| due != NEVER)
     }
 
     /// The next piece of work or news.
@@ -330,7 +330,7 @@ impl Mac {
     fn send_answer(&mut self, now: Nanos, answer: Frame) {
         let withheld = matches!(answer, Frame::Cts { .. }) && self.must_withhold(now);
         if !withheld && now >= self.sending_until {
-            let reserved = Nanos::from(answer.duration()) * self.duration_unit;
+            let reserved = Nanos::from(answer.header().2) * self.duration_unit;
             let end = self.transmit(now, answer, Rate::Basic, None);
             self.contention.block(now, end + reserved);
         }
@@ -352,7 +352,7 @@ impl Mac {
         if awaited == Step::AwaitingCts {
             exchange.short_failures = 0;
             exchange.step = Step::Cleared;
-            exchange.deadline = Some(end + self.config.timing.sifs);
+            exchange.deadline = end + self.config.timing.sifs;
         } else {
             self.exchange = None;
             self.events.push_back(Event::Acknowledged {
@@ -362,14 +362,6 @@ impl Mac {
             self.contend_for_next(end);
         }
         self.heard(end, neighbor, level);
-    }
-}
-
-#[inline]
-fn earlier(one: Option<Nanos>, other: Option<Nanos>) -> Option<Nanos> {
-    match (one, other) {
-        (Some(one), Some(other)) => Some(one.min(other)),
-        _ => one.or(other),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::{Exchange, Load, Mac, Step, duration_field};
+use super::{Exchange, Load, Mac, NEVER, Step, duration_field};
 use crate::block::SEQUENCES;
 use crate::frame::DATA_OVERHEAD_OCTETS;
 use crate::{Event, Frame, Msdu, Nanos, NodeId, Place, Rate};
@@ -35,12 +35,21 @@ impl Mac {
         let Some(exchange) = &mut self.exchange else {
             return;
         };
-        let (sending, octets) = match (&exchange.load, &self.bursts) {
+        let ((sending, octets), tag) = match (&exchange.load, &self.bursts) {
             (Load::Packet { msdu, .. }, _) => {
                 let octets = msdu.packet.len() + DATA_OVERHEAD_OCTETS;
-                (self.config.airtime.airtime(octets, Rate::Data), octets)
+                (
+                    (self.config.airtime.airtime(octets, Rate::Data), octets),
+                    Some(msdu.tag),
+                )
             }
-            (Load::Window, Some(bursts)) => bursts.size(&self.config),
+            (Load::Window, Some(bursts)) => {
+                let oldest = bursts.originator.outstanding.first();
+                (
+                    bursts.size(&self.config),
+                    oldest.map(|packet| packet.msdu.tag),
+                )
+            }
             (Load::Window, None) => return,
         };
         exchange.announced = self.config.needs_rts(octets);
@@ -50,7 +59,6 @@ impl Mac {
                 to,
                 from: self.id,
             };
-            let tag = self.held().next().map(|msdu| msdu.tag);
             let end = self.transmit(now, rts, Rate::Basic, tag);
             self.await_answer(end + self.answer_time, Step::AwaitingCts);
         } else {
@@ -125,7 +133,7 @@ impl Mac {
     pub(super) fn await_answer(&mut self, due: Nanos, step: Step) {
         if let Some(exchange) = &mut self.exchange {
             exchange.step = step;
-            exchange.deadline = Some(due + self.config.timing.slack);
+            exchange.deadline = due + self.config.timing.slack;
         }
     }
 
@@ -147,7 +155,7 @@ impl Mac {
             self.back_off(now, exchange.short_failures + exchange.long_failures);
             self.exchange = Some(Exchange {
                 step: Step::Backoff,
-                deadline: None,
+                deadline: NEVER,
                 ..exchange
             });
         } else if let Load::Packet { msdu, .. } = exchange.load {
