@@ -1,6 +1,11 @@
 //! ns-2's reception model. A radio locks on the first frame that it senses, even one too weak to
 //! decode. That frame survives each later one that is much weaker, a later one never wins, and
 //! interference does not add up.
+//!
+//! Most of a study's time is spent here, on choices that no processor can predict. So the loops over
+//! all hearers have no branches.
+
+use std::hint::select_unpredictable as select;
 
 use hopbench_mac::Level;
 
@@ -24,6 +29,8 @@ struct Listener {
 
 pub(super) struct Thresholds {
     listeners: Vec<Listener>,
+    /// Room to list the nodes whose carrier an edge changes.
+    changed: Vec<NodeId>,
     receive_mw: f32,
     sense_mw: f32,
     capture_ratio: f32,
@@ -42,6 +49,7 @@ impl Thresholds {
         };
         Self {
             listeners: vec![idle; scenario.nodes],
+            changed: vec![0; scenario.nodes],
             receive_mw: from_db(phy.rx_threshold_dbm) as f32,
             sense_mw: from_db(phy.cs_threshold_dbm) as f32,
             capture_ratio: from_db(phy.capture_db) as f32,
@@ -62,47 +70,49 @@ impl Reception for Thresholds {
     }
 
     fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
-        for hearer in flight
-            .hearers
-            .iter()
-            .filter(|hearer| hearer.power_mw >= self.sense_mw)
-        {
+        let mut count = 0;
+        for hearer in (flight.hearers.iter()).filter(|hearer| hearer.power_mw >= self.sense_mw) {
             let listener = &mut self.listeners[usize::from(hearer.node)];
-            if listener.flight == UNLOCKED {
-                listener.intact = hearer.power_mw >= self.receive_mw && now >= listener.deaf_until;
-                stations.sense(hearer.node, now, true);
-            } else if listener.power_mw >= self.capture_ratio * hearer.power_mw {
-                stations.hear_garbled(hearer.node, flight.end);
-                continue;
-            } else {
-                // After a collision the radio stays busy with whichever frame lasts longer.
-                listener.intact = false;
-                if flight.end <= listener.end {
-                    continue;
-                }
-            }
-            (listener.flight, listener.power_mw, listener.end) =
-                (flight.id, hearer.power_mw, flight.end);
+            let idle = listener.flight == UNLOCKED;
+            let survives = !idle & (listener.power_mw >= self.capture_ratio * hearer.power_mw);
+            let decodes =
+                idle & (hearer.power_mw >= self.receive_mw) & (now >= listener.deaf_until);
+            // After a collision the radio stays busy with whichever frame lasts longer.
+            let locks = idle | (!survives & (flight.end > listener.end));
+            listener.intact = decodes | (survives & listener.intact);
+            listener.flight = select(locks, flight.id, listener.flight);
+            listener.power_mw = select(locks, hearer.power_mw, listener.power_mw);
+            listener.end = select(locks, flight.end, listener.end);
+            stations.hear_garbled(hearer.node, select(survives, flight.end, 0));
+            self.changed[count] = hearer.node;
+            count += usize::from(idle);
+        }
+        for &node in &self.changed[..count] {
+            stations.sense(node, now, true);
         }
     }
 
     fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
+        let mut count = 0;
         for hearer in &flight.hearers {
             let listener = &mut self.listeners[usize::from(hearer.node)];
-            if listener.flight != flight.id {
-                continue;
-            }
-            listener.flight = UNLOCKED;
+            let ends = listener.flight == flight.id;
+            let garbled = ends & !listener.intact & (now >= listener.deaf_until);
+            listener.flight = select(ends, UNLOCKED, listener.flight);
+            stations.hear_garbled(hearer.node, select(garbled, now, 0));
+            self.changed[count] = hearer.node;
+            count += usize::from(ends);
+        }
+        for &node in &self.changed[..count] {
+            let listener = &self.listeners[usize::from(node)];
             if listener.intact {
                 let level = Level {
-                    rssi_db: decibels(hearer.power_mw),
+                    rssi_db: decibels(listener.power_mw),
                     noise_db: self.noise_db,
                 };
-                stations.hear(hearer.node, now, now, &flight.transmission.frame, level);
-            } else if now >= listener.deaf_until {
-                stations.hear_garbled(hearer.node, now);
+                stations.hear(node, now, now, &flight.transmission.frame, level);
             }
-            stations.sense(hearer.node, now, false);
+            stations.sense(node, now, false);
         }
     }
 }

@@ -38,6 +38,27 @@ struct Audience {
     until_drift_m: f64,
 }
 
+impl Audience {
+    /// Picks the hearers from the candidates, without a branch for each.
+    fn listen(&mut self, audible_mw: f64, power_mw: impl Fn(NodeId) -> f64) {
+        let nobody = Hearer {
+            node: 0,
+            power_mw: 0.0,
+        };
+        self.hearers.resize(self.candidates.len(), nobody);
+        let mut count = 0;
+        for &node in &self.candidates {
+            let power_mw = power_mw(node);
+            self.hearers[count] = Hearer {
+                node,
+                power_mw: power_mw as f32,
+            };
+            count += usize::from(power_mw >= audible_mw);
+        }
+        self.hearers.truncate(count);
+    }
+}
+
 /// Positions and mean gains change in steps of `mobility.step_s`, and at each command.
 pub(crate) struct World {
     time_s: f64,
@@ -194,16 +215,19 @@ impl World {
             if self.drift_m >= audience.until_drift_m {
                 self.gather_candidates(from, &mut audience);
             }
-            audience.hearers.clear();
-            audience
-                .hearers
-                .extend(audience.candidates.iter().filter_map(|&node| {
-                    let power_mw = self.mean_power_mw(from, node);
-                    (power_mw >= self.audible_mw).then_some(Hearer {
-                        node,
-                        power_mw: power_mw as f32,
-                    })
-                }));
+            if self.links.is_empty() && !self.fading.is_shadowed() {
+                let (here, tx_power_mw, path_loss) = (
+                    self.positions[index],
+                    self.tx_power_mw[index],
+                    self.path_loss,
+                );
+                audience.listen(self.audible_mw, |node| {
+                    tx_power_mw
+                        * path_loss.gain(distance_squared(here, self.positions[usize::from(node)]))
+                });
+            } else {
+                audience.listen(self.audible_mw, |node| self.mean_power_mw(from, node));
+            }
             audience.revision = self.revision;
             self.audiences[index] = audience;
         }

@@ -30,6 +30,7 @@ impl PathLoss {
     }
 
     /// The share of the power that arrives. It takes the squared distance to spare a root.
+    #[inline]
     pub(super) fn gain(&self, distance_squared: f64) -> f64 {
         let inverse = 1.0 / distance_squared.max(REFERENCE_M.powi(2));
         match self.kind {
