@@ -2,6 +2,7 @@
 
 use super::Dsr;
 use super::cache::{Origin, Purpose};
+use super::config::Cache;
 use super::extension::Extensions;
 use super::path::{MAX_NODES, Path, joined, position, reversed};
 use super::steering::plea;
@@ -270,7 +271,13 @@ impl Dsr {
         else {
             return;
         };
-        self.learn(now, route, Origin::Reply);
+        // ns-2's relays do not read the replies that they pass on. A cache table must record them.
+        if packet.ip.destination == self.id
+            || !self.config.is_ns2()
+            || self.config.cache == Cache::Table
+        {
+            self.learn(now, route, Origin::Reply);
+        }
         let target = route[route.len() - 1];
         if packet.ip.destination == self.id && self.discovery.asked_for.contains(&target) {
             let from_cache = packet.ip.source != target;

@@ -107,9 +107,10 @@ impl Dsr {
     fn salvage(&mut self, now: Nanos, link: Link, packet: Packet) -> Option<Packet> {
         let worth_a_request =
             packet.data().is_some() || (self.config.is_ns2() && self.config.cache != Cache::Table);
-        let is_useless = packet.reply.as_ref().is_some_and(|route| link.is_on(route))
-            || !packet.extensions.notices.is_empty();
-        if is_useless {
+        // A reply that offers the broken link is of no use. ns-2 notices that only in a relay that
+        // has another route for it.
+        let is_useless = packet.reply.as_ref().is_some_and(|route| link.is_on(route));
+        if (is_useless && !worth_a_request) || !packet.extensions.notices.is_empty() {
             return None;
         } else if packet.ip.source == self.id && worth_a_request {
             self.originate(now, packet);
@@ -121,7 +122,9 @@ impl Dsr {
             Purpose::Salvage,
             &self.behind(&packet),
         ) {
-            self.send_by(now, route, packet);
+            if !is_useless {
+                self.send_by(now, route, packet);
+            }
         } else if worth_a_request && (self.map.is_some() || !self.data_cache.is_on()) {
             self.wait_for_route(now, packet);
         } else {

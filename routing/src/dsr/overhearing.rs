@@ -3,7 +3,7 @@
 
 use super::Dsr;
 use super::cache::Origin;
-use super::path::{MAX_NODES, joined, position, reversed};
+use super::path::{MAX_NODES, Path, joined, position, reversed};
 use super::steering::Advice;
 use super::wire::{Packet, SourceRoute};
 use crate::{Nanos, NodeId};
@@ -54,19 +54,24 @@ impl Dsr {
             && packet.data().is_some()
             && let Some(here) = position(path, self.id).filter(|here| here > next)
             && !self.marks.is_stale(&path[here..])
-            && self.advice.allows(
-                now,
-                Advice::Shortcut {
-                    head: path[0],
-                    from: sender,
-                },
-            )
+            && self.advice.allows(now, self.shortcut(path, sender))
         {
             let shorter = joined(&path[..*next], &path[here..]);
-            let mut reply = self.message(reversed(&shorter[..=*next]));
+            let back = reversed(&shorter[..=*next]);
+            self.learn(now, &back, Origin::Request);
+            let mut reply = self.message(back);
             reply.reply = Some(shorter);
             self.transmit(now, &reply);
         }
+    }
+
+    /// What one gratuitous reply silences for a while.
+    fn shortcut(&self, route: &Path, sender: NodeId) -> Advice {
+        Advice::Shortcut(if self.config.is_ns2() {
+            route.clone()
+        } else {
+            Path::from_slice(&[route[0], sender])
+        })
     }
 
     /// Hearing `sender` shows a link to it, and so a way to the rest of its route.

@@ -17,10 +17,10 @@ const FAILING_TOLL: u64 = 3 * HOP / 2;
 const LEAST_GAIN: u64 = 2 * HOP / 5;
 
 /// What a node does not say again within the hold-off.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub(super) enum Advice {
-    /// To the head of a route, about a shortcut from this node.
-    Shortcut { head: NodeId, from: NodeId },
+    /// To the head of a route, about a shortcut between these nodes.
+    Shortcut(Path),
     /// To the head of a route, about the way to this destination after this next hop.
     Detour {
         head: NodeId,

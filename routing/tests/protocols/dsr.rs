@@ -1,7 +1,7 @@
 //! DSR against RFC 4728.
 
 use bytes::Bytes;
-use hopbench_routing::{BROADCAST, Datagram, DropCause, Kind, Protocol, Report, dsr};
+use hopbench_routing::{BROADCAST, Datagram, Dialect, DropCause, Kind, Protocol, Report, dsr};
 
 use crate::net::{MS, Net, SECOND, node, nodes};
 
@@ -180,4 +180,23 @@ fn a_node_that_overhears_its_own_packet_early_shortens_the_route() {
     net.send("AE");
     let packet = net.send("AE");
     assert_eq!(net.journey(packet), "AB BD DE");
+}
+
+#[test]
+fn the_dialects_differ_in_what_a_relay_does_with_a_reply() {
+    for (dialect, caches, seeks) in [(Dialect::Rfc, true, false), (Dialect::Ns2, false, true)] {
+        let protocol = preset("dsr", |config| {
+            (config.promiscuous, config.dialect) = (false, dialect)
+        });
+        let mut net = Net::of(&protocol, "ABCD");
+        net.offer(node('A'), node('D'));
+        while net.senders(Kind::Reply) != "DC" {
+            assert!(net.step(SECOND));
+        }
+        assert_eq!(net.cache('C').contains("CD"), caches);
+        net.cut("AB");
+        net.sent.clear();
+        net.run(100 * MS);
+        assert_eq!(net.senders(Kind::Request).contains('B'), seeks);
+    }
 }

@@ -1,6 +1,6 @@
 //! Stale marking and host recovery, against the figures of Chuan and Kuo.
 
-use hopbench_routing::{Host, Kind, LinkState, Protocol, Report};
+use hopbench_routing::{Dialect, Host, Kind, LinkState, Protocol, Report};
 use rand::RngExt;
 
 use crate::dsr::preset;
@@ -96,6 +96,8 @@ fn figure_2_2_link_broken_spreads_until_a_node_has_a_substitute() {
         &preset("dsr-rssi", |config| {
             config.promiscuous = false;
             config.ring_zero = false;
+            // In the figure B and C have cached the reply.
+            config.dialect = Dialect::Rfc;
         }),
         "ABCX AWX",
     );

@@ -1,10 +1,13 @@
 //! The path cache: whole routes from this node, first in, first out, with no expiry.
 
+use memchr::memchr2_iter;
 use smallvec::SmallVec;
 
 use super::{Cost, News, Origin, Purpose, Removal, RouteCache};
 use crate::dsr::path::{Link, Path, mask, position};
 use crate::{CachedRoute, Nanos, NodeId};
+
+const FREE: u8 = u8::MAX;
 
 /// A fixed number of paths, replaced in turn.
 #[derive(Debug)]
@@ -12,6 +15,8 @@ pub(super) struct Paths {
     /// A free place holds an empty path.
     paths: Vec<Path>,
     masks: Vec<u64>,
+    /// The low bits of each path's first hop, or `FREE`.
+    first_hops: Vec<u8>,
     capacity: usize,
     victim: usize,
 }
@@ -21,6 +26,7 @@ impl Paths {
         Self {
             paths: Vec::new(),
             masks: Vec::new(),
+            first_hops: Vec::new(),
             capacity,
             victim: 0,
         }
@@ -30,9 +36,11 @@ impl Paths {
     pub(super) fn insert(&mut self, path: &[NodeId]) {
         let new = mask(path);
         let mut free = None;
-        for i in self.matching(|old| old & new == new || old & new == old) {
-            if self.masks[i] == 0 {
+        for i in memchr2_iter(first_hop(path), FREE, &self.first_hops) {
+            let old = self.masks[i];
+            if old == 0 {
                 free = free.or(Some(i));
+            } else if old & new != new && old & new != old {
             } else if self.paths[i].starts_with(path) {
                 return;
             } else if path.starts_with(&self.paths[i]) {
@@ -45,15 +53,25 @@ impl Paths {
         } else if self.paths.len() < self.capacity {
             self.paths.push(path.into());
             self.masks.push(new);
+            self.first_hops.push(first_hop(path));
         } else {
             self.set(self.victim, path);
             self.victim = (self.victim + 1) % self.capacity;
         }
     }
 
+    /// Removes the first path that begins with `route`.
+    fn take(&mut self, route: &[NodeId]) -> Option<Path> {
+        let i = self.paths.iter().position(|path| path.starts_with(route))?;
+        let whole = self.paths[i].clone();
+        self.set(i, &[]);
+        Some(whole)
+    }
+
     fn set(&mut self, i: usize, path: &[NodeId]) {
         self.paths[i] = Path::from_slice(path);
         self.masks[i] = mask(path);
+        self.first_hops[i] = first_hop(path);
     }
 
     pub(super) fn best(&self, destination: NodeId, cost: Cost<'_>) -> Option<(u32, &[NodeId])> {
@@ -73,8 +91,8 @@ impl Paths {
             .filter_map(|i| Some((i, link.position(&self.paths[i])?)))
             .collect();
         for &(i, last) in &cuts {
-            self.paths[i].truncate(if last == 0 { 0 } else { last + 1 });
-            self.masks[i] = mask(&self.paths[i]);
+            let kept = Path::from_slice(&self.paths[i][..if last == 0 { 0 } else { last + 1 }]);
+            self.set(i, &kept);
         }
         !cuts.is_empty()
     }
@@ -108,6 +126,10 @@ impl Paths {
             ..CachedRoute::new(path)
         })
     }
+}
+
+fn first_hop(path: &[NodeId]) -> u8 {
+    path.get(1).map_or(FREE, |&node| (node % 128) as u8)
 }
 
 /// Routes taken from other nodes' packets have a store of their own, so that they cannot push
@@ -154,10 +176,13 @@ impl RouteCache for PathCache {
         let primary = self.primary.best(destination, cost);
         match self.secondary.best(destination, cost) {
             Some((snooped, route)) if primary.is_none_or(|(own, _)| snooped < own) => {
-                if purpose == Purpose::Send {
-                    self.primary.insert(route);
+                let route = Path::from_slice(route);
+                if purpose == Purpose::Send
+                    && let Some(whole) = self.secondary.take(&route)
+                {
+                    self.primary.insert(&whole);
                 }
-                Some(route.into())
+                Some(route)
             }
             _ => primary.map(|(_, route)| route.into()),
         }
@@ -221,7 +246,7 @@ mod tests {
         assert_eq!(find(&mut cache, 65, Purpose::Send), []);
         assert_eq!(find(&mut cache, 1, Purpose::Send), [0, 1]);
         assert_eq!(find(&mut cache, 2, Purpose::Salvage), [0, 2]);
-        for route in [&[0, 3][..], &[0, 3, 5], &[0, 4]] {
+        for route in [&[0, 3][..], &[0, 3, 5], &[0, 4], &[0, 6], &[0, 6, 7]] {
             cache.learn(0, route, Origin::Overheard);
         }
         let known: Vec<_> = cache
@@ -229,6 +254,6 @@ mod tests {
             .into_iter()
             .map(|route| route.nodes)
             .collect();
-        assert_eq!(known, [vec![0, 1], vec![0, 3, 5], vec![0, 4]]);
+        assert_eq!(known, [vec![0, 1], vec![0, 4], vec![0, 6, 7]]);
     }
 }
