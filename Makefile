@@ -1,12 +1,12 @@
 # `make run` and `make test` do all the set-up on Debian or Ubuntu, given Rust.
 
-FEATURES :=
+FEATURES := soapy
 
-BUILD_PACKAGES := build-essential pkg-config
+BUILD_PACKAGES := build-essential libsoapysdr-dev pkg-config
 # The console loads these when it starts.
 WINDOW_PACKAGES := libegl1 libgl1 libgl1-mesa-dri libx11-xcb1 libxcursor1 libxi6 \
 	libxkbcommon-x11-0 libxrandr2
-TEST_PACKAGES := python3-venv tshark xauth xdotool xvfb
+TEST_PACKAGES := libhackrf-dev python3-venv soapysdr0.8-module-hackrf tshark xauth xdotool xvfb
 
 # The reference reader of SigMF checks our recordings. Debian does not package it.
 PYTHON := target/python
@@ -14,7 +14,7 @@ SIGMF := sigmf==1.14.0
 
 FUZZ_SECONDS := 60
 
-.PHONY: run test lint fuzz slurm build-packages test-packages
+.PHONY: run test test-radios lint fuzz slurm build-packages test-packages
 
 run: build-packages
 	@scripts/install-packages $(WINDOW_PACKAGES)
@@ -23,6 +23,11 @@ run: build-packages
 # With the variable, a test whose tool is missing fails instead of skipping.
 test: test-packages $(PYTHON)/bin/sigmf_validate
 	PATH="$(abspath $(PYTHON))/bin:$$PATH" HOPBENCH_TEST_TOOLS=1 cargo test --workspace --locked --features '$(FEATURES)'
+
+# The part of `test` that runs on stand-in radios.
+test-radios: test-packages
+	HOPBENCH_TEST_TOOLS=1 cargo test --workspace --locked --features '$(FEATURES)' \
+		--test stand_ins --test radios
 
 lint: build-packages
 	cargo fmt --all --check

@@ -42,6 +42,9 @@ fn show(scenario: &Scenario, changes: &scenario::Changes) -> Result<(), String> 
     {
         return Err("no display".into());
     }
+    scenario::warn(scenario);
+    // Any scenario may be opened later.
+    crate::guard::install(crate::guard::Then::Exit);
     changes
         .with_overrides(|overrides| hopbench_gui::open(scenario, overrides))
         .map_err(|error| format!("cannot open a window ({error})"))

@@ -7,9 +7,6 @@ use indicatif::{DecimalBytes, ProgressBar};
 
 use crate::failure::{Failure, note};
 
-/// Where a run goes that needs a directory and was given none.
-const RUNS: &str = "runs";
-
 #[derive(Debug, Default, clap::Args)]
 #[group(id = "keeping_args")]
 pub(crate) struct Args {
@@ -40,7 +37,13 @@ impl Args {
         let rate = rate.transpose()?;
         let path = match &self.out {
             Some(path) => path.clone(),
-            None if self.record.is_some() => run_dir::create_numbered(Path::new(RUNS), scenario)?,
+            None if self.record.is_some() || scenario.is_on_radios() => {
+                let path = run_dir::create_numbered(Path::new(run_dir::DEFAULT_PARENT), scenario)?;
+                if self.record.is_none() {
+                    note(format_args!("Keeping the run in {}", path.display()));
+                }
+                path
+            }
             None => return Ok(Watch::default()),
         };
         simulation.keep(&path)?;

@@ -2,10 +2,14 @@
 
 mod console;
 mod decode;
+mod devices;
+mod doctor;
 mod encode;
 mod failure;
 mod files;
+mod guard;
 mod keeping;
+mod radios;
 mod replay;
 mod run;
 mod scenario;
@@ -46,6 +50,10 @@ enum Command {
     Decode(decode::Args),
     /// Turn frames into IQ samples
     Encode(encode::Args),
+    /// List the radios that are plugged in
+    Devices(devices::Args),
+    /// Measure the radios, and say what to change
+    Doctor(doctor::Args),
 }
 
 fn main() -> ExitCode {
@@ -63,5 +71,7 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
         Command::Report(args) => sweep::report(&args.directory),
         Command::Decode(args) => decode::run(&args),
         Command::Encode(args) => encode::run(&args),
+        Command::Devices(args) => devices::run(&args),
+        Command::Doctor(args) => doctor::run(&args),
     }
 }

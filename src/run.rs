@@ -3,8 +3,8 @@
 use hopbench_testbed::{FlowSummary, Scenario, Simulation, Summary};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::failure::Failure;
-use crate::{keeping, scenario};
+use crate::failure::{Failure, note};
+use crate::{guard, keeping, radios, scenario};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
@@ -34,14 +34,24 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
 
 pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Failure> {
     let mut simulation = Simulation::new(scenario);
+    if scenario.is_on_radios() {
+        scenario::warn(scenario);
+        guard::install(guard::Then::Tell);
+        simulation.open_radios()?;
+    }
     let mut watch = outputs.keeping.start(scenario, &mut simulation)?;
     let seconds = scenario.duration().div_ceil(NANOS_PER_SECOND);
     // The bar shows only on a terminal.
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} s simulated, {eta} left{msg}");
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} s, {eta} left{msg}");
     let bar = ProgressBar::new(seconds).with_style(style.expect("the template is valid"));
-    for second in 1..=seconds {
-        simulation.run_until(second * NANOS_PER_SECOND, |_| {});
-        bar.inc(1);
+    let step = NANOS_PER_SECOND / if scenario.is_on_radios() { 10 } else { 1 };
+    while simulation.now() < scenario.duration() && !guard::is_interrupted() {
+        simulation.run_until(simulation.now() + step, |event| {
+            if let Some(news) = radios::news(event) {
+                bar.suspend(|| note(news));
+            }
+        });
+        bar.set_position(simulation.now() / NANOS_PER_SECOND);
         if !watch.may_go_on(&simulation, &bar) {
             break;
         }
@@ -52,7 +62,8 @@ pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Fai
     scenario::print(&match outputs.json {
         true => serde_json::to_string(&summary).expect("every key is a name") + "\n",
         false => describe(&summary),
-    })
+    })?;
+    guard::check()
 }
 
 /// One figure a line. Those that the run gives no ground for are left out.
@@ -134,7 +145,11 @@ fn describe(summary: &Summary) -> String {
         .flows
         .iter()
         .filter(|_| summary.flows.len() <= MOST_FLOWS_SHOWN);
-    lines.chain(flows.map(describe_flow)).collect()
+    let radios = summary.radios.iter().map(radios::describe);
+    lines
+        .chain(flows.map(describe_flow))
+        .chain(radios)
+        .collect()
 }
 
 fn describe_flow(flow: &FlowSummary) -> String {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use hopbench_testbed::Scenario;
 
-use crate::failure::Failure;
+use crate::failure::{Failure, note};
 
 #[derive(Debug, clap::Args)]
 #[group(id = "scenario_args")]
@@ -62,7 +62,15 @@ pub(crate) fn parse_setting(text: &str) -> Result<(String, String), &'static str
 }
 
 pub(crate) fn check(args: &Args) -> Result<(), Failure> {
-    print(&args.open()?.to_toml())
+    let scenario = args.open()?;
+    warn(&scenario);
+    print(&scenario.to_toml())
+}
+
+pub(crate) fn warn(scenario: &Scenario) {
+    for warning in scenario.warnings() {
+        note(format_args!("warning: {warning}"));
+    }
 }
 
 pub(crate) fn print(text: &str) -> Result<(), Failure> {

@@ -1,5 +1,5 @@
-//! Everything between octets and complex baseband samples: the modems, their SIMD kernels, and
-//! the effects of a radio channel. It has no clock or thread, and knows no other layer.
+//! Everything between octets and the antenna: the modems, their SIMD kernels, the effects of a
+//! radio channel, and radios. Only [`radio`] has a clock or a thread. It knows no other layer.
 
 pub mod channel;
 pub mod frontend;
@@ -7,5 +7,6 @@ pub mod gfsk;
 pub mod iq;
 mod modem;
 pub mod ofdm;
+pub mod radio;
 
 pub use modem::{Counters, Error, Frame, Receiver, Sample, Transmitter};

@@ -54,6 +54,34 @@ pub enum Command {
         interval_s: f64,
         payload_octets: usize,
     },
+    /// One stage of the node's radio, such as `LNA`, takes this gain.
+    Gain {
+        node: NodeId,
+        direction: Direction,
+        stage: String,
+        gain_db: f64,
+    },
+    /// All radios stop sending, and listen on. With `on = false` they send again.
+    Silence { on: bool },
+}
+
+/// Which half of a radio.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Direction {
+    /// The receiver.
+    Rx,
+    /// The transmitter.
+    Tx,
+}
+
+impl From<Direction> for hopbench_phy::radio::Direction {
+    fn from(direction: Direction) -> Self {
+        match direction {
+            Direction::Rx => Self::Rx,
+            Direction::Tx => Self::Tx,
+        }
+    }
 }
 
 impl Command {
@@ -82,6 +110,7 @@ impl Command {
         match *self {
             Self::Crash { node }
             | Self::Restart { node }
+            | Self::Gain { node, .. }
             | Self::Power { node, .. }
             | Self::Place { node, .. }
             | Self::Move { node, .. }
@@ -89,6 +118,7 @@ impl Command {
             Self::Block { from, .. }
             | Self::Unblock { from, .. }
             | Self::Attenuate { from, .. } => from,
+            Self::Silence { .. } => 0,
         }
     }
 }

@@ -12,8 +12,8 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError, bounde
 
 use self::keeping::Keeping;
 use crate::{
-    Command, Event, Nanos, NodeDetail, NodeId, Scenario, ScenarioError, Simulation, Snapshot,
-    Summary, nanos, recording, run_dir, seconds,
+    Command, Event, Nanos, NodeDetail, NodeId, RadioError, Scenario, ScenarioError, Simulation,
+    Snapshot, Summary, nanos, recording, run_dir, seconds,
 };
 
 /// An update falls on every multiple of this, so that plots are the same at any speed.
@@ -22,13 +22,17 @@ const SAMPLE: Nanos = 100_000_000;
 /// Simulated time between looks at the wall clock. On a hundred IQ nodes it takes milliseconds.
 const SLICE: Nanos = 500_000;
 
+/// The same on radios, where a slice lasts as long on the wall clock.
+const SLICE_ON_RADIOS: Nanos = 10_000_000;
+
 /// Wall time between updates while the run moves.
 const FRAME: Duration = Duration::from_millis(33);
 
 /// A run that has fallen further behind the wall clock than this does not hurry to make it up.
 const MOST_LAG: Duration = Duration::from_millis(200);
 
-/// Orders or updates that may wait. With this many updates unread, the run waits too.
+/// Orders or updates that may wait. With this many updates unread, the run waits too, unless it is
+/// on radios.
 const BACKLOG: usize = 64;
 
 /// What a [`Session`] can be told.
@@ -37,6 +41,10 @@ const BACKLOG: usize = 64;
 pub enum Order {
     /// Run at this many simulated seconds to a second of the wall clock, or as near as the
     /// machine can. It may be infinite. Anything not above zero pauses.
+    ///
+    /// Radios have only one speed, also for `RunTo`. The first of either order opens them, and
+    /// starts a run directory under `runs` unless [`Keep`](Self::Keep) came before. If they cannot
+    /// be opened, the run stays paused and a refusal says why. While paused they send nothing.
     Play(f64),
     /// Stay at the time reached.
     Pause,
@@ -187,6 +195,7 @@ enum Pace {
 /// The thread's side of a session.
 struct Driver {
     simulation: Simulation,
+    on_radios: bool,
     end: Nanos,
     pace: Pace,
     inspected: Option<NodeId>,
@@ -205,6 +214,7 @@ impl Driver {
         simulation.keep_samples();
         Self {
             simulation,
+            on_radios: scenario.is_on_radios(),
             end: scenario.duration(),
             pace: Pace::Paused,
             inspected: None,
@@ -225,19 +235,25 @@ impl Driver {
                 // A fault shows in the update.
                 let _ = self.simulation.close();
             }
-            let update = self.update();
-            let mut obeyed = false;
-            loop {
-                select! {
-                    send(updates, update) -> _ => break,
-                    recv(orders) -> order => match order {
-                        Ok(order) => self.obey(order),
-                        Err(_) => return,
-                    },
-                }
-                obeyed = true;
+            if self.phase() != Phase::Running {
+                self.simulation.stop_clock();
             }
-            wake();
+            let mut obeyed = false;
+            // The air does not wait for a reader. Its events go with a later update.
+            if !(self.on_radios && self.phase() == Phase::Running && updates.is_full()) {
+                let update = self.update();
+                loop {
+                    select! {
+                        send(updates, update) -> _ => break,
+                        recv(orders) -> order => match order {
+                            Ok(order) => self.obey(order),
+                            Err(_) => return,
+                        },
+                    }
+                    obeyed = true;
+                }
+                wake();
+            }
 
             let rest = match self.phase() {
                 _ if obeyed || self.keeping.is_behind() => Duration::ZERO,
@@ -273,6 +289,8 @@ impl Driver {
     fn obey(&mut self, order: Order) {
         let now = self.simulation.now();
         match order {
+            Order::Play(speed) if self.on_radios && speed > 0.0 => self.go_on_air(Nanos::MAX),
+            Order::RunTo(goal) if self.on_radios => self.go_on_air(goal),
             Order::Play(f64::INFINITY) => self.pace = Pace::Until(Nanos::MAX),
             Order::Play(speed) if speed > 0.0 => {
                 self.pace = Pace::Clocked {
@@ -288,12 +306,28 @@ impl Driver {
             Order::Keep(path) => self.keeping.start(&mut self.simulation, path),
             Order::Record(mode) => self.keeping.record(&mut self.simulation, mode),
             Order::Command(command) => {
+                self.keeping.insist(&mut self.simulation);
                 let time = match self.pace {
                     Pace::Until(goal) if goal < self.end => goal,
                     _ => now,
                 };
                 let place = self.due.partition_point(|(other, _)| *other <= time);
                 self.due.insert(place, (time, command));
+            }
+        }
+    }
+
+    fn go_on_air(&mut self, goal: Nanos) {
+        if self.simulation.now() >= goal.min(self.end) {
+            return self.pace = Pace::Paused;
+        }
+        match self.simulation.open_radios() {
+            Ok(()) => {
+                self.keeping.insist(&mut self.simulation);
+                self.pace = Pace::Until(goal);
+            }
+            Err(RadioError::Setting(error) | RadioError::Unavailable(error)) => {
+                self.refusals.push(error);
             }
         }
     }
@@ -315,10 +349,15 @@ impl Driver {
             }
         };
         let stop = goal.min((now / SAMPLE + 1) * SAMPLE).min(self.end);
+        let slice = if self.on_radios {
+            SLICE_ON_RADIOS
+        } else {
+            SLICE
+        };
         self.carry_out_commands();
         while self.simulation.now() < stop && began.elapsed() < FRAME {
             let command = self.due.front().map_or(Nanos::MAX, |(time, _)| *time);
-            self.run_until((self.simulation.now() + SLICE).min(stop).min(command));
+            self.run_until((self.simulation.now() + slice).min(stop).min(command));
             self.carry_out_commands();
         }
         self.simulation.now() >= goal

@@ -3,7 +3,7 @@
 use hopbench_routing::{DropCause, Kind, LinkState, PacketId};
 use serde::{Deserialize, Serialize};
 
-use crate::{Command, Nanos, NodeId};
+use crate::{Command, Fault, Nanos, NodeId};
 
 /// Something that happened at a node.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -138,6 +138,18 @@ pub enum What {
     /// The node replaced part of a working route.
     #[non_exhaustive]
     Rerouted { route: Vec<NodeId> },
+    /// The node's radio was opened, or works again. `device` names it to SoapySDR.
+    #[non_exhaustive]
+    RadioOpened { device: String },
+    /// The node's radio stalled or was unplugged. It is reopened as soon as it can be.
+    #[non_exhaustive]
+    RadioLost { reason: String },
+    /// The node's radio had `count` faults of a kind since the last were reported.
+    #[non_exhaustive]
+    RadioFault { fault: Fault, count: u64 },
+    /// The node's radio would not take a gain.
+    #[non_exhaustive]
+    GainRefused { reason: String },
     /// A command was carried out.
     #[non_exhaustive]
     Command { command: Command },

@@ -7,6 +7,7 @@
 pub mod capture;
 mod command;
 pub mod control;
+pub mod doctor;
 mod event;
 mod medium;
 mod metrics;
@@ -31,14 +32,14 @@ mod timers;
 mod traffic;
 mod world;
 
-pub use command::Command;
+pub use command::{Command, Direction};
 pub use event::{Event, FrameType, What};
 pub use hopbench_routing::{CachedRoute, DropCause, Kind, LinkState, Nanos, NodeId, PacketId};
-pub use metrics::{FlowSummary, Summary};
+pub use metrics::{Fault, FlowSummary, RadioFaults, RadioSummary, Summary};
 pub use scenario::settings::FlowKind;
 pub use scenario::{Scenario, ScenarioError};
-pub use simulation::Simulation;
-pub use snapshot::{Heard, LinkReading, NodeDetail, NodeState, Signal, Snapshot};
+pub use simulation::{RadioError, Simulation};
+pub use snapshot::{Heard, LinkReading, NodeDetail, NodeState, RadioState, Signal, Snapshot};
 
 fn nanos(seconds: f64) -> Nanos {
     (seconds * 1e9).round() as Nanos

@@ -84,6 +84,14 @@ impl Modem {
         }
     }
 
+    /// What a radio's samples are scaled by. OFDM's peaks need 12 dB of room under full scale.
+    pub(crate) fn amplitude(&self) -> f32 {
+        match self.waveform {
+            Waveform::Ofdm { .. } => 0.25,
+            Waveform::Gfsk(_) => 0.7,
+        }
+    }
+
     /// How long a receiver takes to notice a frame: 802.11's 4 µs at 20 MHz, or 40 GFSK symbols.
     pub(crate) fn detection_time(&self) -> Nanos {
         match self.waveform {

@@ -26,7 +26,10 @@ pub(crate) struct Oracle {
 impl Oracle {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         Self {
-            usable_mw: from_db(scenario.radio.noise_dbm + scenario.radio.usable_snr_db),
+            usable_mw: match scenario.is_on_radios() {
+                true => scenario.radio.audible_mw,
+                false => from_db(scenario.radio.noise_dbm + scenario.radio.usable_snr_db),
+            },
             neighbors: vec![None; scenario.nodes],
             searches: FxHashMap::default(),
             expiry: 0,

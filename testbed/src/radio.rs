@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use hopbench_mac::{self as mac, Aggregation, Airtime, Rate, Timing};
+use hopbench_phy::radio::Config as Device;
 
 use crate::medium::ErrorCurves;
 use crate::modem::Modem;
+use crate::scenario::radios;
 use crate::scenario::settings::{MediumKind, Settings, TimingKind};
 use crate::{Nanos, ScenarioError, from_db, nanos, seconds};
 
@@ -26,6 +28,9 @@ const WEAK_MARGIN_DB: f64 = 4.0;
 /// The packet by which links and hop times are judged.
 pub(crate) const TYPICAL_OCTETS: usize = 512;
 
+/// On the air the channel model means nothing, so every link that is not blocked counts.
+const ANY_SIGNAL_MW: f64 = 1e-30;
+
 /// The least that a HackRF can do without aliasing.
 const HACKRF_SAMPLE_RATE_HZ: f64 = 8e6;
 
@@ -33,6 +38,8 @@ const HACKRF_SAMPLE_RATE_HZ: f64 = 8e6;
 pub(crate) struct Radio {
     /// `None` for ns-2's radio, which has no waveform.
     pub(crate) modem: Option<Modem>,
+    /// Each node's SoapySDR device, if the scenario names them.
+    pub(crate) devices: Vec<Device>,
     pub(crate) mac: mac::Config,
     pub(crate) noise_dbm: f64,
     /// Where half of all typical frames arrive.
@@ -70,7 +77,14 @@ impl Radio {
             None => (phy.rx_threshold_dbm - noise_dbm, phy.cs_threshold_dbm),
         };
 
-        let timing = match (settings.mac.timing, &modem) {
+        let devices = (settings.radio).resolve(settings.phy.frequency_hz, modem.as_ref())?;
+        let slowest = modem.as_ref().filter(|_| !devices.is_empty());
+        let slowest = slowest.map(|modem| radios::timing(&devices, modem));
+        let usual = slowest.map_or(TimingKind::Chip, |_| TimingKind::Radios);
+        let timing = match (*settings.mac.timing.get_or_insert(usual), &modem) {
+            (TimingKind::Radios, _) => slowest.ok_or_else(|| {
+                ScenarioError::at_key("mac.timing", "needs a modem, and radios in [[radio.node]]")
+            })?,
             (TimingKind::Chip, Some(modem)) => modem.chip_timing(),
             (TimingKind::Chip, None) => Timing::wavelan(),
             (TimingKind::Usrp, _) => Timing::usrp(),
@@ -79,18 +93,25 @@ impl Radio {
                 Timing::hackrf(needed_hz.max(HACKRF_SAMPLE_RATE_HZ))
             }
         };
+        let on_air = slowest.filter(|_| settings.medium == MediumKind::Radio);
+        let timing = radios::adjust(timing, &settings.mac, on_air)?;
         let airtime: Arc<dyn Airtime> = match &modem {
             Some(modem) => Arc::new(modem.airtimes()),
             None => Arc::new(Wavelan),
         };
         let wanted = &mut settings.mac;
         let mut mac = mac::Config::new(timing, airtime);
-        if *(wanted.aggregation).get_or_insert(wanted.timing != TimingKind::Chip) {
+        if *(wanted.aggregation).get_or_insert(wanted.timing != Some(TimingKind::Chip)) {
             let recovery = modem
                 .as_ref()
                 .map_or(Timing::wavelan(), Modem::chip_timing)
                 .sifs;
             let mut limits = Aggregation::new(&timing, recovery);
+            // A burst that the duty cycle has no room for would be tried again and again.
+            let budget = nanos(settings.radio.duty_cycle * settings.radio.duty_window_s);
+            if settings.radio.duty_cycle < 1.0 {
+                limits.max_burst = limits.max_burst.min(budget / 4);
+            }
             limits.max_burst = nanos(*wanted.max_burst_s.get_or_insert(seconds(limits.max_burst)));
             mac.aggregation = Some(limits);
         }
@@ -107,10 +128,11 @@ impl Radio {
         mac.link.smoothing = nanos(wanted.smoothing_s);
         Ok(Self {
             modem,
+            devices,
             mac,
             noise_dbm,
             usable_snr_db,
-            audible_mw: from_db(audible_dbm),
+            audible_mw: on_air.map_or(from_db(audible_dbm), |_| ANY_SIGNAL_MW),
         })
     }
 

@@ -1,11 +1,12 @@
 //! The state of a running network, for display. Taking it never changes the run.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use hopbench_phy::{Counters, Sample};
 use hopbench_routing::{CachedRoute, LinkState};
 
-use crate::{Nanos, NodeId, PacketId};
+use crate::{Nanos, NodeId, PacketId, RadioFaults};
 
 /// The whole network at one moment.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,6 +34,32 @@ pub struct NodeState {
     pub queued: usize,
     /// What its link monitor knows, in order of neighbour.
     pub links: Vec<LinkReading>,
+    /// Its radio, on the radio medium.
+    pub radio: Option<RadioState>,
+}
+
+/// A node's radio in a [`Snapshot`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RadioState {
+    /// The SoapySDR arguments that name it.
+    pub device: String,
+    /// False before the run starts and after it ends.
+    pub open: bool,
+    /// Whether it has stalled or is unplugged.
+    pub lost: bool,
+    /// False if the scenario does not let it send, or while it is silenced.
+    pub may_transmit: bool,
+    /// Whether it has a burst on the air, or on the way there.
+    pub transmitting: bool,
+    /// Unless this is set, all of the node's levels that are named dBm are in dBFS.
+    pub calibrated: bool,
+    /// Its receive gain by stage.
+    pub rx_gains_db: BTreeMap<String, f64>,
+    /// Its transmit gain by stage.
+    pub tx_gains_db: BTreeMap<String, f64>,
+    /// Its faults so far.
+    pub faults: RadioFaults,
 }
 
 /// What a node has measured of one neighbour.

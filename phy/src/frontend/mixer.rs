@@ -10,7 +10,7 @@ const TABLE_LEN: usize = 512;
 /// An oscillator whose phase depends on the sample's index alone, so that it neither drifts nor
 /// notices how the stream is cut up.
 #[derive(Clone, Debug)]
-pub(super) struct Mixer {
+pub(crate) struct Mixer {
     /// Phase step per sample; a whole turn is 2^64.
     step: u64,
     /// The oscillator's first samples.
@@ -19,7 +19,7 @@ pub(super) struct Mixer {
 
 impl Mixer {
     /// Shifts up by `cycles_per_sample`. `None` if that is no shift.
-    pub(super) fn new(cycles_per_sample: f64) -> Option<Self> {
+    pub(crate) fn new(cycles_per_sample: f64) -> Option<Self> {
         let step = (cycles_per_sample * 2f64.powi(64)) as i128 as u64;
         (step != 0).then(|| Self {
             step,
@@ -28,7 +28,7 @@ impl Mixer {
     }
 
     /// Shifts `samples`, of which the first is number `index` in its stream.
-    pub(super) fn shift(&self, mut samples: &mut [Sample], mut index: u64) {
+    pub(crate) fn shift(&self, mut samples: &mut [Sample], mut index: u64) {
         while !samples.is_empty() {
             let within = index % TABLE_LEN as u64;
             let phasors = &self.table[within as usize..];

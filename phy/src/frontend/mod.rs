@@ -12,6 +12,7 @@ mod resampler;
 mod upconverter;
 
 pub(crate) use downconverter::Downconverter;
+pub(crate) use mixer::Mixer;
 pub(crate) use resampler::Resampler;
 use upconverter::Upconverter;
 
@@ -19,7 +20,7 @@ use crate::{Error, Receiver, Transmitter};
 
 /// Half-width of the flat band, as a share of the modem's rate. The outermost OFDM carrier is at
 /// 0.406; the rest is room for carrier offset.
-const PASSBAND: f64 = 0.43;
+pub(crate) const PASSBAND: f64 = 0.43;
 
 /// The filter's length grows with the ratio of the two rates.
 const MAX_RATIO: f64 = 16_384.0;

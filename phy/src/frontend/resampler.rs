@@ -73,7 +73,7 @@ impl Resampler {
     }
 
     /// Input samples that the filter reaches to either side.
-    pub(super) fn reach(&self) -> usize {
+    pub(crate) fn reach(&self) -> usize {
         self.bank.row_len * LANES / 4
     }
 
@@ -94,7 +94,7 @@ impl Resampler {
     }
 
     /// Forgets the past, and takes the next input to be number `index`.
-    pub(super) fn restart(&mut self, index: u64) {
+    pub(crate) fn restart(&mut self, index: u64) {
         self.next = self.output_index(index);
         self.position = self.next.wrapping_mul(self.step).wrapping_sub(index << 32);
         self.window.clear();
@@ -102,13 +102,13 @@ impl Resampler {
     }
 
     /// Takes `input`, and appends the outputs that it completes.
-    pub(super) fn push(&mut self, input: &[Sample], out: &mut Vec<Sample>) {
+    pub(crate) fn push(&mut self, input: &[Sample], out: &mut Vec<Sample>) {
         self.window.extend_from_slice(input);
         self.filter(out);
     }
 
     /// Appends the outputs that are still due up to the last input, as if silence followed.
-    pub(super) fn flush(&mut self, out: &mut Vec<Sample>) {
+    pub(crate) fn flush(&mut self, out: &mut Vec<Sample>) {
         let padded = self.window.len() + self.reach();
         self.window.resize(padded, Sample::ZERO);
         self.filter(out);

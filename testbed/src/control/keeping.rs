@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::{FRAME, SLICE};
 use crate::recording::Mode;
-use crate::run_dir::{Error, Status};
+use crate::run_dir::{DEFAULT_PARENT, Error, Status, create_numbered};
 use crate::{Command, Nanos, Scenario, ScenarioError, Simulation};
 
 pub(super) struct Keeping {
@@ -42,7 +42,7 @@ impl Keeping {
         if self.is_behind() || simulation.kept().is_some() {
             return;
         }
-        let outcome = if simulation.now() == 0 || self.scenario.is_live() {
+        let outcome = if simulation.now() == 0 || self.scenario.is_on_radios() {
             simulation.keep(&path)
         } else {
             let mut understudy = Simulation::new(&self.scenario);
@@ -68,6 +68,16 @@ impl Keeping {
 
     pub(super) fn take_refusal(&mut self) -> Option<ScenarioError> {
         Some(ScenarioError::at_key("record", self.not_recorded.take()?))
+    }
+
+    /// A run on radios cannot be repeated, so it gets a directory even if none was ordered.
+    pub(super) fn insist(&mut self, simulation: &mut Simulation) {
+        if self.scenario.is_on_radios() && simulation.kept().is_none() {
+            match create_numbered(DEFAULT_PARENT.as_ref(), &self.scenario) {
+                Ok(path) => self.start(simulation, path),
+                Err(error) => self.refusal = Some(Status::refused(DEFAULT_PARENT.into(), error)),
+            }
+        }
     }
 
     pub(super) fn is_behind(&self) -> bool {

@@ -296,6 +296,6 @@ impl Listener {
     }
 }
 
-fn mean_power(samples: &[Sample]) -> f32 {
+pub(crate) fn mean_power(samples: &[Sample]) -> f32 {
     samples.iter().map(Sample::norm_sqr).sum::<f32>() / samples.len() as f32
 }

@@ -3,6 +3,7 @@
 mod error_curves;
 mod iq;
 mod packet;
+mod radio;
 mod sinr;
 mod tap;
 mod threshold;
@@ -10,6 +11,8 @@ mod threshold;
 use hopbench_mac::{Frame, Place, Rate};
 
 pub(crate) use self::error_curves::ErrorCurves;
+pub(crate) use self::iq::mean_power;
+pub(crate) use self::radio::RadioMedium;
 
 use self::packet::PacketMedium;
 use crate::scenario::settings::MediumKind;
@@ -24,7 +27,6 @@ pub(crate) struct Transmission {
     pub(crate) frame: Frame,
     pub(crate) rate: Rate,
     pub(crate) airtime: Nanos,
-    #[allow(dead_code, reason = "only a radio needs a burst in one piece")]
     pub(crate) place: Place,
 }
 
@@ -47,11 +49,21 @@ pub(crate) trait Medium: Send {
     fn signal(&self, _node: NodeId) -> Option<Signal> {
         None
     }
+
+    /// Itself, if it is the radio medium.
+    fn radios(&self) -> Option<&RadioMedium> {
+        None
+    }
+
+    fn radios_mut(&mut self) -> Option<&mut RadioMedium> {
+        None
+    }
 }
 
 pub(crate) fn new(scenario: &Scenario) -> Box<dyn Medium> {
     match (&scenario.radio.modem, scenario.settings.medium) {
         (Some(modem), MediumKind::Iq) => Box::new(iq::IqMedium::new(scenario, modem)),
+        (Some(modem), MediumKind::Radio) => Box::new(RadioMedium::new(scenario, modem)),
         (Some(modem), MediumKind::Packet) => {
             Box::new(PacketMedium::new(sinr::Sinr::new(scenario, modem)))
         }

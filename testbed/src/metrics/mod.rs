@@ -3,6 +3,7 @@
 mod canonical;
 mod census;
 mod ledger;
+mod radios;
 mod summary;
 
 use std::collections::BTreeMap;
@@ -13,9 +14,11 @@ use rustc_hash::FxHashSet;
 
 pub(crate) use self::canonical::canonical_tree;
 pub(crate) use self::census::Census;
+pub use self::radios::{Fault, RadioFaults, RadioSummary};
 pub use self::summary::{FlowSummary, Summary};
 
 use self::ledger::{Entry, Ledger};
+use self::radios::Radios;
 use crate::traffic::Flow;
 use crate::{Event, FlowKind, Nanos, NodeId, What, seconds};
 
@@ -68,6 +71,7 @@ pub(crate) struct Metrics {
     salvaged: u64,
     frames_tx: u64,
     rejected: u64,
+    radios: Radios,
 }
 
 impl Metrics {
@@ -88,6 +92,7 @@ impl Metrics {
             salvaged: 0,
             frames_tx: 0,
             rejected: 0,
+            radios: Radios::default(),
         }
     }
 
@@ -158,6 +163,9 @@ impl Metrics {
             What::RouteChosen { valid, .. } => self.valid_routes.add(valid),
             What::Salvaged { .. } => self.salvaged += 1,
             What::Rejected { .. } => self.rejected += 1,
+            What::RadioOpened { .. } | What::RadioLost { .. } | What::RadioFault { .. } => {
+                self.radios.record(event)
+            }
             _ => {}
         }
     }
@@ -189,6 +197,10 @@ impl Metrics {
         })
     }
 
+    pub(crate) fn radio_faults(&self, node: NodeId) -> RadioFaults {
+        (self.radios.0.get(&node)).map_or_else(RadioFaults::default, |radio| radio.faults)
+    }
+
     /// Forgets lost packets that were last heard of `before`.
     pub(crate) fn close_losses(&mut self, before: Nanos, held: &FxHashSet<PacketId>) {
         self.ledger.close(before, held);
@@ -203,6 +215,8 @@ impl Metrics {
         };
         let flows: Vec<_> = self.flows.iter().map(|tally| tally.summary(now)).collect();
         let transfers = flows.iter().filter(|flow| flow.kind == FlowKind::Tcp);
+        // On the air there is no oracle to judge by.
+        let judged = |mean: Mean| mean.get().filter(|_| self.radios.0.is_empty());
         Summary {
             version: summary::VERSION,
             time_s: seconds(now),
@@ -221,16 +235,17 @@ impl Metrics {
             overhead: per(routing_tx as f64, delivered),
             overhead_octets: per(self.routing_octets as f64, delivered),
             mean_hops: self.hops.get(),
-            path_stretch: self.stretch.get(),
+            path_stretch: judged(self.stretch),
             out_of_order: self.out_of_order.get(),
-            good_cache_replies: self.good_cache_replies.get(),
-            route_validity: self.valid_routes.get(),
+            good_cache_replies: judged(self.good_cache_replies),
+            route_validity: judged(self.valid_routes),
             tcp_goodput_kbps: transfers
                 .filter_map(|flow| flow.goodput_kbps)
                 .reduce(|sum, more| sum + more),
             salvaged: self.salvaged,
             frames_tx: self.frames_tx,
             rejected: self.rejected,
+            radios: self.radios.0.values().cloned().collect(),
             flows,
         }
     }

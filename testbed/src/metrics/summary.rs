@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use hopbench_routing::{DropCause, Kind};
 use serde::{Deserialize, Serialize};
 
-use crate::{FlowKind, NodeId};
+use crate::{FlowKind, NodeId, RadioSummary};
 
 /// The version of this JSON format.
 pub(super) const VERSION: u32 = 1;
@@ -66,6 +66,10 @@ pub struct Summary {
     pub frames_tx: u64,
     /// Packets from the air that a router could not read.
     pub rejected: u64,
+    /// Each radio that was opened, in order of node. With any, the figures that need the oracle
+    /// are `None`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub radios: Vec<RadioSummary>,
     /// Each flow, by its number.
     pub flows: Vec<FlowSummary>,
 }

@@ -41,7 +41,7 @@ pub(crate) struct Recorder {
 
 impl Recorder {
     pub(crate) fn create(directory: &Path, scenario: &Scenario) -> Result<Self, Error> {
-        let is_live = scenario.is_live();
+        let is_live = scenario.is_on_radios();
         let (chunks, queue) = bounded(if is_live { LIVE_BACKLOG } else { BACKLOG });
         let mut shelf = Shelf::new(directory, scenario, is_live)?;
         let (sample_rate_hz, written_samples) = (shelf.sample_rate_hz, Arc::clone(&shelf.written));

@@ -102,7 +102,7 @@ impl<'a> Engine<'a> {
         self.read_events(end)?;
         for node in nodes {
             // On the wall clock, a run can end with timers overdue.
-            if is_whole && !self.scenario.is_live() {
+            if is_whole && !self.scenario.is_on_radios() {
                 self.run_timers(node, end);
             }
             let track = &mut self.tracks[usize::from(node)];

@@ -38,7 +38,7 @@ pub(crate) struct Keeper {
 impl Keeper {
     pub(crate) fn create(path: &Path, scenario: &Scenario) -> Result<Self, Error> {
         let writer = Writer::create(path, scenario)?;
-        let (sender, batches) = match scenario.is_live() {
+        let (sender, batches) = match scenario.is_on_radios() {
             true => unbounded(),
             false => bounded(BACKLOG),
         };

@@ -92,6 +92,9 @@ impl Status {
     }
 }
 
+/// Where a run goes that needs a directory and was given none.
+pub const DEFAULT_PARENT: &str = "runs";
+
 /// Makes a new, empty directory `parent/NAME-N`, named after a scenario and numbered above all
 /// earlier ones.
 pub fn create_numbered(parent: &Path, scenario: &crate::Scenario) -> Result<PathBuf, Error> {

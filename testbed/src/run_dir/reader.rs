@@ -123,6 +123,7 @@ impl RunDir {
             position_m: [0.0; 2],
             up: true,
             queued: 0,
+            radio: None,
             links: Vec::new(),
         };
         let mut summaries = self.log::<Summary>(SUMMARIES)?.peekable();

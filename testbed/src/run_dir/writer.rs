@@ -52,7 +52,9 @@ impl Writer {
             hopbench: env!("CARGO_PKG_VERSION").into(),
             scenario: scenario.name().into(),
             nodes: scenario.nodes,
-            started_unix_ns: scenario.is_live().then_some(since_1970.as_nanos() as u64),
+            started_unix_ns: scenario
+                .is_on_radios()
+                .then_some(since_1970.as_nanos() as u64),
             finished: false,
             formats: [SERIES, NODES, LINKS]
                 .map(|name| (name.into(), VERSION))

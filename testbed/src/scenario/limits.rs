@@ -75,6 +75,12 @@ fn mac(mac: &Mac) -> Checked {
         mac.max_burst_s.unwrap_or_default(),
         0.0..=10.0,
     )?;
+    within("slot_s", mac.slot_s.unwrap_or(1.0), 1e-6..=10.0)?;
+    within(
+        "ack_timeout_s",
+        mac.ack_timeout_s.unwrap_or(1.0),
+        1e-6..=100.0,
+    )?;
     within("short_attempts", mac.short_attempts, 1..=255)?;
     within("long_attempts", mac.long_attempts, 1..=255)?;
     within("queue_packets", mac.queue_packets, 1..=10_000)?;
@@ -228,7 +234,10 @@ pub(crate) fn command(command: &Command, nodes: usize, mtu_octets: usize) -> Che
         Command::Flow { .. } => {
             (command.flow(0.0).iter()).try_for_each(|new| flow(new, nodes, mtu_octets))
         }
-        Command::Crash { node: id } | Command::Restart { node: id } => node("node", id, nodes),
+        Command::Crash { node: id }
+        | Command::Restart { node: id }
+        | Command::Gain { node: id, .. } => node("node", id, nodes),
+        Command::Silence { .. } => Ok(()),
         Command::Block { from, to, .. } | Command::Unblock { from, to, .. } => {
             link(from, to, nodes)
         }

@@ -4,6 +4,7 @@ pub(crate) mod document;
 pub(crate) mod error;
 pub(crate) mod failures;
 pub(crate) mod limits;
+pub(crate) mod radios;
 mod routing;
 pub(crate) mod settings;
 
@@ -29,6 +30,22 @@ const BUILT_IN: &[(&str, &str)] = &[
         include_str!("../../configs/hidden-terminal.toml"),
     ),
     ("ns2", include_str!("../../configs/ns2.toml")),
+    (
+        "two-hackrfs",
+        include_str!("../../configs/two-hackrfs.toml"),
+    ),
+    (
+        "three-usrps",
+        include_str!("../../configs/three-usrps.toml"),
+    ),
+    (
+        "mixed-radios",
+        include_str!("../../configs/mixed-radios.toml"),
+    ),
+    (
+        "receive-only",
+        include_str!("../../configs/receive-only.toml"),
+    ),
 ];
 
 /// A checked scenario, with the files that it names already read.
@@ -95,11 +112,6 @@ impl Scenario {
         toml::to_string(&self.settings).expect("every setting was read from TOML")
     }
 
-    /// Whether it runs on the wall clock, and so cannot wait for a disk or be run again.
-    pub(crate) fn is_live(&self) -> bool {
-        !matches!(self.settings.medium, MediumKind::Iq | MediumKind::Packet)
-    }
-
     /// Whether its receivers work on samples.
     pub(crate) fn has_samples(&self) -> bool {
         self.radio.modem.is_some() && self.settings.medium != MediumKind::Packet
@@ -107,7 +119,13 @@ impl Scenario {
 
     fn read(document: &Document, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
         (document.table(overrides))
-            .and_then(|table| limits::version(&table).and_then(|()| deserialize(table.into())))
+            .and_then(|table| {
+                limits::version(&table)?;
+                let frequency = table.get("phy").and_then(|phy| phy.get("frequency_hz"));
+                let gives_frequency = frequency.is_some();
+                let settings = deserialize(table.into())?;
+                radios::check(&settings, gives_frequency).map(|()| settings)
+            })
             .and_then(|settings| Self::resolve(document, settings))
             .map_err(|error| document.locate(error, overrides))
     }
@@ -125,6 +143,7 @@ impl Scenario {
             .transpose()?;
         let nodes = count_nodes(&settings, movement.as_ref())?;
         settings.mobility.nodes = Some(nodes);
+        radios::place(&mut settings, nodes)?;
 
         limits::channel(&settings.channel, nodes).map_err(|error| error.under("channel"))?;
         if let Protocol::Static(config) = &protocol {
@@ -141,6 +160,7 @@ impl Scenario {
                     nodes,
                     radio.mac.mtu_octets(),
                 ))
+                .and_then(|()| radios::command(&event.command, settings.medium, &radio.devices))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }
         failures::check(&settings.failure)?;
@@ -180,6 +200,7 @@ fn count_nodes(settings: &Settings, movement: Option<&Movement>) -> Result<usize
         (Some(movement), _) => movement.start.len(),
         (None, Some(nodes)) => nodes,
         (None, None) if placed > 0 => placed,
+        (None, None) if !settings.radio.node.is_empty() => settings.radio.node.len(),
         (None, None) => linked.unwrap_or(0).min(limits::MOST_NODES),
     };
     require(

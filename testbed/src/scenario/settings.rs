@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::failures::Failures;
+use super::radios::Radios;
 use crate::{Command, NodeId};
 
 /// The version of the scenario format that this program writes, and the newest that it reads.
@@ -23,6 +24,8 @@ pub(crate) struct Settings {
     pub(crate) seed: u64,
     pub(crate) medium: MediumKind,
     pub(crate) phy: Phy,
+    #[serde(skip_serializing_if = "Radios::is_unused")]
+    pub(crate) radio: Radios,
     pub(crate) channel: Channel,
     pub(crate) mac: Mac,
     /// Its keys depend on the protocol.
@@ -44,6 +47,7 @@ impl Default for Settings {
             seed: 1,
             medium: MediumKind::Iq,
             phy: Phy::default(),
+            radio: Radios::default(),
             channel: Channel::default(),
             mac: Mac::default(),
             routing: toml::Table::new(),
@@ -60,6 +64,7 @@ impl Default for Settings {
 pub(crate) enum MediumKind {
     Iq,
     Packet,
+    Radio,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -181,7 +186,9 @@ pub(crate) enum Script {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Mac {
-    pub(crate) timing: TimingKind,
+    pub(crate) timing: Option<TimingKind>,
+    pub(crate) slot_s: Option<f64>,
+    pub(crate) ack_timeout_s: Option<f64>,
     pub(crate) aggregation: Option<bool>,
     pub(crate) max_burst_s: Option<f64>,
     pub(crate) rts: bool,
@@ -198,7 +205,9 @@ pub(crate) struct Mac {
 impl Default for Mac {
     fn default() -> Self {
         Self {
-            timing: TimingKind::Chip,
+            timing: None,
+            slot_s: None,
+            ack_timeout_s: None,
             aggregation: None,
             max_burst_s: None,
             rts: false,
@@ -220,6 +229,8 @@ pub(crate) enum TimingKind {
     Chip,
     Usrp,
     Hackrf,
+    /// From the slowest of the scenario's radios.
+    Radios,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -60,8 +60,9 @@ impl Simulation {
         Ok(())
     }
 
-    /// Completes the run directory, if there is one, at the time reached.
+    /// Closes any radios, and completes the run directory, if there is one, at the time reached.
     pub fn close(&mut self) -> Result<(), Error> {
+        self.close_radios();
         self.record(None)?;
         let recorded = self.recorder.as_mut().map_or(Ok(()), Recorder::close);
         let Some(mut keeper) = self.keeper.take() else {

@@ -1,14 +1,17 @@
-//! A run in virtual time.
+//! A run: in virtual time, or on radios by the wall clock.
 
 mod census;
 mod keeping;
 mod observing;
 mod outputs;
+mod radios;
 mod replaying;
 
 use std::collections::VecDeque;
 
 use hopbench_routing::{DropCause, Host, Protocol, Router};
+
+pub use self::radios::RadioError;
 
 use crate::medium::{self, Medium};
 use crate::metrics::Metrics;
@@ -78,7 +81,8 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    /// A network at time zero, running the scenario's protocol.
+    /// A network at time zero, running the scenario's protocol. If that is on radios, call
+    /// [`open_radios`](Self::open_radios) next.
     pub fn new(scenario: &Scenario) -> Self {
         let mut simulation = Self::with_routers(scenario, factory(scenario.protocol.clone()));
         if let Protocol::Static(mut config) = scenario.protocol.clone()
@@ -156,6 +160,9 @@ impl Simulation {
     /// Does all that is due before `time`, or before the scenario's end if that comes first.
     pub fn run_until(&mut self, time: Nanos, mut observer: impl FnMut(&Event)) {
         self.run_and_keep(time.min(self.scenario.duration()), &mut observer);
+        if self.now >= self.scenario.duration() {
+            self.close_radios();
+        }
     }
 
     /// Has a command carried out at the time reached, just as if the scenario had scripted it.
@@ -166,6 +173,8 @@ impl Simulation {
             self.scenario.nodes,
             self.scenario.radio.mac.mtu_octets(),
         )?;
+        let (medium, devices) = (self.scenario.settings.medium, &self.scenario.radio.devices);
+        crate::scenario::radios::command(&command, medium, devices)?;
         let coming = self.script.iter().map(|(_, other)| other).chain([&command]);
         limits::flow_count(
             self.traffic.flows().len() + coming.filter_map(|c| c.flow(0.0)).count(),
@@ -186,7 +195,13 @@ impl Simulation {
             return;
         }
         self.take_outputs(observer);
-        while let Some((time, due)) = self.next_due(end) {
+        let on_radios = self.scenario.is_on_radios();
+        loop {
+            let next = self.next_due(end);
+            if on_radios && self.await_air(next.map_or(end, |(time, _)| time)) {
+                continue;
+            }
+            let Some((time, due)) = next else { break };
             // A MAC may ask for a time just past, when it learns of a frame some time after its end.
             self.now = self.now.max(time);
             let now = self.now;
@@ -248,6 +263,9 @@ impl Simulation {
             observer,
         );
         self.world.apply(self.now, &command);
+        if let Some(radios) = self.medium.radios_mut() {
+            radios.apply(&command);
+        }
         self.oracle.forget();
         if let Some(settings) = command.flow(seconds(self.now)) {
             self.metrics

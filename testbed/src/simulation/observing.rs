@@ -84,6 +84,8 @@ impl Simulation {
             up: node.up,
             queued: node.mac.held().count(),
             links,
+            radio: (self.medium.radios())
+                .map(|radios| radios.state(self.now, node.id, self.metrics.radio_faults(node.id))),
         }
     }
 }

@@ -221,7 +221,7 @@ fn name_runs(
             )
         };
         let scenario = (study.scenario(experiment, point, seed)).map_err(|error| fault(&error))?;
-        if scenario.is_live() {
+        if scenario.is_on_radios() {
             return Err(fault(
                 &"a sweep runs in virtual time: choose the iq or the packet medium",
             ));

@@ -157,7 +157,7 @@ impl World {
             } => self
                 .mobility
                 .direct(seconds(now), node, to_m, Some(speed_mps)),
-            Command::Crash { .. } | Command::Restart { .. } | Command::Flow { .. } => return,
+            _ => return,
         }
         self.move_to(now);
     }

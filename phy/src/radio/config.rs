@@ -1,0 +1,323 @@
+//! A radio's settings, and the delays that follow from them.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::Error;
+
+/// Samples in one USB transfer of a HackRF. Its driver moves nothing smaller.
+pub(super) const HACKRF_BLOCK: usize = 131_072;
+
+/// Transfers that a HackRF's library fills with zeros when it starts to send.
+const HACKRF_TRANSFERS: usize = 4;
+
+/// Samples that wait inside a HackRF.
+const HACKRF_FIFO: usize = 16_384;
+
+/// Each stage's name, most gain and step. The driver would take any value, and only log a failure.
+type Stages = &'static [(&'static str, f64, f64)];
+const HACKRF_RX_STAGES: Stages = &[("LNA", 40.0, 8.0), ("VGA", 62.0, 2.0), ("AMP", 14.0, 14.0)];
+const HACKRF_TX_STAGES: Stages = &[("VGA", 47.0, 1.0), ("AMP", 14.0, 14.0)];
+
+/// How a kind of device must be driven.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Profile {
+    /// `driver=hackrf`: half duplex, in whole blocks.
+    HackRf,
+    /// `driver=uhd`: full duplex, with timestamps and timed bursts.
+    Usrp,
+    /// Any other driver: one direction at a time, without timestamps.
+    Generic,
+}
+
+/// Which half of a radio.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// The receiver.
+    Rx,
+    /// The transmitter.
+    Tx,
+}
+
+/// What [`open`](super::open) needs to know.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Config {
+    /// SoapySDR's arguments, with a `driver`. The first match that is not yet open is taken.
+    pub device: String,
+    /// The channel's centre.
+    pub frequency_hz: f64,
+    /// The modem's sample rate.
+    pub width_hz: f64,
+    /// The rate to ask of the device.
+    pub sample_rate_hz: f64,
+    /// The channel's centre minus the local oscillator, which keeps the DC spike out of it.
+    pub offset_hz: f64,
+    /// Receive gain by the stage's name. Stages left out keep the driver's default.
+    pub rx_gains_db: BTreeMap<String, f64>,
+    /// The same for sending.
+    pub tx_gains_db: BTreeMap<String, f64>,
+    /// The port to listen on, if not the driver's default.
+    pub rx_antenna: Option<String>,
+    /// The frequency reference, if not the driver's default.
+    pub clock_source: Option<String>,
+    /// How fast its reference runs. Tuning makes up for it.
+    pub clock_error_ppm: f64,
+    /// Unless this is set, no transmit stream is even made.
+    pub transmit: bool,
+    /// The transmitter is on for at most this share of any `duty_window`.
+    pub duty_cycle: f64,
+    /// See `duty_cycle`.
+    pub duty_window: Duration,
+    /// Allowance for the host's scheduling and signal processing: half to send, half to receive.
+    pub host_delay: Duration,
+}
+
+impl Config {
+    /// A radio that only listens, with the rate, offset and modest gains that suit its profile.
+    pub fn new(device: &str, frequency_hz: f64, width_hz: f64) -> Self {
+        let (sample_rate_hz, rx, tx): (_, &[_], &[_]) = match profile(device) {
+            // Its maker advises 8 MS/s or more: below that, its filter lets aliases in.
+            Profile::HackRf => (
+                (4.0 * width_hz).clamp(8e6, 20e6),
+                &[("LNA", 16.0), ("VGA", 20.0), ("AMP", 0.0)],
+                &[("VGA", 20.0), ("AMP", 0.0)],
+            ),
+            Profile::Usrp => (
+                (2.0 * width_hz).max(1e6),
+                &[("PGA", 30.0)],
+                &[("PGA", 50.0)],
+            ),
+            Profile::Generic => ((4.0 * width_hz).max(1e6), &[], &[]),
+        };
+        let named = |gains: &[(&str, f64)]| gains.iter().map(|&(n, db)| (n.into(), db)).collect();
+        let mut config = Self {
+            device: device.into(),
+            frequency_hz,
+            width_hz,
+            sample_rate_hz,
+            offset_hz: 0.0,
+            rx_gains_db: named(rx),
+            tx_gains_db: named(tx),
+            rx_antenna: None,
+            clock_source: None,
+            clock_error_ppm: 0.0,
+            transmit: false,
+            duty_cycle: 1.0,
+            duty_window: Duration::from_secs(60),
+            host_delay: Duration::from_millis(10),
+        };
+        config.set_sample_rate(sample_rate_hz);
+        config
+    }
+
+    /// Sets the rate, and an offset that fits in it.
+    pub fn set_sample_rate(&mut self, sample_rate_hz: f64) {
+        self.sample_rate_hz = sample_rate_hz;
+        let room_hz = match self.profile() {
+            Profile::Usrp => f64::INFINITY,
+            _ => (sample_rate_hz - self.width_hz).max(0.0) / 2.0,
+        };
+        self.offset_hz = room_hz.min(0.75 * self.width_hz);
+    }
+
+    /// It follows from the driver's name.
+    pub fn profile(&self) -> Profile {
+        profile(&self.device)
+    }
+
+    /// Whether `device` says which one of its kind it means.
+    pub fn names_one_device(&self) -> bool {
+        (["serial", "addr"].iter()).any(|key| argument(&self.device, key).is_some())
+    }
+
+    /// From [`Radio::send`](super::Radio::send) to the air.
+    pub fn send_delay(&self) -> Duration {
+        self.lead() + self.host_delay / 2
+    }
+
+    /// From the air to the modem's verdict.
+    pub fn receive_delay(&self) -> Duration {
+        // A burst of an unknown device may leave at once, and its answer must not come too soon.
+        let doubt = match self.profile() {
+            Profile::Generic => self.lead(),
+            _ => Duration::ZERO,
+        };
+        self.read_time() + doubt + self.host_delay / 2
+    }
+
+    /// The gains of one direction.
+    pub fn gains_db_mut(&mut self, direction: Direction) -> &mut BTreeMap<String, f64> {
+        match direction {
+            Direction::Rx => &mut self.rx_gains_db,
+            Direction::Tx => &mut self.tx_gains_db,
+        }
+    }
+
+    /// Checks all that can be known without the device.
+    pub fn check(&self) -> Result<(), Error> {
+        let named = argument(&self.device, "driver").is_some_and(|name| !name.is_empty());
+        require(named, "device", "must name a driver, as in driver=hackrf")?;
+        check_text("device", &self.device)?;
+        check_text("rx_antenna", self.rx_antenna.as_deref().unwrap_or(""))?;
+        check_text("clock_source", self.clock_source.as_deref().unwrap_or(""))?;
+        let is_hackrf = self.profile() == Profile::HackRf;
+        let (most_hz, least_rate_hz, most_rate_hz) = match is_hackrf {
+            true => (6e9, 2e6, 20e6),
+            false => (1e11, 1e4, 2e8),
+        };
+        within("frequency_hz", self.frequency_hz, 1e6, most_hz)?;
+        within("width_hz", self.width_hz, 1e3, most_rate_hz)?;
+        let least_rate_hz = self.width_hz.max(least_rate_hz);
+        let most_rate_hz = most_rate_hz.min(4096.0 * self.width_hz);
+        within(
+            "sample_rate_hz",
+            self.sample_rate_hz,
+            least_rate_hz,
+            most_rate_hz,
+        )?;
+        let room_hz = match self.profile() {
+            Profile::Usrp => 1e8,
+            _ => (self.sample_rate_hz - self.width_hz) / 2.0,
+        };
+        within("offset_hz", self.offset_hz, -room_hz, room_hz)?;
+        within("clock_error_ppm", self.clock_error_ppm, -200.0, 200.0)?;
+        within("duty_cycle", self.duty_cycle, 0.0, 1.0)?;
+        within("duty_window", self.duty_window.as_secs_f64(), 0.1, 86_400.0)?;
+        within("host_delay", self.host_delay.as_secs_f64(), 1e-3, 1.0)?;
+        for (key, gains, stages) in [
+            ("rx_gains_db", &self.rx_gains_db, HACKRF_RX_STAGES),
+            ("tx_gains_db", &self.tx_gains_db, HACKRF_TX_STAGES),
+        ] {
+            for (name, &gain_db) in gains {
+                check_text(key, name)?;
+                within(key, gain_db, -200.0, 200.0)?;
+                if is_hackrf {
+                    check_stage(key, stages, name, gain_db)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A USRP shifts by the offset itself.
+    pub(super) fn digital_offset_hz(&self) -> f64 {
+        match self.profile() {
+            Profile::Usrp => 0.0,
+            _ => self.offset_hz,
+        }
+    }
+
+    /// From the first write to the air, at most.
+    pub(super) fn lead(&self) -> Duration {
+        match self.profile() {
+            Profile::HackRf => self.duration(HACKRF_TRANSFERS * HACKRF_BLOCK + HACKRF_FIFO),
+            Profile::Usrp => Duration::from_millis(2),
+            Profile::Generic => Duration::from_millis(30),
+        }
+    }
+
+    /// The length of one read.
+    pub(super) fn read_time(&self) -> Duration {
+        match self.profile() {
+            Profile::HackRf => self.duration(HACKRF_BLOCK),
+            Profile::Usrp => self.glance(),
+            Profile::Generic => Duration::from_millis(10),
+        }
+    }
+
+    /// The longest that the radio's thread goes without looking at its orders.
+    pub(super) fn glance(&self) -> Duration {
+        (self.host_delay / 10).clamp(Duration::from_micros(500), Duration::from_millis(10))
+    }
+
+    pub(super) fn duration(&self, samples: usize) -> Duration {
+        Duration::try_from_secs_f64(samples as f64 / self.sample_rate_hz).unwrap_or_default()
+    }
+}
+
+fn profile(device: &str) -> Profile {
+    match argument(device, "driver") {
+        Some("hackrf") => Profile::HackRf,
+        Some("uhd") => Profile::Usrp,
+        _ => Profile::Generic,
+    }
+}
+
+/// Of two with one key, SoapySDR takes the last.
+pub(super) fn argument<'a>(args: &'a str, key: &str) -> Option<&'a str> {
+    let mut pairs = args.rsplit(',').filter_map(|pair| pair.split_once('='));
+    Some(pairs.find(|(name, _)| name.trim() == key)?.1.trim())
+}
+
+fn check_stage(key: &'static str, stages: Stages, name: &str, gain_db: f64) -> Result<(), Error> {
+    let Some((_, most, step)) = stages.iter().find(|stage| stage.0 == name) else {
+        let names: Vec<_> = stages.iter().map(|stage| stage.0).collect();
+        return require(false, key, no_stage(name, &names.join(", ")));
+    };
+    require(
+        (0.0..=*most).contains(&gain_db) && gain_db % step == 0.0,
+        key,
+        format!("{name} is {gain_db}, but must be from 0 to {most} in steps of {step}"),
+    )
+}
+
+pub(super) fn no_stage(name: &str, names: &str) -> String {
+    format!("there is no stage {name}: the device has {names}")
+}
+
+/// The bindings panic at a NUL.
+pub(super) fn check_text(key: &'static str, text: &str) -> Result<(), Error> {
+    require(!text.contains('\0'), key, "must not contain a NUL")
+}
+
+pub(super) fn within(key: &'static str, value: f64, least: f64, most: f64) -> Result<(), Error> {
+    let problem = format!("is {value}, but must be from {least} to {most}");
+    require((least..=most).contains(&value), key, problem)
+}
+
+pub(super) fn require(
+    holds: bool,
+    key: &'static str,
+    problem: impl Into<String>,
+) -> Result<(), Error> {
+    let problem = problem.into();
+    holds.then_some(()).ok_or(Error::Setting { key, problem })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_defaults_are_valid_at_every_width_and_only_listen() {
+        for device in ["driver=hackrf", "type=b200, driver = uhd", "driver=lime"] {
+            for width_hz in [1e4, 1e6, 2e6, 5e6, 10e6, 20e6] {
+                let config = Config::new(device, 2.45e9, width_hz);
+                assert_eq!(config.check(), Ok(()));
+                assert!(!config.transmit);
+                assert!(width_hz > 10e6 || config.offset_hz >= width_hz / 2.0);
+            }
+        }
+    }
+
+    #[test]
+    fn what_a_hackrf_would_silently_ignore_is_refused() {
+        let refusal = |change: fn(&mut Config)| {
+            let mut config = Config::new("driver=hackrf", 2.45e9, 1e6);
+            change(&mut config);
+            config.check().unwrap_err().to_string()
+        };
+        assert_eq!(
+            refusal(|c| c.rx_gains_db.extend([("LNA".into(), 20.0)])),
+            "rx_gains_db: LNA is 20, but must be from 0 to 40 in steps of 8"
+        );
+        assert!(refusal(|c| c.tx_gains_db.extend([("LNA".into(), 8.0)])).ends_with("VGA, AMP"));
+        assert!(refusal(|c| c.frequency_hz = 7e9).starts_with("frequency_hz"));
+        assert!(refusal(|c| c.set_sample_rate(1e6)).starts_with("sample_rate_hz"));
+        assert!(refusal(|c| c.offset_hz = f64::NAN).starts_with("offset_hz"));
+        assert!(refusal(|c| c.device = "serial=1".into()).contains("driver"));
+        assert!(refusal(|c| c.device.push_str(",a=\0")).contains("NUL"));
+    }
+}

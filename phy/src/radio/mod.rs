@@ -1,0 +1,240 @@
+//! Radios through SoapySDR. Each has a thread that owns the device, fills a ring with what it
+//! hears and sends bursts at their time. The thread waits for nobody, and reopens a lost device.
+//!
+//! Without the cargo feature `soapy`, [`open`] and [`devices`] fail and say why.
+#![cfg_attr(not(feature = "soapy"), allow(dead_code))]
+
+mod baseband;
+mod config;
+mod duty;
+mod ring;
+#[cfg(feature = "soapy")]
+mod soapy;
+mod worker;
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Instant;
+
+use crossbeam_channel::{Receiver, Sender};
+
+pub use self::baseband::{Samples, Stretch};
+pub use self::config::{Config, Direction, Profile};
+
+#[cfg(not(feature = "soapy"))]
+use self::absent::{Claim, search};
+#[cfg(feature = "soapy")]
+use self::soapy::{Claim, search};
+use self::worker::{Order, Shared, Worker};
+use crate::Sample;
+
+/// Bursts that may wait for their time, and news that may lie unread.
+const BACKLOG: usize = 64;
+
+/// Why a radio cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A field of [`Config`] is out of range.
+    #[error("{key}: {problem}")]
+    Setting {
+        /// The field.
+        key: &'static str,
+        /// What is wrong with it.
+        problem: String,
+    },
+    /// The device is missing, or has failed.
+    #[error("{0}")]
+    Device(String),
+    /// The cargo feature `soapy` is off.
+    #[error(
+        "this build has no radios: use `make run`, or install libsoapysdr-dev and build with `--features soapy`"
+    )]
+    NotBuilt,
+}
+
+/// A device that a search found.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Device {
+    /// What to give [`Config::new`] for it.
+    pub args: String,
+    /// Its driver's name for it.
+    pub label: String,
+}
+
+/// Totals since a radio was opened.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Bursts handed whole to the device.
+    pub bursts: u64,
+    /// Times that received samples were lost, in the driver or in our ring.
+    pub overflows: u64,
+    /// Times that the device ran out of samples within a burst, or lost some.
+    pub underflows: u64,
+    /// Bursts that missed their time: dropped, or sent over [`Config::host_delay`] after it.
+    pub late: u64,
+    /// Bursts held back: by `transmit = false`, muting, the duty cycle, or a lost device.
+    pub withheld: u64,
+    /// Times that the device stalled or failed.
+    pub outages: u64,
+}
+
+/// A change in a radio's health.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum News {
+    /// The device stalled or failed, for this reason.
+    Lost(String),
+    /// It works again.
+    Reopened,
+    /// It would not take a gain, for this reason.
+    Refused(String),
+}
+
+/// An open radio. Dropping it cuts any burst short and closes the device.
+#[derive(Debug)]
+pub struct Radio {
+    /// `None` only while it is being dropped.
+    orders: Option<Sender<Order>>,
+    news: Receiver<News>,
+    shared: Arc<Shared>,
+    device: String,
+    sample_rate_hz: f64,
+    thread: Option<JoinHandle<()>>,
+}
+
+/// Opens a device and starts to listen.
+pub fn open(config: &Config) -> Result<(Radio, Samples), Error> {
+    config.check()?;
+    let claim = Claim::new(&config.device)?;
+    let port = claim.connect(config)?;
+    let (device, sample_rate_hz) = (claim.identity().into(), port.sample_rate_hz());
+    let (feed, drain) = ring::new(sample_rate_hz);
+    let samples = Samples::new(drain, config, sample_rate_hz);
+    let (orders, inbox) = crossbeam_channel::bounded(BACKLOG);
+    let (reports, news) = crossbeam_channel::bounded(BACKLOG);
+    let shared = Arc::new(Shared {
+        config: Mutex::new(config.clone()),
+        totals: Mutex::default(),
+        muted: false.into(),
+    });
+    let worker = Worker::new(config, claim, feed, inbox, reports, Arc::clone(&shared));
+    let thread = std::thread::Builder::new()
+        .name("radio".into())
+        .spawn(move || worker.run(port))
+        .map_err(|error| Error::Device(format!("cannot start the radio's thread: {error}")))?;
+    let radio = Radio {
+        orders: Some(orders),
+        news,
+        shared,
+        device,
+        sample_rate_hz,
+        thread: Some(thread),
+    };
+    Ok((radio, samples))
+}
+
+/// The devices that match SoapySDR arguments. Without a `driver`, every module searches, and some
+/// do so by broadcasting on the network.
+pub fn devices(args: &str) -> Result<Vec<Device>, Error> {
+    config::check_text("device", args)?;
+    search(args)
+}
+
+/// Closes every radio of this process for good, and waits a few seconds at most for that. Call it
+/// before an exit that runs no destructors: a HackRF that is not told to stop keeps its carrier on.
+pub fn silence() {
+    worker::silence();
+}
+
+impl Radio {
+    /// The arguments that name this very device.
+    pub fn device(&self) -> &str {
+        &self.device
+    }
+
+    /// Its settings, with the gains that it has taken since.
+    pub fn config(&self) -> Config {
+        lock(&self.shared.config).clone()
+    }
+
+    /// The rate that the device really runs at.
+    pub fn sample_rate_hz(&self) -> f64 {
+        self.sample_rate_hz
+    }
+
+    /// Has samples at the modem's rate go on the air at `at`, or as soon after as they can. To be
+    /// on time, call this [`Config::send_delay`] before. I and Q are clamped to full scale.
+    pub fn send(&self, samples: Vec<Sample>, at: Instant) {
+        if !self.order(Order::Send(samples, at)) {
+            lock(&self.shared.totals).withheld += 1;
+        }
+    }
+
+    /// Changes the gain of one stage, between bursts. If the device will not, [`News`] says so.
+    pub fn set_gain(&self, direction: Direction, stage: &str, gain_db: f64) {
+        self.order(Order::Gain(direction, stage.into(), gain_db));
+    }
+
+    /// A muted radio finishes the burst that it has begun, withholds all others, and listens on.
+    pub fn set_muted(&self, muted: bool) {
+        self.shared.muted.store(muted, Ordering::SeqCst);
+    }
+
+    fn order(&self, order: Order) -> bool {
+        (self.orders.as_ref()).is_some_and(|orders| orders.try_send(order).is_ok())
+    }
+
+    /// The totals so far.
+    pub fn counters(&self) -> Counters {
+        *lock(&self.shared.totals)
+    }
+
+    /// The oldest news not yet taken.
+    pub fn poll_news(&self) -> Option<News> {
+        self.news.try_recv().ok()
+    }
+}
+
+impl Drop for Radio {
+    fn drop(&mut self) {
+        self.orders = None;
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}
+
+/// What our locks guard stays whole through a panic.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(not(feature = "soapy"))]
+mod absent {
+    use super::worker::Port;
+    use super::{Config, Device, Error};
+
+    pub(super) enum Claim {}
+
+    impl Claim {
+        pub(super) fn new(_: &str) -> Result<Self, Error> {
+            Err(Error::NotBuilt)
+        }
+
+        pub(super) fn identity(&self) -> &str {
+            match *self {}
+        }
+
+        pub(super) fn connect(&self, _: &Config) -> Result<Box<dyn Port>, Error> {
+            match *self {}
+        }
+    }
+
+    pub(super) fn search(_: &str) -> Result<Vec<Device>, Error> {
+        Err(Error::NotBuilt)
+    }
+}

@@ -1,0 +1,173 @@
+//! Devices that either send or listen, and know no time: the HackRF and the generic profile.
+
+use std::time::{Duration, Instant};
+
+use soapysdr::{Direction, ErrorCode};
+
+use super::{Streams, failed, micros, write_some};
+use crate::Sample;
+use crate::radio::baseband::Burst;
+use crate::radio::config::HACKRF_BLOCK;
+use crate::radio::worker::{Port, Turn};
+use crate::radio::{Config, Counters, Error, Profile};
+
+struct Sending {
+    /// For a HackRF, padded to whole blocks: it keeps a partial one back.
+    burst: Burst,
+    /// The samples before the padding.
+    wanted: usize,
+    /// When all that is written has left the antenna. `None` until the transmitter is on.
+    aired: Option<Instant>,
+}
+
+pub(super) struct HalfDuplex {
+    streams: Streams,
+    config: Config,
+    is_hackrf: bool,
+    /// A HackRF is always read one whole block at a time. What is left of a block would be
+    /// served after the next burst, and upset the count of the driver's ring.
+    buffer: Vec<Sample>,
+    sending: Option<Sending>,
+    /// Whether a HackRF has yet to be heard from since it sent.
+    is_turning: bool,
+}
+
+impl HalfDuplex {
+    pub(super) fn new(mut streams: Streams, config: &Config) -> Result<Self, Error> {
+        streams.rx.activate(None).map_err(failed("receive"))?;
+        let is_hackrf = config.profile() == Profile::HackRf;
+        let count = match is_hackrf {
+            true => HACKRF_BLOCK,
+            false => (config.read_time().as_secs_f64() * streams.sample_rate_hz) as usize,
+        };
+        let mut config = config.clone();
+        config.sample_rate_hz = streams.sample_rate_hz;
+        let port = Self {
+            streams,
+            config,
+            is_hackrf,
+            buffer: vec![Sample::ZERO; count],
+            sending: None,
+            is_turning: false,
+        };
+        port.restore_amplifier(Direction::Rx)?;
+        Ok(port)
+    }
+
+    /// A HackRF turns its amplifier off at every stop, and takes the setting only while it runs.
+    fn restore_amplifier(&self, direction: Direction) -> Result<(), Error> {
+        let gains_db = match direction {
+            Direction::Rx => &self.config.rx_gains_db,
+            Direction::Tx => &self.config.tx_gains_db,
+        };
+        match gains_db.get("AMP") {
+            Some(&gain_db) if self.is_hackrf && gain_db > 0.0 => (self.streams.device)
+                .set_gain_element(direction, 0, "AMP", gain_db)
+                .map_err(failed("set the amplifier")),
+            _ => Ok(()),
+        }
+    }
+
+    fn send(
+        &mut self,
+        mut sending: Sending,
+        patience: Duration,
+        counters: &mut Counters,
+    ) -> Result<Turn<'_>, Error> {
+        let Streams { tx, rx, .. } = &mut self.streams;
+        let tx = tx.as_mut().expect("only a transmitter is given bursts");
+        if !sending.burst.is_written() {
+            // A HackRF must turn directly, or it keeps the other direction's settings. Later
+            // writes turn it again by themselves.
+            if !self.is_hackrf && rx.active() {
+                rx.deactivate(None).map_err(failed("stop receiving"))?;
+            }
+            if !tx.active() {
+                tx.activate(None).map_err(failed("transmit"))?;
+            }
+            let unsent = sending.wanted.saturating_sub(sending.burst.written());
+            let count = write_some(tx, &mut sending.burst, None, patience)?;
+            if sending.aired.is_none() {
+                self.restore_amplifier(Direction::Tx)?;
+            }
+            if count > 0 {
+                let (now, lead) = (Instant::now(), self.config.lead());
+                // The device's own status cannot tell this from the idling before a burst.
+                let ran_dry = sending.aired.is_some_and(|aired| now + lead / 2 > aired);
+                counters.underflows += u64::from(ran_dry);
+                let start = sending.aired.unwrap_or(now).max(now + lead);
+                sending.aired = Some(start + self.config.duration(count.min(unsent)));
+            }
+            self.sending = Some(sending);
+            return Ok(if count > 0 { Turn::Gap } else { Turn::Nothing });
+        }
+
+        // Turning any sooner would cancel what is still queued.
+        let end = (sending.aired).map(|aired| aired + self.config.host_delay / 2);
+        if let Some(left) = end.and_then(|end| end.checked_duration_since(Instant::now())) {
+            std::thread::sleep(left.min(patience));
+            self.sending = Some(sending);
+            return Ok(Turn::Gap);
+        }
+        // The next read turns a HackRF.
+        self.is_turning = self.is_hackrf;
+        if !self.is_hackrf {
+            tx.deactivate(None).map_err(failed("stop sending"))?;
+            rx.activate(None).map_err(failed("receive"))?;
+        }
+        counters.bursts += 1;
+        Ok(Turn::Gap)
+    }
+}
+
+impl Port for HalfDuplex {
+    fn sample_rate_hz(&self) -> f64 {
+        self.streams.sample_rate_hz
+    }
+
+    fn is_sending(&self) -> bool {
+        self.sending.is_some()
+    }
+
+    fn begin(&mut self, mut burst: Burst, _: Instant) {
+        let wanted = burst.len();
+        if self.is_hackrf {
+            burst.pad_to(HACKRF_BLOCK);
+        }
+        self.sending = Some(Sending {
+            burst,
+            wanted,
+            aired: None,
+        });
+    }
+
+    fn set_gains(&mut self, config: &Config) -> Result<(), Error> {
+        self.streams.set_gains(config)?;
+        self.config.rx_gains_db.clone_from(&config.rx_gains_db);
+        self.config.tx_gains_db.clone_from(&config.tx_gains_db);
+        Ok(())
+    }
+
+    fn turn(&mut self, patience: Duration, counters: &mut Counters) -> Result<Turn<'_>, Error> {
+        if let Some(sending) = self.sending.take() {
+            return self.send(sending, patience, counters);
+        }
+        let outcome = (self.streams.rx).read(&mut [&mut self.buffer], micros(patience));
+        if self.is_turning {
+            self.restore_amplifier(Direction::Rx)?;
+            self.is_turning = outcome.is_err();
+        }
+        match outcome {
+            Ok(0) => Ok(Turn::Nothing),
+            Ok(count) => Ok(Turn::Heard(&self.buffer[..count])),
+            Err(error) => match error.code {
+                ErrorCode::Timeout => Ok(Turn::Nothing),
+                ErrorCode::Overflow | ErrorCode::Corruption => {
+                    counters.overflows += 1;
+                    Ok(Turn::Gap)
+                }
+                _ => Err(failed("receive")(error)),
+            },
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! A node's modem thread: from a radio's samples to frames and carrier sense.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Sender;
+use hopbench_mac::CarrierSense;
+use hopbench_phy::radio::{Samples, Stretch};
+use hopbench_phy::{self as phy, Receiver, Sample};
+
+use super::{Arrival, Input};
+use crate::medium::mean_power;
+use crate::medium::tap::Tap;
+use crate::modem::Modem;
+use crate::{Nanos, NodeId, Scenario, recording};
+
+/// Samples between looks at the carrier.
+const BLOCK: usize = 64;
+
+/// After a gap, a radio and its filters take this long to settle, which would mislead the floor.
+const SETTLING: Nanos = 1_000_000;
+
+/// A display gets the blocks that hold a signal, and this many after each.
+const SHOWN_AFTER_SIGNAL: u64 = 6;
+
+/// Of idle air it gets this many blocks in each such time.
+const SHOWN_IDLE: (u64, Nanos) = (16, 100_000_000);
+
+/// What the thread shares with the medium.
+#[derive(Default)]
+pub(super) struct Window {
+    pub(super) constellation: Vec<Sample>,
+    pub(super) counters: phy::Counters,
+    pub(super) noise_dbfs: f32,
+    pub(super) tap: Option<Tap>,
+    pub(super) recorder: Option<recording::Tap>,
+    /// Set when the gain has changed, so that the noise floor is learnt anew.
+    pub(super) is_floor_stale: bool,
+}
+
+pub(super) fn lock(window: &Mutex<Window>) -> MutexGuard<'_, Window> {
+    window.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(super) struct Listener {
+    node: NodeId,
+    modem: Modem,
+    receiver: Box<dyn Receiver>,
+    carrier: CarrierSense,
+    blank_carrier: CarrierSense,
+    /// A shorter signal is over before any node could give way to it. Were the MAC to defer to
+    /// those, a Wi-Fi network nearby would never leave it a DIFS.
+    least_busy: Nanos,
+    inputs: Sender<Arrival>,
+    window: Arc<Mutex<Window>>,
+    /// The first sample that the receiver has not had.
+    cursor: u64,
+    /// Less than a block, from `cursor` on.
+    pending: Vec<Sample>,
+    settled: Nanos,
+    busy_since: Option<Nanos>,
+    reported_busy: bool,
+    shown_until: u64,
+    next_idle_shown: Nanos,
+    frames: Vec<phy::Frame>,
+}
+
+impl Listener {
+    pub(super) fn new(
+        scenario: &Scenario,
+        modem: &Modem,
+        node: NodeId,
+        inputs: Sender<Arrival>,
+        window: Arc<Mutex<Window>>,
+    ) -> Self {
+        let threshold_db = scenario.settings.mac.energy_threshold_db as f32;
+        let carrier = CarrierSense::new(threshold_db, 2 * super::longest_burst(scenario));
+        Self {
+            node,
+            modem: modem.clone(),
+            receiver: modem.receiver(),
+            blank_carrier: carrier.clone(),
+            carrier,
+            least_busy: scenario.radio.mac.timing.slot / 2,
+            inputs,
+            window,
+            cursor: 0,
+            pending: Vec::new(),
+            settled: 0,
+            busy_since: None,
+            reported_busy: false,
+            shown_until: 0,
+            next_idle_shown: 0,
+            frames: Vec::new(),
+        }
+    }
+
+    /// Returns when the radio is closed.
+    pub(super) fn run(mut self, mut samples: Samples) {
+        let (mut read, window) = (Vec::new(), Arc::clone(&self.window));
+        while let Some(stretch) = samples.read(&mut read) {
+            self.take(&stretch, &read, &mut lock(&window));
+        }
+    }
+
+    fn take(&mut self, stretch: &Stretch, samples: &[Sample], window: &mut Window) {
+        let last = (stretch.first + samples.len() as u64, stretch.end);
+        if stretch.first != self.cursor + self.pending.len() as u64 {
+            self.receiver
+                .gap(stretch.first - self.cursor, &mut self.frames);
+            if let Some(recorder) = window.recorder.as_mut().filter(|_| !self.frames.is_empty()) {
+                recorder.push(self.cursor, &[], true, &self.frames);
+            }
+            self.pending.clear();
+            self.cursor = stretch.first;
+            self.settled = self.modem.duration((self.cursor + BLOCK as u64) as f64) + SETTLING;
+            self.busy_since = None;
+            self.report_frames(last, window);
+        }
+        if std::mem::take(&mut window.is_floor_stale) {
+            self.carrier = self.blank_carrier.clone();
+        }
+
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.extend_from_slice(samples);
+        for block in pending.as_chunks::<BLOCK>().0 {
+            self.listen(block, window);
+            self.report_frames(last, window);
+        }
+        pending.drain(..pending.len() / BLOCK * BLOCK);
+        self.pending = pending;
+
+        let time = self.modem.duration(self.cursor as f64);
+        let busy = (self.busy_since).is_some_and(|since| time - since >= self.least_busy);
+        if busy != self.reported_busy && self.report(Input::Carrier(busy)) {
+            self.reported_busy = busy;
+        }
+        // Filtering hides clipping from the modem.
+        let clipped = window.counters.clipped + stretch.clipped as u64;
+        window.counters = self.receiver.counters();
+        window.counters.clipped = clipped;
+        window.noise_dbfs = self.carrier.noise_floor_db();
+    }
+
+    fn listen(&mut self, block: &[Sample], window: &mut Window) {
+        let first = self.cursor;
+        self.receiver.push(block, &mut self.frames);
+        self.cursor += BLOCK as u64;
+        let (time, preamble) = (
+            self.modem.duration(self.cursor as f64),
+            self.receiver.is_receiving(),
+        );
+        let busy = match time > self.settled {
+            true => self.carrier.update(time, mean_power(block), preamble),
+            false => preamble,
+        };
+        self.busy_since = busy.then(|| self.busy_since.unwrap_or(time));
+        if let Some(recorder) = &mut window.recorder {
+            recorder.push(first, block, busy, &self.frames);
+        }
+
+        if busy || !self.frames.is_empty() {
+            self.shown_until = self.cursor + SHOWN_AFTER_SIGNAL * BLOCK as u64;
+        } else if time >= self.next_idle_shown {
+            self.shown_until = first + SHOWN_IDLE.0 * BLOCK as u64;
+            self.next_idle_shown = time + SHOWN_IDLE.1;
+        }
+        if let Some(tap) = window.tap.as_mut().filter(|_| first < self.shown_until) {
+            tap.record(first, block, &self.frames);
+        }
+    }
+
+    /// `last` is a later sample, and when it was taken.
+    fn report_frames(&mut self, last: (u64, Instant), window: &mut Window) {
+        if self.frames.is_empty() {
+            return;
+        }
+        (self.receiver.constellation()).clone_into(&mut window.constellation);
+        for frame in std::mem::take(&mut self.frames) {
+            let age = self.modem.duration(last.0.saturating_sub(frame.end) as f64);
+            self.report(Input::Frame {
+                end: (last.1.checked_sub(Duration::from_nanos(age))).unwrap_or(last.1),
+                frame,
+                noise_dbfs: self.carrier.noise_floor_db(),
+            });
+        }
+    }
+
+    /// It fails while a paused run lets the inputs pile up.
+    fn report(&self, input: Input) -> bool {
+        self.inputs.try_send(Arrival::new(self.node, input)).is_ok()
+    }
+}

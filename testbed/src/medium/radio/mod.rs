@@ -1,0 +1,411 @@
+//! The radio medium: real modems on SoapySDR devices, by the wall clock.
+//!
+//! The run's time is the time on the air. A radio needs a frame well before that, so the run keeps
+//! ahead of the wall clock by the slowest radio's delay, and learns of each frame after its end.
+//! All that the radios' threads find comes in through one queue, dated by its arrival.
+
+mod listener;
+mod live;
+
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender};
+use hopbench_mac::{Frame, Level, Place, Rate};
+use hopbench_phy::radio::Config;
+use hopbench_phy::{self as phy, Sample, Transmitter};
+
+use self::listener::{Window, lock};
+use self::live::Live;
+use super::{Medium, Transmission};
+use crate::modem::Modem;
+use crate::node::Output;
+use crate::scenario::radios::{open_order, send_delay};
+use crate::stations::Stations;
+use crate::world::World;
+use crate::{
+    Command, Nanos, NodeId, RadioError, RadioFaults, RadioState, Scenario, Signal, What, from_db,
+    recording, seconds,
+};
+
+/// Inputs that may wait for the run.
+const BACKLOG: usize = 4096;
+
+/// Between looks at the radios' health.
+const POLL: Duration = Duration::from_millis(20);
+
+enum Input {
+    Frame {
+        frame: phy::Frame,
+        end: Instant,
+        noise_dbfs: f32,
+    },
+    Carrier(bool),
+    Event(What),
+}
+
+struct Arrival {
+    wall: Instant,
+    node: NodeId,
+    input: Input,
+}
+
+impl Arrival {
+    fn new(node: NodeId, input: Input) -> Self {
+        let wall = Instant::now();
+        Self { wall, node, input }
+    }
+}
+
+/// The run's `time` is on the air at `wall`.
+#[derive(Clone, Copy)]
+struct Clock {
+    time: Nanos,
+    wall: Instant,
+}
+
+impl Clock {
+    fn wall(self, time: Nanos) -> Instant {
+        self.wall + Duration::from_nanos(time.saturating_sub(self.time))
+    }
+
+    fn time(self, wall: Instant) -> Nanos {
+        let nanos = |span: Duration| span.as_nanos() as Nanos;
+        (self.time + nanos(wall - self.wall)).saturating_sub(nanos(self.wall - wall))
+    }
+}
+
+/// What a node has of the medium, whether or not its radio is open.
+struct Seat {
+    config: Config,
+    live: Option<Live>,
+    window: Arc<Mutex<Window>>,
+    /// dBm minus dBFS without any receive gain, if that is known.
+    calibration_db: Option<f64>,
+    is_busy: bool,
+    is_lost: bool,
+    keyed_until: Nanos,
+}
+
+pub(crate) struct RadioMedium {
+    modem: Modem,
+    transmitters: [Box<dyn Transmitter>; 2],
+    seats: Vec<Seat>,
+    /// How far the run is ahead of the air.
+    lead: Duration,
+    /// `None` while the run stands still.
+    clock: Option<Clock>,
+    inputs: (Sender<Arrival>, Receiver<Arrival>),
+    /// Inputs that have been given their time, in its order.
+    due: VecDeque<(Nanos, NodeId, Input)>,
+    next_poll: Instant,
+    /// Senders and hearers.
+    blocked: BTreeSet<[NodeId; 2]>,
+    is_silenced: bool,
+}
+
+impl RadioMedium {
+    pub(super) fn new(scenario: &Scenario, modem: &Modem) -> Self {
+        let devices = &scenario.radio.devices;
+        let seats = devices.iter().zip(&scenario.settings.radio.node);
+        let seats = seats.map(|(config, settings)| Seat {
+            config: config.clone(),
+            live: None,
+            window: Arc::default(),
+            calibration_db: settings.calibration_db.map(|db| db + rx_gain_db(config)),
+            is_busy: false,
+            is_lost: false,
+            keyed_until: 0,
+        });
+        Self {
+            modem: modem.clone(),
+            transmitters: [Rate::Basic, Rate::Data].map(|rate| modem.transmitter(rate)),
+            seats: seats.collect(),
+            lead: send_delay(devices),
+            clock: None,
+            inputs: crossbeam_channel::bounded(BACKLOG),
+            due: VecDeque::new(),
+            next_poll: Instant::now(),
+            blocked: BTreeSet::new(),
+            is_silenced: false,
+        }
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.seats.iter().any(|seat| seat.live.is_some())
+    }
+
+    /// Opens the radios of all these nodes, or of none.
+    pub(crate) fn open(
+        &mut self,
+        now: Nanos,
+        scenario: &Scenario,
+        mut nodes: Vec<NodeId>,
+    ) -> Result<(), RadioError> {
+        nodes.retain(|&node| self.seats[usize::from(node)].live.is_none());
+        let mut opened = Vec::new();
+        for node in open_order(&scenario.radio.devices, nodes) {
+            let Seat { config, window, .. } = &self.seats[usize::from(node)];
+            let live = Live::open(
+                scenario,
+                &self.modem,
+                (node, config),
+                &self.inputs.0,
+                window,
+            );
+            opened.push((node, live.map_err(|error| RadioError::new(node, error))?));
+        }
+        for (node, live) in opened {
+            live.radio.set_muted(self.is_silenced);
+            self.due.push_back((now, node, Input::Event(live.opened())));
+            self.seats[usize::from(node)].live = Some(live);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn close(&mut self) {
+        for seat in &mut self.seats {
+            if let Some(live) = seat.live.take() {
+                seat.config = live.radio.config();
+            }
+        }
+        self.stop_clock();
+    }
+
+    /// The next [`wait`](Self::wait) starts it again, and frames heard until then are dropped.
+    pub(crate) fn stop_clock(&mut self) {
+        self.clock = None;
+    }
+
+    /// Waits until the run may go on from `now` to `until`. Returns early, with true, if an input
+    /// has come, which [`next_time`](Medium::next_time) then tells.
+    pub(crate) fn wait(&mut self, now: Nanos, until: Nanos) -> bool {
+        if !self.is_open() {
+            return false;
+        }
+        let clock = *self.clock.get_or_insert_with(|| Clock {
+            time: now,
+            wall: Instant::now() + self.lead,
+        });
+        let deadline = clock.wall(until) - self.lead;
+        // The wall clock has passed the time of whatever is due.
+        while self.due.is_empty() {
+            if Instant::now() >= self.next_poll {
+                (self.seats.iter_mut().flat_map(|seat| &mut seat.live)).for_each(Live::poll);
+                self.next_poll = Instant::now() + POLL;
+            }
+            match self.inputs.1.recv_deadline(deadline.min(self.next_poll)) {
+                Ok(Arrival { wall, node, input }) => {
+                    let is_stale = wall + self.lead < clock.wall;
+                    if !(is_stale && matches!(input, Input::Frame { .. })) {
+                        let time = clock.time(wall + self.lead).max(now + 1);
+                        self.due.push_back((time, node, input));
+                        return true;
+                    }
+                }
+                Err(_) if Instant::now() >= deadline => break,
+                Err(_) => {}
+            }
+        }
+        false
+    }
+
+    /// Carries out the commands that concern radios.
+    pub(crate) fn apply(&mut self, command: &Command) {
+        match *command {
+            Command::Block { from, to, one_way } => self.blocked.extend(ways(from, to, one_way)),
+            Command::Unblock { from, to, one_way } => {
+                ways(from, to, one_way).for_each(|way| _ = self.blocked.remove(&way));
+            }
+            Command::Silence { on } => {
+                self.is_silenced = on;
+                let open = self.seats.iter().flat_map(|seat| &seat.live);
+                open.for_each(|live| live.radio.set_muted(on));
+            }
+            Command::Gain {
+                node,
+                direction,
+                ref stage,
+                gain_db,
+            } => {
+                let seat = &mut self.seats[usize::from(node)];
+                match &seat.live {
+                    Some(live) => live.radio.set_gain(direction.into(), stage, gain_db),
+                    None => {
+                        (seat.config.gains_db_mut(direction.into())).insert(stage.clone(), gain_db);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub(crate) fn state(&self, now: Nanos, node: NodeId, faults: RadioFaults) -> RadioState {
+        let seat = &self.seats[usize::from(node)];
+        let radio = seat.live.as_ref().map(|live| &live.radio);
+        let config = radio.map_or_else(|| seat.config.clone(), |radio| radio.config());
+        let may_transmit = config.transmit && !self.is_silenced;
+        RadioState {
+            device: radio.map_or(config.device, |radio| radio.device().into()),
+            open: radio.is_some(),
+            lost: seat.is_lost,
+            may_transmit,
+            transmitting: radio.is_some() && now < seat.keyed_until,
+            calibrated: seat.calibration_db.is_some(),
+            rx_gains_db: config.rx_gains_db,
+            tx_gains_db: config.tx_gains_db,
+            faults,
+        }
+    }
+
+    fn is_blocked(&self, frame: &phy::Frame, to: NodeId) -> bool {
+        let sender = || Frame::parse(&frame.psdu).ok()?.from();
+        !self.blocked.is_empty() && sender().is_some_and(|from| self.blocked.contains(&[from, to]))
+    }
+
+    fn modulate(&mut self, frame: &Frame, rate: Rate, burst: &mut Vec<Sample>) {
+        self.transmitters[rate as usize]
+            .modulate(&frame.emit(), burst)
+            .expect("the MAC keeps to the modem's lengths");
+    }
+}
+
+impl Seat {
+    /// What turns dBFS into the unit of its levels. The calibration follows the receive gains.
+    fn level_offset_db(&self) -> f32 {
+        let gain_db = || match &self.live {
+            Some(live) => rx_gain_db(&live.radio.config()),
+            None => rx_gain_db(&self.config),
+        };
+        self.calibration_db.map_or(0.0, |db| db - gain_db()) as f32
+    }
+}
+
+impl Medium for RadioMedium {
+    fn transmit(&mut self, now: Nanos, transmission: Transmission, _: &mut World) {
+        let Transmission {
+            from,
+            frame,
+            rate,
+            place,
+            ..
+        } = transmission;
+        let followers = match place {
+            Place::Alone => Vec::new(),
+            Place::First(followers) => followers,
+            Place::Later => return,
+        };
+        let mut burst = Vec::new();
+        self.modulate(&frame, rate, &mut burst);
+        for follower in followers {
+            let start = (seconds(follower.offset) * self.modem.sample_rate_hz).round() as usize;
+            burst.resize(start.max(burst.len()), Sample::ZERO);
+            self.modulate(&follower.frame, follower.rate, &mut burst);
+        }
+        let amplitude = self.modem.amplitude();
+        burst.iter_mut().for_each(|sample| *sample *= amplitude);
+
+        let seat = &mut self.seats[usize::from(from)];
+        if let (Some(live), Some(clock)) = (&seat.live, self.clock) {
+            if seat.config.transmit && !self.is_silenced && !seat.is_lost {
+                let airtime = self.modem.duration(burst.len() as f64);
+                seat.keyed_until = now + self.lead.as_nanos() as Nanos + airtime;
+            }
+            live.radio.send(burst, clock.wall(now));
+        }
+    }
+
+    fn next_time(&self) -> Option<Nanos> {
+        self.due.front().map(|(time, ..)| *time)
+    }
+
+    fn step(&mut self, now: Nanos, stations: &mut Stations) {
+        let Some((_, node, input)) = self.due.pop_front() else {
+            return;
+        };
+        match input {
+            Input::Frame { frame, .. } if self.is_blocked(&frame, node) => {}
+            Input::Frame {
+                frame,
+                end,
+                noise_dbfs,
+            } => {
+                let offset_db = self.seats[usize::from(node)].level_offset_db();
+                let level = Level {
+                    rssi_db: frame.rssi_dbfs + offset_db,
+                    noise_db: noise_dbfs + offset_db,
+                };
+                let end = self.clock.map_or(now, |clock| clock.time(end).min(now));
+                stations.hear_decoded(node, now, end, &frame, level);
+                stations.sense(node, now, self.seats[usize::from(node)].is_busy);
+            }
+            Input::Carrier(busy) => {
+                self.seats[usize::from(node)].is_busy = busy;
+                stations.sense(node, now, busy);
+            }
+            Input::Event(what) => {
+                let seat = &mut self.seats[usize::from(node)];
+                match what {
+                    What::RadioLost { .. } => seat.is_lost = true,
+                    What::RadioOpened { .. } => seat.is_lost = false,
+                    _ => {}
+                }
+                stations.outputs.push((node, Output::Event(what)));
+            }
+        }
+    }
+
+    fn keep_samples(&mut self) {
+        for seat in &self.seats {
+            lock(&seat.window).tap.get_or_insert_default();
+        }
+    }
+
+    fn record(&mut self, _: Nanos, node: NodeId, tap: Option<recording::Tap>) {
+        lock(&self.seats[usize::from(node)].window).recorder = tap;
+    }
+
+    fn signal(&self, node: NodeId) -> Option<Signal> {
+        let seat = &self.seats[usize::from(node)];
+        let (offset_db, window) = (seat.level_offset_db(), lock(&seat.window));
+        let scale = from_db(offset_db.into()).sqrt() as f32;
+        Some(Signal {
+            constellation: window.constellation.clone(),
+            counters: window.counters,
+            noise_dbm: window.noise_dbfs + offset_db,
+            heard: (window.tap.as_ref()).map_or_else(Default::default, |tap| {
+                tap.heard(self.modem.sample_rate_hz, scale)
+            }),
+        })
+    }
+
+    fn radios(&self) -> Option<&RadioMedium> {
+        Some(self)
+    }
+
+    fn radios_mut(&mut self) -> Option<&mut RadioMedium> {
+        Some(self)
+    }
+}
+
+fn rx_gain_db(config: &Config) -> f64 {
+    config.rx_gains_db.values().sum()
+}
+
+fn ways(from: NodeId, to: NodeId, one_way: bool) -> impl Iterator<Item = [NodeId; 2]> {
+    [[from, to], [to, from]]
+        .into_iter()
+        .take(2 - usize::from(one_way))
+}
+
+/// The longest that one of our nodes keeps the channel.
+fn longest_burst(scenario: &Scenario) -> Nanos {
+    let mac = &scenario.radio.mac;
+    let frame = (mac.airtime).airtime(mac.airtime.max_psdu_octets(), Rate::Basic);
+    frame
+        + mac
+            .aggregation
+            .as_ref()
+            .map_or(0, |limits| limits.max_burst)
+}

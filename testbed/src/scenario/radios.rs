@@ -1,0 +1,410 @@
+//! The `[radio]` table: which device each node has, and whether it may send. `docs/radios.md`
+//! explains each key.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use hopbench_mac::Timing;
+use hopbench_phy::radio::{self, Config, Profile};
+use serde::{Deserialize, Serialize};
+
+use super::error::{require, within};
+use super::settings::{Mac, MediumKind, Settings};
+use super::{Scenario, ScenarioError};
+use crate::modem::Modem;
+use crate::{Command, Nanos, NodeId, nanos, seconds};
+
+const MOST_RADIOS: usize = 256;
+
+const SPACING_M: f64 = 10.0;
+
+/// A modem reports a frame within this many samples of its end, filters included.
+const REPORT_SAMPLES: f64 = 320.0;
+
+/// The bands that the ITU's Radio Regulations give to ISM in at least one region, in MHz.
+const ISM_BANDS_MHZ: [[f64; 2]; 9] = [
+    [6.765, 6.795],
+    [13.553, 13.567],
+    [26.957, 27.283],
+    [40.66, 40.7],
+    [433.05, 434.79],
+    [902.0, 928.0],
+    [2400.0, 2500.0],
+    [5725.0, 5875.0],
+    [24_000.0, 24_250.0],
+];
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Radios {
+    pub(crate) transmit: bool,
+    pub(crate) duty_cycle: f64,
+    pub(crate) duty_window_s: f64,
+    pub(crate) host_delay_s: f64,
+    pub(crate) node: Vec<NodeRadio>,
+}
+
+impl Default for Radios {
+    fn default() -> Self {
+        Self {
+            transmit: false,
+            duty_cycle: 1.0,
+            duty_window_s: 60.0,
+            host_delay_s: 0.01,
+            node: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct NodeRadio {
+    pub(crate) device: String,
+    pub(crate) listen_only: bool,
+    pub(crate) sample_rate_hz: Option<f64>,
+    pub(crate) offset_hz: Option<f64>,
+    pub(crate) clock_error_ppm: f64,
+    pub(crate) clock_source: Option<String>,
+    pub(crate) rx_antenna: Option<String>,
+    /// dBm minus dBFS, at the receive gains given here.
+    pub(crate) calibration_db: Option<f64>,
+    pub(crate) rx_gains_db: BTreeMap<String, f64>,
+    pub(crate) tx_gains_db: BTreeMap<String, f64>,
+}
+
+impl Radios {
+    pub(crate) fn is_unused(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// Each node's device, with the defaults of its profile filled in here too.
+    pub(crate) fn resolve(
+        &mut self,
+        frequency_hz: f64,
+        modem: Option<&Modem>,
+    ) -> Result<Vec<Config>, ScenarioError> {
+        within("radio.duty_cycle", self.duty_cycle, 0.0..=1.0)?;
+        within("radio.duty_window_s", self.duty_window_s, 0.1..=86_400.0)?;
+        within("radio.host_delay_s", self.host_delay_s, 0.001..=1.0)?;
+        let too_many = format_args!("has more than {MOST_RADIOS} radios");
+        require(self.node.len() <= MOST_RADIOS, "radio.node", too_many)?;
+        let Some(modem) = modem else {
+            return Ok(Vec::new());
+        };
+        let mut configs = Vec::new();
+        for (index, node) in self.node.iter_mut().enumerate() {
+            let key = format!("radio.node.{index}.calibration_db");
+            within(&key, node.calibration_db.unwrap_or(0.0), -200.0..=200.0)?;
+            let mut config = Config::new(&node.device, frequency_hz, modem.sample_rate_hz);
+            config.transmit = self.transmit && !node.listen_only;
+            config.duty_cycle = self.duty_cycle;
+            config.duty_window = Duration::from_secs_f64(self.duty_window_s);
+            config.host_delay = Duration::from_secs_f64(self.host_delay_s);
+            node.apply(&mut config);
+            config.check().map_err(|error| blame(index, error))?;
+            configs.push(config);
+        }
+        Ok(configs)
+    }
+}
+
+impl NodeRadio {
+    fn apply(&mut self, config: &mut Config) {
+        config.set_sample_rate(*self.sample_rate_hz.get_or_insert(config.sample_rate_hz));
+        config.offset_hz = *self.offset_hz.get_or_insert(config.offset_hz);
+        config.clock_error_ppm = self.clock_error_ppm;
+        config.clock_source.clone_from(&self.clock_source);
+        config.rx_antenna.clone_from(&self.rx_antenna);
+        // Only a HackRF's stages are known for certain. Other USRPs name theirs unlike a B200.
+        let merges = config.profile() == Profile::HackRf;
+        for (given, gains_db) in [
+            (&mut self.rx_gains_db, &mut config.rx_gains_db),
+            (&mut self.tx_gains_db, &mut config.tx_gains_db),
+        ] {
+            if !merges && !given.is_empty() {
+                gains_db.clear();
+            }
+            gains_db.append(given);
+            given.clone_from(gains_db);
+        }
+    }
+}
+
+/// Puts a radio's complaint under the key that caused it.
+pub(crate) fn blame(node: usize, error: radio::Error) -> ScenarioError {
+    match error {
+        radio::Error::Setting {
+            key: "frequency_hz",
+            problem,
+        } => ScenarioError::at_key(
+            "phy.frequency_hz",
+            format_args!("{problem}, for the radio of node {node}"),
+        ),
+        radio::Error::Setting { key, problem } => {
+            ScenarioError::at_key(format_args!("radio.node.{node}.{key}"), problem)
+        }
+        radio::Error::NotBuilt => ScenarioError::at_key("medium", error),
+        _ => ScenarioError::at_key(format_args!("radio.node.{node}"), error),
+    }
+}
+
+/// The guards that only the radio medium has.
+pub(super) fn check(settings: &Settings, gives_frequency: bool) -> Result<(), ScenarioError> {
+    if settings.medium != MediumKind::Radio {
+        return Ok(());
+    }
+    require(
+        gives_frequency,
+        "phy.frequency_hz",
+        "has no default on radios: give one that you may use",
+    )?;
+    require(
+        !settings.radio.node.is_empty(),
+        "radio.node",
+        "each node needs a [[radio.node]] with its device: `hopbench devices` lists them",
+    )
+}
+
+/// Matches the radios to the nodes. Nodes without a position are put in a line, for the map.
+pub(super) fn place(settings: &mut Settings, nodes: usize) -> Result<(), ScenarioError> {
+    let (count, mobility) = (settings.radio.node.len(), &mut settings.mobility);
+    require(
+        count == nodes || settings.medium != MediumKind::Radio,
+        "radio.node",
+        format_args!("lists {count} radios, but there are {nodes} nodes"),
+    )?;
+    if count == nodes && mobility.positions_m.is_empty() && mobility.file.is_none() {
+        mobility.positions_m = (0..nodes)
+            .map(|node| [SPACING_M * node as f64, 0.0])
+            .collect();
+    }
+    Ok(())
+}
+
+/// A node that would take any device goes last, so as not to take the one that another names.
+pub(crate) fn open_order(devices: &[Config], mut nodes: Vec<NodeId>) -> Vec<NodeId> {
+    nodes.sort_by_key(|&node| !devices[usize::from(node)].names_one_device());
+    nodes
+}
+
+/// How long before its time a frame must be handed to the slowest of these radios.
+pub(crate) fn send_delay(devices: &[Config]) -> Duration {
+    (devices.iter().map(Config::send_delay).max()).unwrap_or_default()
+}
+
+/// The timing of the slowest of these radios. In a slot one sends, and another has to notice.
+pub(crate) fn timing(devices: &[Config], modem: &Modem) -> Timing {
+    let receive_delay = (devices.iter().map(Config::receive_delay).max()).unwrap_or_default();
+    let delay = (send_delay(devices) + receive_delay).as_nanos() as Nanos;
+    // Whole tenths of a millisecond can be copied from a message without falling short.
+    let slot = (delay + modem.duration(REPORT_SAMPLES)).next_multiple_of(100_000);
+    let mut timing = match devices.iter().find(|one| one.profile() != Profile::Usrp) {
+        Some(slow) => Timing::hackrf(slow.sample_rate_hz),
+        None => Timing::usrp(),
+    };
+    set_slot(&mut timing, slot);
+    timing
+}
+
+/// Of the slack, one slot is for hearing the answer, and one for a host that is late.
+fn set_slot(timing: &mut Timing, slot: Nanos) {
+    (timing.slot, timing.sifs, timing.slack) = (slot, slot, 2 * slot);
+}
+
+/// Puts measured times into a profile. On the air, the radios must be able to keep the `least`.
+pub(crate) fn adjust(
+    mut timing: Timing,
+    wanted: &Mac,
+    least: Option<Timing>,
+) -> Result<Timing, ScenarioError> {
+    if let Some(slot_s) = wanted.slot_s {
+        set_slot(&mut timing, nanos(slot_s));
+    }
+    let least_slot = least.map_or(0, |least| least.slot);
+    require(
+        timing.slot >= least_slot,
+        wanted.slot_s.map_or("mac.timing", |_| "mac.slot_s"),
+        format_args!(
+            "gives a slot of {} s, but these radios need at least {} s: leave it out to get that",
+            seconds(timing.slot),
+            seconds(least_slot)
+        ),
+    )?;
+    timing.slack = timing.slack.max(least_slot);
+    if let Some(timeout_s) = wanted.ack_timeout_s {
+        let least_timeout =
+            timing.sifs + least.map_or(timing.slack.min(timing.slot), |_| least_slot);
+        require(
+            nanos(timeout_s) >= least_timeout,
+            "mac.ack_timeout_s",
+            format_args!(
+                "is {timeout_s}, but no answer can be heard in less than {} s",
+                seconds(least_timeout)
+            ),
+        )?;
+        timing.slack = nanos(timeout_s) - timing.sifs;
+    }
+    Ok(timing)
+}
+
+/// Whether a command makes sense on the scenario's medium.
+pub(crate) fn command(
+    command: &Command,
+    medium: MediumKind,
+    devices: &[Config],
+) -> Result<(), ScenarioError> {
+    let on_radios = medium == MediumKind::Radio;
+    match command {
+        Command::Power { .. } | Command::Attenuate { .. } => require(
+            !on_radios,
+            "action",
+            "only a simulated medium can do this: on radios, change a gain or block the link",
+        ),
+        Command::Gain {
+            node,
+            direction,
+            stage,
+            gain_db,
+        } => {
+            require(on_radios, "action", "only radios have gains")?;
+            let mut config = devices[usize::from(*node)].clone();
+            (config.gains_db_mut((*direction).into())).insert(stage.clone(), *gain_db);
+            config.check().map_err(|error| match error {
+                radio::Error::Setting { problem, .. } => ScenarioError::at_key("gain_db", problem),
+                _ => ScenarioError::at_key("gain_db", error),
+            })
+        }
+        Command::Silence { .. } => require(on_radios, "action", "only radios can be silenced"),
+        _ => Ok(()),
+    }
+}
+
+impl Scenario {
+    /// Whether its medium is `radio`.
+    pub fn is_on_radios(&self) -> bool {
+        self.settings.medium == MediumKind::Radio
+    }
+
+    /// What its user should know before it goes on the air.
+    pub fn warnings(&self) -> Vec<String> {
+        let devices = &self.radio.devices;
+        let mut warnings = Vec::new();
+        if !self.is_on_radios() {
+            return warnings;
+        }
+        let Some(sender) = devices.iter().find(|device| device.transmit) else {
+            if !self.flows.is_empty() {
+                warnings.push("the radios only listen: to send, set radio.transmit=true".into());
+            }
+            return warnings;
+        };
+        let [low, high] =
+            [-0.5, 0.5].map(|side| (sender.frequency_hz + side * sender.width_hz) / 1e6);
+        if !(ISM_BANDS_MHZ.iter()).any(|band| band[0] <= low && high <= band[1]) {
+            warnings.push(format!(
+                "{low} to {high} MHz is not within an ISM band: use cables, or be sure that you \
+                 may send there"
+            ));
+        }
+        for (node, device) in devices.iter().enumerate() {
+            if device.transmit && device.tx_gains_db.get("AMP").is_some_and(|&db| db > 0.0) {
+                warnings.push(format!(
+                    "node {node} sends through its amplifier, which can destroy a receiver on a cable"
+                ));
+            }
+        }
+        warnings
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refusal(name: &str, overrides: &[(&str, &str)]) -> String {
+        Scenario::open(name, overrides).unwrap_err().to_string()
+    }
+
+    fn timing(name: &str, overrides: &[(&str, &str)]) -> Timing {
+        Scenario::open(name, overrides).unwrap().radio.mac.timing
+    }
+
+    #[test]
+    fn no_ready_scenario_transmits_unasked() {
+        for (name, _) in Scenario::built_in() {
+            let scenario = Scenario::open(name, &[]).unwrap();
+            assert!(scenario.radio.devices.iter().all(|device| !device.transmit));
+            let again = Scenario::parse(&scenario.to_toml(), &[]).unwrap();
+            assert_eq!(again.radio.devices, scenario.radio.devices);
+            assert_eq!(again.radio.mac.timing, scenario.radio.mac.timing);
+        }
+    }
+
+    #[test]
+    fn radios_need_a_frequency_and_one_device_for_each_node() {
+        let text =
+            "medium = 'radio'\nradio = { transmit = true, node = [{ device = 'driver=uhd' }] }";
+        let error = Scenario::parse(text, &[]).unwrap_err();
+        assert_eq!(error.key.unwrap(), "phy.frequency_hz");
+        assert!(Scenario::parse(text, &[("phy.frequency_hz", "915e6")]).is_ok());
+        let on_air = [("medium", "radio"), ("phy.frequency_hz", "915e6")];
+        assert!(refusal("demo", &on_air).contains("[[radio.node]]"));
+        assert!(refusal("two-hackrfs", &[("mobility.nodes", "3")]).contains("3 nodes"));
+    }
+
+    #[test]
+    fn the_slowest_radio_sets_the_timers_on_every_medium() {
+        let hackrf = timing("two-hackrfs", &[]);
+        // Five blocks and the FIFO at 8 MS/s, the host's 10 ms, and the modem's 0.16 ms.
+        assert_eq!(hackrf.slot, 94_200_000);
+        assert_eq!(timing("three-usrps", &[]).slot, 13_200_000);
+        assert_eq!(timing("mixed-radios", &[]), hackrf);
+        assert_eq!(timing("two-hackrfs", &[("medium", "packet")]), hackrf);
+        let slower = timing("two-hackrfs", &[("radio.node.1.sample_rate_hz", "4e6")]);
+        assert_eq!(slower.slot, 178_100_000);
+    }
+
+    #[test]
+    fn times_that_cannot_be_met_are_refused_with_the_least_that_can() {
+        for (key, value, least) in [
+            ("mac.slot_s", "0.09", "0.0942"),
+            ("mac.ack_timeout_s", "0.1", "0.1884"),
+        ] {
+            let message = refusal("two-hackrfs", &[(key, value)]);
+            assert!(
+                message.starts_with(key) && message.contains(least),
+                "{message}"
+            );
+            assert!(Scenario::open("two-hackrfs", &[(key, least)]).is_ok());
+        }
+        let message = refusal("two-hackrfs", &[("mac.timing", "chip")]);
+        assert!(message.starts_with("mac.timing") && message.contains("0.0942"));
+    }
+
+    #[test]
+    fn a_channel_that_leaves_the_ism_bands_draws_a_warning() {
+        let warnings = |frequency| {
+            let overrides = [("radio.transmit", "true"), ("phy.frequency_hz", frequency)];
+            Scenario::open("two-hackrfs", &overrides)
+                .unwrap()
+                .warnings()
+        };
+        assert!(warnings("915e6").is_empty() && warnings("927e6").is_empty());
+        assert!(warnings("927.5e6")[0].starts_with("926.5 to 928.5 MHz is not within"));
+        assert_eq!(warnings("1575.42e6").len(), 1);
+    }
+
+    #[test]
+    fn commands_must_suit_the_medium_and_the_device() {
+        let gain = |rest| format!("[{{ time_s = 1, action = 'gain', direction = 'rx', {rest} }}]");
+        let good = gain("node = 1, stage = 'LNA', gain_db = 24");
+        assert!(Scenario::open("two-hackrfs", &[("event", &good)]).is_ok());
+        assert!(refusal("demo", &[("event", &good)]).contains("only radios"));
+        let odd = gain("node = 1, stage = 'LNA', gain_db = 25");
+        assert!(refusal("two-hackrfs", &[("event", &odd)]).contains("steps of 8"));
+        let absent = gain("node = 2, stage = 'LNA', gain_db = 24");
+        assert!(refusal("two-hackrfs", &[("event", &absent)]).contains("no node 2"));
+        let power = "[{ time_s = 1, action = 'power', node = 0, tx_power_dbm = 3 }]";
+        assert!(refusal("two-hackrfs", &[("event", power)]).contains("change a gain"));
+    }
+}
