@@ -29,6 +29,16 @@ fn a_faulty_study_is_refused_with_its_place_before_anything_is_written() {
             "plot = [{ y = 'pdf' }]",
             "plot.0.y: `pdf` is not a measure",
         ),
+        (
+            "seeds = 3",
+            "plot = [{ y = ['pdr', 'latency_ms'] }]",
+            "different units",
+        ),
+        (
+            "seeds = 3",
+            "plot = [{ y = 'pdr', cases = ['DSR'] }]",
+            "choose from dsr, aodv",
+        ),
         ("seeds = 3", "experiment = [{}]", "needs a name"),
         ("scenario = \"ns2\"", "", "scenario: is missing"),
         ("\"ns2\"", "'lost.toml'", "lost.toml: no such file"),

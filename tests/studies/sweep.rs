@@ -53,8 +53,10 @@ fn a_sweep_that_is_killed_and_resumed_equals_one_left_alone() {
     // As a loss of power might leave it.
     let (name, text) = kept.first_key_value().unwrap();
     fs::write(desk.path("killed/runs").join(name), &text[..100]).unwrap();
+    desk.write("killed/runs/.partial-0123456789abcdef", &text[..100]);
     let resumed = desk.run("sweep study.toml --out killed", 0);
     assert_has(&resumed, &format!("48 runs: {} done", kept.len() - 1));
+    assert_eq!(fs::read_dir(desk.path("killed/runs")).unwrap().count(), 48);
     desk.run("sweep study.toml --out alone --jobs 3", 0);
     assert_eq!(desk.files("killed"), desk.files("alone"));
 }

@@ -130,6 +130,11 @@ pub(crate) fn is_measure(name: &str) -> bool {
     Measure::known(name).is_some()
 }
 
+/// Whether two measures can share an axis.
+pub(crate) fn have_one_unit(one: &str, other: &str) -> bool {
+    Measure::named(one).unit == Measure::named(other).unit
+}
+
 /// The measures that one run has.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Values(BTreeMap<String, f64>);

@@ -19,7 +19,7 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-pub(crate) use self::measures::is_measure;
+pub(crate) use self::measures::{have_one_unit, is_measure};
 pub(crate) use self::tables::RESERVED_COLUMNS;
 
 use crate::run_dir::RunDir;
@@ -27,7 +27,7 @@ use crate::study::Error;
 use crate::study::store::{Store, write_whole};
 
 const PAGE: &str = "report.html";
-const PLOTS: &str = "plots";
+pub(crate) const PLOTS: &str = "plots";
 const RESULTS: &str = "results.csv";
 const MEANS: &str = "means.csv";
 const DIFFERENCES: &str = "differences.csv";

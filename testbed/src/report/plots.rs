@@ -12,6 +12,7 @@ use crate::study::plan::{Dimension, Experiment, Plot};
 /// More panels go on in another figure, up to a limit beyond which the CSV files serve better.
 const PANELS_PER_FIGURE: usize = 12;
 pub(super) const MOST_PANELS: usize = 120;
+pub(super) const MOST_CURVES: usize = 24;
 
 /// One measure of one compared case.
 struct Curve<'a> {
@@ -81,6 +82,9 @@ impl<'a> Plotter<'a> {
         };
         let is_compared = cases.len() > 1;
         for (case, (offset, title)) in cases.into_iter().enumerate() {
+            if self.is_too_large() {
+                break;
+            }
             if let Some(compare) = experiment.compare
                 && !self.plot.cases.is_empty()
                 && !(self.plot.cases).contains(&experiment.case(offset, compare).name)
@@ -123,8 +127,9 @@ impl<'a> Plotter<'a> {
         }
     }
 
-    pub(super) fn panels(&self) -> usize {
-        self.panels.len()
+    pub(super) fn is_too_large(&self) -> bool {
+        !self.curves.is_empty() && self.panels.len() > MOST_PANELS
+            || self.curves.len() > MOST_CURVES
     }
 
     /// Along a measure, the points of two curves do not lie above each other.

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::html::Page;
-use super::plots::{MOST_PANELS, Plotter};
+use super::plots::{MOST_CURVES, MOST_PANELS, Plotter};
 use super::results::{Results, Run};
 use super::tables::Tables;
 use super::{DIFFERENCES, Files, MEANS, RESULTS, Reported};
@@ -122,13 +122,13 @@ fn add_experiment(page: &mut Page, results: &Results, styles: &mut Vec<String>) 
             }
             continue;
         };
-        if plotter.panels() > MOST_PANELS {
-            return page.notice(&format!(
-                "Plots would have {} panels, and the limit is {MOST_PANELS}. See {MEANS}.",
-                plotter.panels()
-            ));
-        }
         page.heading(&plotter.measure.label);
+        if plotter.is_too_large() {
+            page.notice(&format!(
+                "A plot takes at most {MOST_CURVES} curves and {MOST_PANELS} panels. See {MEANS}."
+            ));
+            continue;
+        }
         let kinds = plotter.kinds().iter();
         page.figures(kinds.clone().flat_map(|&kind| plotter.figures(kind)));
         page.folded("Numbers", |page| {

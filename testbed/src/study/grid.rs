@@ -7,7 +7,7 @@ use super::dimension::{choose, dimension, flatten, name_of, repeated};
 use super::format::{Level, Seeds};
 use super::plan::{Case, Dimension, Experiment, Plot, Setting};
 use crate::ScenarioError;
-use crate::report::is_measure;
+use crate::report::{have_one_unit, is_measure};
 use crate::scenario::error::{require, within};
 use crate::scenario::limits::TIME_S;
 
@@ -221,5 +221,10 @@ fn check_plot(plot: &Plot, index: usize) -> Result<(), ScenarioError> {
             key,
             format_args!("`{name}` is not a measure, such as pdr, latency_ms or overhead"),
         )
-    })
+    })?;
+    require(
+        plot.y.iter().all(|y| have_one_unit(y, &plot.y[0])),
+        "y",
+        "measures in different units need plots of their own",
+    )
 }

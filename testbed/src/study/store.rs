@@ -120,6 +120,21 @@ impl Store {
         write_whole(&self.path(fingerprint), to_json(&record).as_bytes())
     }
 
+    /// Removes the half-written files that a kill has left. They do no harm, so a failure here is
+    /// none of the sweep's.
+    pub(super) fn tidy(&self) {
+        let is_abandoned =
+            |entry: &fs::DirEntry| entry.file_name().to_string_lossy().starts_with(TEMPORARY);
+        for below in ["", RUNS, crate::report::PLOTS] {
+            let entries = fs::read_dir(self.directory.join(below))
+                .into_iter()
+                .flatten();
+            for entry in entries.flatten().filter(is_abandoned) {
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+    }
+
     /// How many stored runs the plan does not have.
     pub(crate) fn strays(&self, plan: &Plan) -> usize {
         let runs = plan.experiments.iter().flat_map(|it| &it.runs);

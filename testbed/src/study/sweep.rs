@@ -66,6 +66,7 @@ pub struct Sweep {
     pub(super) study: Study,
     pub(super) store: Store,
     program: Fingerprint,
+    shard: Shard,
     runs: usize,
     pending: Vec<Run>,
 }
@@ -111,6 +112,7 @@ impl Sweep {
             study,
             store,
             program,
+            shard,
             runs: total,
             pending: runs,
         })
@@ -151,6 +153,10 @@ impl Sweep {
         mut progress: impl FnMut(Finished),
     ) -> Result<(), Error> {
         self.store.adopt(&self.study.plan)?;
+        // Beside a shard, others may be writing.
+        if self.shard == Shard::ALL {
+            self.store.tidy();
+        }
         let next = AtomicUsize::new(0);
         std::thread::scope(|scope| {
             // Once the receiver is gone, each worker stops after its run.
