@@ -56,7 +56,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<(), Failure> {
-    let mut transmitter = transmitter(args)?;
+    let sample_rate =
+        (args.signal.sample_rate).ok_or_else(|| Failure::BadInput("give --sample-rate".into()))?;
+    let mut transmitter = transmitter(args, sample_rate)?;
     let format = args.signal.format(&args.output)?;
     let mut input = BufReader::new(Input::open(&args.frames)?);
     let Output { sink, name } = Output::create(&args.output, &args.frames)?;
@@ -104,7 +106,7 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
     }
     input.get_ref().progress.finish_and_clear();
     writer.flush().map_err(cannot_write)?;
-    let seconds = sample_count as f64 / args.signal.sample_rate;
+    let seconds = sample_count as f64 / sample_rate;
     note(format_args!(
         "{sample_count} samples ({seconds:.6} s): {frame_count} encoded"
     ));
@@ -116,18 +118,18 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
     Ok(())
 }
 
-fn transmitter(args: &Args) -> Result<Box<dyn Transmitter>, Failure> {
+fn transmitter(args: &Args, sample_rate: f64) -> Result<Box<dyn Transmitter>, Failure> {
     let signal = &args.signal;
     signal.only_for(Phy::Ofdm, "--rate", args.rate.is_some())?;
     signal.only_for(Phy::Gfsk, "--fcs", args.fcs.is_some())?;
     signal.only_for(Phy::Gfsk, "--no-whitening", args.no_whitening)?;
-    let front_end = signal.front_end()?;
+    let front_end = signal.front_end(sample_rate)?;
     let modem: Box<dyn Transmitter> = match signal.phy {
         Phy::Ofdm => Box::new(ofdm::Transmitter::new(
             args.rate.unwrap_or(ofdm::Rate::ALL[0]),
         )),
         Phy::Gfsk => {
-            let mut config = signal.gfsk()?;
+            let mut config = signal.gfsk(sample_rate)?;
             config.fcs = args.fcs.unwrap_or_default();
             config.whitening = !args.no_whitening;
             Box::new(gfsk::Transmitter::new(&config)?)

@@ -16,6 +16,22 @@ pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
+/// For the reading of `len` bytes. It is hidden at first.
+pub(crate) fn progress_bar(len: Option<u64>) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left")
+        .expect("the template is well formed");
+    ProgressBar::with_draw_target(len, ProgressDrawTarget::hidden())
+        .with_style(style)
+        .with_finish(ProgressFinish::AndClear)
+}
+
+pub(crate) fn show_progress(bar: &ProgressBar, position: u64) {
+    bar.set_position(position);
+    if bar.is_hidden() && bar.elapsed() > PROGRESS_DELAY && io::stderr().is_terminal() {
+        bar.set_draw_target(ProgressDrawTarget::stderr());
+    }
+}
+
 /// A file or standard input, which shows its progress on a terminal as it is read.
 pub(crate) struct Input {
     source: Box<dyn Read>,
@@ -43,14 +59,10 @@ impl Input {
     }
 
     fn new(source: Box<dyn Read>, name: &str, len: Option<u64>) -> Self {
-        let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left")
-            .expect("the template is well formed");
         Self {
             source,
             name: name.to_owned(),
-            progress: ProgressBar::with_draw_target(len, ProgressDrawTarget::hidden())
-                .with_style(style)
-                .with_finish(ProgressFinish::AndClear),
+            progress: progress_bar(len),
             is_live: len.is_none(),
         }
     }
@@ -60,11 +72,7 @@ impl Read for Input {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.source.read(buffer)?;
         if !self.is_live {
-            let bar = &self.progress;
-            bar.inc(count as u64);
-            if bar.is_hidden() && bar.elapsed() > PROGRESS_DELAY && io::stderr().is_terminal() {
-                bar.set_draw_target(ProgressDrawTarget::stderr());
-            }
+            show_progress(&self.progress, self.progress.position() + count as u64);
         }
         Ok(count)
     }

@@ -8,6 +8,9 @@ use hopbench_phy::{frontend, gfsk};
 
 use crate::failure::Failure;
 
+pub(crate) const GIVE_FORMAT: &str =
+    "give --format (GNU Radio uses cf32_le, UHD ci16_le, hackrf_transfer ci8, rtl_sdr cu8)";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Phy {
     /// IEEE 802.11a/g
@@ -23,18 +26,18 @@ pub(crate) struct Signal {
     pub(crate) phy: Phy,
 
     /// Sample format: cf32_le, ci16_le, ci8, cu8 or any other complex SigMF datatype [default: from
-    /// an extension such as .cf32, .cs16, .cs8 or .cu8]
+    /// the file's metadata, or an extension such as .cf32, .cs16, .cs8 or .cu8]
     #[arg(long)]
-    format: Option<Format>,
+    pub(crate) format: Option<Format>,
 
-    /// Samples per second, such as 20000000, 20e6 or 20M
+    /// Samples per second, such as 20000000, 20e6 or 20M [default: from the file's metadata]
     #[arg(long, value_name = "HZ", value_parser = positive_hz)]
-    pub(crate) sample_rate: f64,
+    pub(crate) sample_rate: Option<f64>,
 
     /// The channel's centre minus the centre of the samples
     #[arg(long, value_name = "HZ", value_parser = hz, default_value = "0")]
     #[arg(allow_hyphen_values = true)]
-    offset: f64,
+    pub(crate) offset: f64,
 
     /// OFDM: channel width [default: the sample rate]
     #[arg(long, value_name = "HZ", value_parser = positive_hz)]
@@ -58,8 +61,7 @@ impl Signal {
     pub(crate) fn format(&self, path: &Path) -> Result<Format, Failure> {
         self.format.or(Format::from_extension(path)).ok_or_else(|| {
             Failure::BadInput(format!(
-                "the name `{}` does not tell the sample format; give --format (GNU Radio uses \
-                 cf32_le, UHD ci16_le, hackrf_transfer ci8, rtl_sdr cu8)",
+                "the name `{}` does not tell the sample format; {GIVE_FORMAT}",
                 path.display()
             ))
         })
@@ -75,19 +77,19 @@ impl Signal {
     }
 
     /// Where the modem's samples sit in the stream.
-    pub(crate) fn front_end(&self) -> Result<frontend::Config, Failure> {
+    pub(crate) fn front_end(&self, sample_rate: f64) -> Result<frontend::Config, Failure> {
         self.only_for(Phy::Ofdm, "--bandwidth", self.bandwidth.is_some())?;
         self.only_for(Phy::Gfsk, "--symbol-rate", self.symbol_rate.is_some())?;
         self.only_for(Phy::Gfsk, "--index", self.index.is_some())?;
         self.only_for(Phy::Gfsk, "--preamble", self.preamble.is_some())?;
         // The GFSK modem takes any sample rate itself.
-        let modem_rate = self.bandwidth.unwrap_or(self.sample_rate);
+        let modem_rate = self.bandwidth.unwrap_or(sample_rate);
         let (width, occupied) = match self.phy {
             // The outer carriers are empty, and may hang over the edge.
             Phy::Ofdm => (modem_rate, 53.0 / 64.0),
-            Phy::Gfsk => (self.gfsk()?.symbol_rate_hz, 1.0),
+            Phy::Gfsk => (self.gfsk(sample_rate)?.symbol_rate_hz, 1.0),
         };
-        if 2.0 * self.offset.abs() + occupied * width > self.sample_rate {
+        if 2.0 * self.offset.abs() + occupied * width > sample_rate {
             let advice = match (self.phy, self.bandwidth) {
                 (Phy::Ofdm, None) => "; give its width with --bandwidth",
                 _ => "",
@@ -95,19 +97,19 @@ impl Signal {
             return Err(Failure::BadInput(format!(
                 "a channel {width} Hz wide at offset {} Hz does not fit in {} samples per \
                  second{advice}",
-                self.offset, self.sample_rate
+                self.offset, sample_rate
             )));
         }
-        let mut config = frontend::Config::new(self.sample_rate, modem_rate);
+        let mut config = frontend::Config::new(sample_rate, modem_rate);
         config.offset_hz = self.offset;
         Ok(config)
     }
 
-    pub(crate) fn gfsk(&self) -> Result<gfsk::Config, Failure> {
+    pub(crate) fn gfsk(&self, sample_rate: f64) -> Result<gfsk::Config, Failure> {
         let symbol_rate = self
             .symbol_rate
             .ok_or_else(|| Failure::BadInput("--phy gfsk needs --symbol-rate".into()))?;
-        let mut config = gfsk::Config::new(self.sample_rate, symbol_rate);
+        let mut config = gfsk::Config::new(sample_rate, symbol_rate);
         config.index = self.index.unwrap_or(config.index);
         config.preamble_octets = self.preamble.unwrap_or(config.preamble_octets);
         Ok(config)

@@ -71,12 +71,13 @@ impl Format {
     /// The format that a file's extension names, if SDR tools agree on its meaning.
     pub fn from_extension(path: &Path) -> Option<Format> {
         let name = match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "cf32" | "fc32" | "cfile" => "cf32_le",
+            "cf32" | "fc32" | "cfile" | "complex" => "cf32_le",
             "cf64" | "fc64" => "cf64_le",
             "ci32" | "cs32" | "sc32" => "ci32_le",
-            "ci16" | "cs16" | "sc16" => "ci16_le",
-            "ci8" | "cs8" | "sc8" => "ci8",
-            "cu8" => "cu8",
+            "ci16" | "cs16" | "sc16" | "complex32s" => "ci16_le",
+            "ci8" | "cs8" | "sc8" | "complex16s" => "ci8",
+            "cu16" | "complex32u" => "cu16_le",
+            "cu8" | "complex16u" => "cu8",
             _ => return None,
         };
         name.parse().ok()

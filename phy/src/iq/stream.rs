@@ -18,6 +18,7 @@ pub struct Reader<R> {
     converted: Vec<Sample>,
     /// Where in `raw` the bytes of an unfinished sample lie.
     partial: std::ops::Range<usize>,
+    drops_q: bool,
 }
 
 impl<R: Read> Reader<R> {
@@ -30,18 +31,38 @@ impl<R: Read> Reader<R> {
             raw: vec![Sample::ZERO; raw_len],
             converted: Vec::new(),
             partial: 0..0,
+            drops_q: false,
         }
+    }
+
+    pub(super) fn without_q(mut self, drops_q: bool) -> Self {
+        self.drops_q = drops_q;
+        self
+    }
+
+    pub(super) fn source(&self) -> &R {
+        &self.source
+    }
+
+    pub(super) fn source_mut(&mut self) -> &mut R {
+        &mut self.source
     }
 
     /// The next samples, as soon as there are any. Empty at the end of the stream.
     pub fn read(&mut self) -> io::Result<&[Sample]> {
+        let count = self.fill()?;
+        Ok(self.filled(count))
+    }
+
+    /// Returns how many samples it read.
+    pub(super) fn fill(&mut self) -> io::Result<usize> {
         let size = self.format.sample_bytes();
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut self.raw);
         bytes.copy_within(self.partial.clone(), 0);
         self.partial = 0..self.partial.len();
         while self.partial.end < size {
             match self.source.read(&mut bytes[self.partial.end..]) {
-                Ok(0) => return Ok(&[]),
+                Ok(0) => return Ok(0),
                 Ok(count) => self.partial.end += count,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
@@ -49,12 +70,22 @@ impl<R: Read> Reader<R> {
         }
         let count = self.partial.end / size;
         self.partial.start = count * size;
-        if self.format.is_native() {
-            return Ok(&self.raw[..count]);
+        Ok(count)
+    }
+
+    /// The `count` samples that were just read.
+    pub(super) fn filled(&mut self, count: usize) -> &[Sample] {
+        let samples = if self.format.is_native() {
+            &mut self.raw[..count]
+        } else {
+            self.converted.resize(count, Sample::ZERO);
+            (self.format).decode(bytemuck::cast_slice(&self.raw), &mut self.converted);
+            &mut self.converted
+        };
+        if self.drops_q {
+            samples.iter_mut().for_each(|sample| sample.im = 0.0);
         }
-        self.converted.resize(count, Sample::ZERO);
-        self.format.decode(bytes, &mut self.converted);
-        Ok(&self.converted)
+        samples
     }
 
     /// Bytes read that make no whole sample. Any left at the end of the stream mean that it was
