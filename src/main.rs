@@ -1,5 +1,6 @@
 //! The `hopbench` command: arguments and printing only.
 
+mod capture;
 mod console;
 mod decode;
 mod devices;
@@ -46,6 +47,8 @@ enum Command {
     Sweep(sweep::Args),
     /// Write the tables, plots and page of a sweep or a run
     Report(sweep::ReportArgs),
+    /// Send a node's frames to Wireshark as its run goes
+    Capture(capture::Args),
     /// Find frames in IQ samples
     Decode(decode::Args),
     /// Turn frames into IQ samples
@@ -69,6 +72,7 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
         Command::Replay(args) => replay::run(&args),
         Command::Sweep(args) => sweep::run(&args),
         Command::Report(args) => sweep::report(&args.directory),
+        Command::Capture(args) => capture::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Encode(args) => encode::run(&args),
         Command::Devices(args) => devices::run(&args),

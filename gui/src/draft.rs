@@ -9,7 +9,7 @@ use toml_edit::{ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 use crate::words::seconds;
 
 /// The keys that hold paths, which are relative to the scenario's file.
-const FILE_KEYS: [&str; 2] = ["mobility.file", "traffic.file"];
+const FILE_KEYS: [&str; 3] = ["channel.file", "mobility.file", "traffic.file"];
 
 #[derive(Clone)]
 pub(crate) struct Draft {

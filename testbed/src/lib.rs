@@ -15,6 +15,7 @@ mod modem;
 mod node;
 mod ns2;
 mod oracle;
+mod probe;
 mod radio;
 pub mod recording;
 pub mod replay;
@@ -29,6 +30,7 @@ mod streams;
 pub mod study;
 mod tape;
 mod timers;
+mod trace;
 mod traffic;
 mod world;
 

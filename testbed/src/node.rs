@@ -7,6 +7,7 @@ use hopbench_routing::{
 };
 
 use crate::medium::Transmission;
+use crate::probe::{self, Prober};
 use crate::{FrameType, LinkState, Nanos, NodeId, What};
 
 /// What a node hands to its surroundings.
@@ -26,6 +27,7 @@ pub(crate) struct Node {
     pub(crate) router: Box<dyn Router>,
     pub(crate) id: NodeId,
     pub(crate) up: bool,
+    pub(crate) prober: Option<Prober>,
 }
 
 impl Node {
@@ -41,6 +43,7 @@ impl Node {
             router,
             id,
             up: true,
+            prober: None,
         }
     }
 
@@ -51,6 +54,31 @@ impl Node {
             .filter_map(|msdu| untag(msdu.tag).1)
             .chain(self.mac.reordering().filter_map(carried_data))
             .chain(self.router.held())
+    }
+
+    /// When the router, or the next probe, is due.
+    #[inline]
+    pub(crate) fn deadline(&self) -> Option<Nanos> {
+        let probe = self.prober.as_ref().map(|prober| prober.due);
+        self.router.poll_timeout().into_iter().chain(probe).min()
+    }
+
+    /// Queues a probe if one is due, and nothing else is about to go.
+    pub(crate) fn probe(&mut self, now: Nanos) {
+        let Some(prober) = self.prober.as_mut().filter(|prober| prober.due <= now) else {
+            return;
+        };
+        prober.put_off(now);
+        if self.mac.held().next().is_none() {
+            let msdu = Msdu {
+                to: None,
+                priority: Priority::Data,
+                packet: probe::packet(self.id),
+                tag: tag(Kind::Other, None),
+            };
+            // An empty queue takes it.
+            let _ = self.mac.enqueue(now, msdu);
+        }
     }
 
     /// Acts on all that the MAC has to say. Returns whether the router was called.
@@ -73,6 +101,9 @@ impl Node {
                 tag,
                 place,
             } => {
+                if let Some(prober) = self.prober.as_mut().filter(|_| frame.from().is_some()) {
+                    prober.put_off(now);
+                }
                 tell(transmitted(&frame, airtime, tag));
                 outputs.push((
                     self.id,
@@ -86,6 +117,7 @@ impl Node {
                 ));
                 return false;
             }
+            mac::Event::Received { packet, .. } if probe::is_probe(&packet) => return false,
             mac::Event::Received {
                 from,
                 to,

@@ -146,6 +146,7 @@ impl Stations {
 
     pub(crate) fn wake_router(&mut self, index: usize, now: Nanos) {
         self.note(index as NodeId, now, || Call::RouterTimer);
+        self.brief(index, now).probe(now);
         self.call_router(index as NodeId, now, |router| router.handle_timeout(now));
     }
 
@@ -215,7 +216,7 @@ impl Stations {
         call(self.brief(index, now).router.as_mut());
         let node = &mut self.nodes[index];
         node.serve_router(now, &mut self.outputs);
-        self.router_timers.set(index, node.router.poll_timeout());
+        self.router_timers.set(index, node.deadline());
         self.serve_mac(index, now);
     }
 
@@ -234,7 +235,7 @@ impl Stations {
     fn serve_mac(&mut self, index: usize, now: Nanos) {
         let node = &mut self.nodes[index];
         if node.serve_mac(now, &mut self.outputs) {
-            self.router_timers.set(index, node.router.poll_timeout());
+            self.router_timers.set(index, node.deadline());
         }
         let was_attentive = std::mem::replace(&mut self.ears[index].attentive, !node.mac.is_idle());
         if was_attentive || self.ears[index].attentive {

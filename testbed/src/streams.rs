@@ -18,6 +18,7 @@ pub(crate) enum Stream {
     Routing = 9,
     Failure = 20,
     Filler = 30,
+    Probe = 31,
 }
 
 impl Stream {

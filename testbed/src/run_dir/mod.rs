@@ -36,6 +36,7 @@ const TAPE: &str = "tape.jsonl";
 const SERIES: &str = "series.csv";
 const NODES: &str = "nodes.csv";
 const LINKS: &str = "links.csv";
+const RSSI: &str = "rssi.csv";
 const DISSECTOR: &str = "hopbench.lua";
 
 fn capture_name(node: NodeId) -> String {

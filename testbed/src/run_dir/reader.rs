@@ -84,6 +84,13 @@ impl RunDir {
         self.manifest.finished
     }
 
+    /// Whether its run is still writing to it, as far as the file system can tell.
+    pub fn is_growing(&self) -> bool {
+        let is_locked =
+            |lock: File| matches!(lock.try_lock_shared(), Err(fs::TryLockError::WouldBlock));
+        File::open(&self.path).is_ok_and(is_locked)
+    }
+
     /// The settings that were in force, with the commands given by hand scripted, and changed by
     /// `overrides` as in [`Scenario::open`].
     pub fn scenario(&self, overrides: &[(&str, &str)]) -> Result<Scenario, Error> {

@@ -9,13 +9,14 @@ use serde::Serialize;
 
 use super::captures::Captures;
 use super::log::{Log, replace, replace_json};
-use super::series::Series;
+use super::series::{Series, put_rows};
 use super::{
-    DISSECTOR, EVENTS, Error, LINKS, MANIFEST, Manifest, NODES, SCENARIO, SERIES, SUMMARIES,
+    DISSECTOR, EVENTS, Error, LINKS, MANIFEST, Manifest, NODES, RSSI, SCENARIO, SERIES, SUMMARIES,
     SUMMARY, TAPE, VERSION,
 };
 use crate::scenario::settings::Scripted;
 use crate::tape::Entry;
+use crate::trace::{self, Survey};
 use crate::{Event, Scenario, Snapshot, Summary};
 
 /// What a run has done since the batch before.
@@ -32,12 +33,16 @@ pub(super) struct Batch {
 
 pub(super) struct Writer {
     path: PathBuf,
+    /// Tells readers that the run is still going.
+    _lock: Option<File>,
     manifest: Manifest,
     scenario: Log,
     events: Log,
     tape: Option<Log>,
     captures: Captures,
     series: Series,
+    survey: Survey,
+    rssi: Log,
     summaries: Log,
     /// If it is newer than its file.
     summary: Option<Summary>,
@@ -46,6 +51,8 @@ pub(super) struct Writer {
 impl Writer {
     pub(super) fn create(path: &Path, scenario: &Scenario) -> Result<Self, Error> {
         claim(path)?;
+        // The system lets go of a lock however its holder ends.
+        let lock = File::open(path).ok().filter(|lock| lock.lock().is_ok());
         let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let manifest = Manifest {
             version: VERSION,
@@ -56,7 +63,7 @@ impl Writer {
                 .is_on_radios()
                 .then_some(since_1970.as_nanos() as u64),
             finished: false,
-            formats: [SERIES, NODES, LINKS]
+            formats: [SERIES, NODES, LINKS, RSSI]
                 .map(|name| (name.into(), VERSION))
                 .into(),
             weak_snr_db: scenario.radio.mac.link.weak_snr_db,
@@ -77,9 +84,12 @@ impl Writer {
             tape: scenario.has_samples().then(|| log(TAPE)).transpose()?,
             captures: Captures::create(path, scenario, manifest.started_unix_ns.unwrap_or(0))?,
             series: Series::create(path)?,
+            survey: Survey::new(scenario),
+            rssi: Log::create(path.join(RSSI), trace::HEADER.as_bytes())?,
             summaries: log(SUMMARIES)?,
             summary: None,
             path: path.into(),
+            _lock: lock,
             manifest,
         })
     }
@@ -95,6 +105,7 @@ impl Writer {
         }
         for entry in &batch.tape {
             self.captures.take(entry);
+            self.survey.take(entry);
             if let Some(tape) = &mut self.tape {
                 tape.push_json(entry);
             }
@@ -106,6 +117,7 @@ impl Writer {
         }
         if let Some((snapshot, summary)) = batch.sample {
             self.series.take(snapshot, &summary);
+            put_rows(&mut self.rssi, self.survey.rows());
             self.summaries.push_json(&summary);
             self.summary = Some(summary);
         }
@@ -124,7 +136,7 @@ impl Writer {
             .chain(&mut self.tape)
             .chain(self.captures.logs())
             .chain(self.series.logs())
-            .chain([&mut self.summaries])
+            .chain([&mut self.rssi, &mut self.summaries])
             .try_for_each(Log::flush)?;
         if let Some(summary) = self.summary.take() {
             replace_json(&self.path.join(SUMMARY), &summary)?;
@@ -160,6 +172,7 @@ fn claim(path: &Path) -> Result<(), Error> {
 fn copy_scenario(path: &Path, scenario: &Scenario) -> Result<Log, Error> {
     let mut settings = scenario.settings.clone();
     for (file, name) in [
+        (&mut settings.channel.file, "channel.csv"),
         (&mut settings.mobility.file, "movement.tcl"),
         (&mut settings.traffic.file, "traffic.tcl"),
     ] {

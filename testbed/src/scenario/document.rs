@@ -14,7 +14,7 @@ use super::ScenarioError;
 const MOST_FILE_OCTETS: u64 = 1 << 30;
 
 /// The tables that have a `file` key.
-const WITH_FILE: [&str; 2] = ["mobility", "traffic"];
+const WITH_FILE: [&str; 3] = ["channel", "mobility", "traffic"];
 
 pub(crate) fn read_text(path: &Path) -> Result<String, ScenarioError> {
     let fault =

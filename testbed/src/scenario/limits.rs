@@ -90,6 +90,7 @@ fn mac(mac: &Mac) -> Checked {
         mac.weak_snr_db.unwrap_or_default(),
         -100.0..=100.0,
     )?;
+    within("probe_s", mac.probe_s.unwrap_or(1.0), 0.01..=3600.0)?;
     within("hysteresis_db", mac.hysteresis_db, 0.0..=100.0)?;
     within("smoothing_s", mac.smoothing_s, TIME_S)
 }

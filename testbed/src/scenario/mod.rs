@@ -17,10 +17,10 @@ pub use self::error::ScenarioError;
 
 use self::document::{Document, deserialize};
 use self::error::{require, within};
-use self::settings::{FlowSettings, MediumKind, Settings};
+use self::settings::{Channel, FlowSettings, MediumKind, Settings};
 use crate::ns2::{self, Movement};
 use crate::radio::Radio;
-use crate::{Nanos, nanos};
+use crate::{Nanos, nanos, trace};
 
 const BUILT_IN: &[(&str, &str)] = &[
     ("demo", include_str!("../../configs/demo.toml")),
@@ -62,6 +62,8 @@ pub struct Scenario {
     pub(crate) radio: Radio,
     pub(crate) protocol: Protocol,
     pub(crate) movement: Option<Arc<Movement>>,
+    /// The channel that `channel.file` stands for.
+    pub(crate) trace: Option<Arc<Channel>>,
     pub(crate) flows: Vec<FlowSettings>,
 }
 
@@ -141,11 +143,17 @@ impl Scenario {
             .as_deref()
             .map(ns2::read_movement)
             .transpose()?;
-        let nodes = count_nodes(&settings, movement.as_ref())?;
+        let trace = (settings.channel.file.as_deref())
+            .map(|path| trace::read(path, &settings, radio.noise_dbm))
+            .transpose()?;
+        let channel = trace.as_ref().unwrap_or(&settings.channel);
+        let nodes = count_nodes(&settings, channel, movement.as_ref())?;
         settings.mobility.nodes = Some(nodes);
         radios::place(&mut settings, nodes)?;
 
         limits::channel(&settings.channel, nodes).map_err(|error| error.under("channel"))?;
+        (trace.iter().flat_map(|trace| &trace.link))
+            .try_for_each(|link| limits::node("channel.file", link.from.max(link.to), nodes))?;
         if let Protocol::Static(config) = &protocol {
             config
                 .routes
@@ -173,6 +181,7 @@ impl Scenario {
             radio,
             protocol,
             movement: movement.map(Arc::new),
+            trace: trace.map(Arc::new),
             flows,
         })
     }
@@ -187,10 +196,13 @@ impl std::fmt::Debug for Scenario {
 }
 
 /// A movement file replaces the rest of `[mobility]`.
-fn count_nodes(settings: &Settings, movement: Option<&Movement>) -> Result<usize, ScenarioError> {
+fn count_nodes(
+    settings: &Settings,
+    channel: &Channel,
+    movement: Option<&Movement>,
+) -> Result<usize, ScenarioError> {
     let mobility = &settings.mobility;
-    let linked = settings
-        .channel
+    let linked = channel
         .link
         .iter()
         .map(|link| usize::from(link.from.max(link.to)) + 1)

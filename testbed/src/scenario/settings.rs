@@ -118,6 +118,7 @@ pub(crate) enum ModemKind {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Channel {
+    pub(crate) file: Option<PathBuf>,
     pub(crate) model: PathLossKind,
     pub(crate) exponent: f64,
     pub(crate) antenna_height_m: f64,
@@ -133,6 +134,7 @@ pub(crate) struct Channel {
 impl Default for Channel {
     fn default() -> Self {
         Self {
+            file: None,
             model: PathLossKind::LogDistance,
             exponent: 3.0,
             antenna_height_m: 1.5,
@@ -200,6 +202,7 @@ pub(crate) struct Mac {
     pub(crate) weak_snr_db: Option<f64>,
     pub(crate) hysteresis_db: f64,
     pub(crate) smoothing_s: f64,
+    pub(crate) probe_s: Option<f64>,
 }
 
 impl Default for Mac {
@@ -219,6 +222,7 @@ impl Default for Mac {
             weak_snr_db: None,
             hysteresis_db: 1.0,
             smoothing_s: 0.25,
+            probe_s: None,
         }
     }
 }

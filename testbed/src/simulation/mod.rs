@@ -17,6 +17,7 @@ use crate::medium::{self, Medium};
 use crate::metrics::Metrics;
 use crate::node::{Node, Output};
 use crate::oracle::Oracle;
+use crate::probe::Prober;
 use crate::radio::TYPICAL_OCTETS;
 use crate::recording::Recorder;
 use crate::run_dir::Keeper;
@@ -304,12 +305,16 @@ impl Simulation {
         );
         host.usable_snr_db = radio.usable_snr_db as f32;
         host.weak_snr_db = radio.mac.link.weak_snr_db;
-        Node::new(
+        let mut node = Node::new(
             id,
             radio.mac.clone(),
             Stream::Mac.seed(seed, self.boots),
             (self.routers)(&host),
-        )
+        );
+        let prober =
+            |interval_s| Prober::new(nanos(interval_s), Stream::Probe.seed(seed, self.boots));
+        node.prober = self.scenario.settings.mac.probe_s.map(prober);
+        node
     }
 
     /// Keeps the metrics' memory flat.

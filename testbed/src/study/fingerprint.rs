@@ -35,9 +35,16 @@ impl Fingerprint {
         let mut settings = scenario.settings.clone();
         settings.description.clear();
         settings.seed = 0;
+        settings.channel.file = None;
         settings.mobility.file = None;
         settings.traffic.file = None;
-        self.with((settings, &scenario.movement, &scenario.flows, census_s))
+        self.with((
+            settings,
+            &scenario.trace,
+            &scenario.movement,
+            &scenario.flows,
+            census_s,
+        ))
     }
 
     /// `Debug` output may differ between builds, and so does the fingerprint that is added to.

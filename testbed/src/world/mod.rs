@@ -84,7 +84,8 @@ impl World {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         let settings = &scenario.settings;
         let mut mobility = Mobility::new(scenario);
-        let fading = Fading::new(&settings.channel, settings.seed);
+        let channel = scenario.trace.as_deref().unwrap_or(&settings.channel);
+        let fading = Fading::new(channel, settings.seed);
         let step = nanos(settings.mobility.step_s);
         let positions = mobility.positions(0.0).collect();
         Self {
@@ -99,9 +100,9 @@ impl World {
             audible_mw: scenario.radio.audible_mw / fading.fast_headroom(),
             audiences: (0..scenario.nodes).map(|_| Audience::default()).collect(),
             mobility,
-            path_loss: PathLoss::new(&settings.channel, settings.phy.frequency_hz),
+            path_loss: PathLoss::new(channel, settings.phy.frequency_hz),
             fading,
-            links: Links::new(&settings.channel.link),
+            links: Links::new(&channel.link),
             erasure_key: Stream::Erasure.seed(settings.seed, 0),
         }
     }

@@ -2,6 +2,7 @@
 
 mod replay;
 mod run_dir;
+mod trace;
 mod wireshark;
 
 use std::process::Command;

@@ -74,7 +74,11 @@ fn every_protocol_modem_and_timing_replays_exactly() {
     let protocols = Protocol::PRESETS
         .iter()
         .map(|&name| ("routing.protocol", name));
-    for change in protocols.chain([("phy.modem", "gfsk"), ("mac.timing", "usrp")]) {
+    for change in protocols.chain([
+        ("phy.modem", "gfsk"),
+        ("mac.timing", "usrp"),
+        ("mac.probe_s", "0.05"),
+    ]) {
         let (directory, events) = record(&scenario(&[change]), Mode::Bursts);
         let outcome = check(&directory);
         assert_eq!(outcome.difference, None, "{change:?}");

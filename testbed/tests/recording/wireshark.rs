@@ -199,9 +199,17 @@ fn captures_of_real_modems_need_no_plugin() {
     if !has_tshark() {
         return;
     }
-    for modem in ["ofdm", "gfsk"] {
-        let scenario =
-            Scenario::open("demo", &[("duration", "2.3"), ("phy.modem", modem)]).unwrap();
+    for (modem, timing) in [("ofdm", "chip"), ("gfsk", "usrp")] {
+        let scenario = Scenario::open(
+            "demo",
+            &[
+                ("duration", "2.3"),
+                ("phy.modem", modem),
+                ("mac.timing", timing),
+                ("mac.probe_s", "0.5"),
+            ],
+        )
+        .unwrap();
         let rows = dissect(keep(&scenario).0.path(), false);
         let layers = values(&rows, "frame.protocols", ':');
         assert!(
