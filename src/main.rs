@@ -15,6 +15,7 @@ mod replay;
 mod run;
 mod scenario;
 mod signal;
+mod speed;
 mod sweep;
 
 use std::process::ExitCode;

@@ -1,9 +1,12 @@
 //! `hopbench run`: a scenario to its end, without a window.
 
+use std::time::Instant;
+
 use hopbench_testbed::{FlowSummary, Scenario, Simulation, Summary};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::failure::{Failure, note};
+use crate::speed::Speed;
 use crate::{guard, keeping, radios, scenario};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
@@ -23,6 +26,9 @@ pub(crate) struct Args {
 pub(crate) struct Outputs {
     #[command(flatten)]
     keeping: keeping::Args,
+    /// Simulated seconds to a second of the wall clock, for watching [default: as fast as it can]
+    #[arg(long, value_name = "X")]
+    speed: Option<Speed>,
     /// Print the figures as one JSON object
     #[arg(long)]
     json: bool,
@@ -44,13 +50,16 @@ pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Fai
     // The bar shows only on a terminal.
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} s, {eta} left{msg}");
     let bar = ProgressBar::new(seconds).with_style(style.expect("the template is valid"));
-    let step = NANOS_PER_SECOND / if scenario.is_on_radios() { 10 } else { 1 };
+    let began = Instant::now();
     while simulation.now() < scenario.duration() && !guard::is_interrupted() {
-        simulation.run_until(simulation.now() + step, |event| {
+        simulation.run_until(simulation.now() + NANOS_PER_SECOND / 10, |event| {
             if let Some(news) = radios::news(event) {
                 bar.suspend(|| note(news));
             }
         });
+        if let Some(speed) = outputs.speed {
+            speed.wait(began, simulation.now());
+        }
         bar.set_position(simulation.now() / NANOS_PER_SECOND);
         if !watch.may_go_on(&simulation, &bar) {
             break;

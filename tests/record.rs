@@ -1,6 +1,7 @@
 //! `hopbench run --out`, `--record` and `hopbench replay`, as a user runs them.
 
 use std::fs;
+use std::io::Read;
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
@@ -160,4 +161,33 @@ fn bad_input_is_refused_before_anything_is_written() {
     expect(&hopbench(&scratch, "replay a"), 2, "no such directory");
     expect(&hopbench(&scratch, "replay ."), 2, "not a run directory");
     assert_eq!(fs::read_dir(&scratch).unwrap().count(), 0);
+}
+
+#[test]
+fn a_capture_follows_its_run_to_the_end_or_to_its_death() {
+    let scratch = TempDir::new().unwrap();
+    let spawn = |arguments: &str| {
+        let mut command = Command::new(HOPBENCH);
+        command.current_dir(&scratch).args(arguments.split(' '));
+        command
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap()
+    };
+    let mut run = spawn("run demo --set medium=packet --set duration=2 --speed 2 --out a");
+    let streamed = hopbench(&scratch, "capture a --node 1");
+    assert!(run.wait().unwrap().success() && streamed.status.success());
+    assert!(streamed.stdout == fs::read(scratch.path().join("a/node-1.pcapng")).unwrap());
+    expect(&hopbench(&scratch, "capture a --node 7"), 2, "7 nodes");
+
+    let mut run = spawn("run demo --set medium=packet --set duration=80000 --speed 5 --out b");
+    let mut capture = spawn("capture b");
+    let mut stream = capture.stdout.take().unwrap();
+    let read = stream.read_exact(&mut [0; 20_000]);
+    run.kill().unwrap();
+    run.wait().unwrap();
+    read.unwrap();
+    stream.read_to_end(&mut Vec::new()).unwrap();
+    assert!(capture.wait().unwrap().success());
 }
