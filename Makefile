@@ -6,7 +6,8 @@ BUILD_PACKAGES := build-essential libsoapysdr-dev pkg-config
 # The console loads these when it starts.
 WINDOW_PACKAGES := libegl1 libgl1 libgl1-mesa-dri libx11-xcb1 libxcursor1 libxi6 \
 	libxkbcommon-x11-0 libxrandr2
-TEST_PACKAGES := libhackrf-dev python3-venv soapysdr0.8-module-hackrf tshark xauth xdotool xvfb
+TEST_PACKAGES := iperf3 iproute2 iputils-ping libhackrf-dev openssh-client openssh-server \
+	python3-venv soapysdr0.8-module-hackrf tshark xauth xdotool xvfb
 
 # The reference reader of SigMF checks our recordings. Debian does not package it.
 PYTHON := target/python
@@ -27,7 +28,7 @@ test: test-packages $(PYTHON)/bin/sigmf_validate
 # The part of `test` that runs on stand-in radios.
 test-radios: test-packages
 	HOPBENCH_TEST_TOOLS=1 cargo test --workspace --locked --features '$(FEATURES)' \
-		--test stand_ins --test radios
+		--test stand_ins --test radios --test hosts
 
 lint: build-packages
 	cargo fmt --all --check

@@ -6,6 +6,7 @@ use std::sync::{Arc, LazyLock, Once};
 use std::time::Duration;
 
 use hopbench_phy::radio;
+use hopbench_testbed::hosts;
 use signal_hook::consts::TERM_SIGNALS;
 
 use crate::failure::Failure;
@@ -31,6 +32,7 @@ pub(crate) fn install(then: Then) {
         let report = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
             report(panic);
+            hosts::silence();
             radio::silence();
         }));
         for signal in TERM_SIGNALS.iter().copied().chain(hang_up()) {
@@ -58,6 +60,7 @@ fn watch() {
     while !is_interrupted() {
         std::thread::sleep(WATCH);
     }
+    hosts::silence();
     radio::silence();
     if EXITS.load(Ordering::SeqCst) {
         std::process::exit(1);

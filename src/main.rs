@@ -10,6 +10,7 @@ mod failure;
 mod files;
 mod guard;
 mod keeping;
+mod node;
 mod radios;
 mod replay;
 mod run;
@@ -50,6 +51,8 @@ enum Command {
     Report(sweep::ReportArgs),
     /// Send a node's frames to Wireshark as its run goes
     Capture(capture::Args),
+    /// Serve one host of a run on several; `run` starts it through ssh
+    Node,
     /// Find frames in IQ samples
     Decode(decode::Args),
     /// Turn frames into IQ samples
@@ -74,6 +77,7 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
         Command::Sweep(args) => sweep::run(&args),
         Command::Report(args) => sweep::report(&args.directory),
         Command::Capture(args) => capture::run(&args),
+        Command::Node => node::run(),
         Command::Decode(args) => decode::run(&args),
         Command::Encode(args) => encode::run(&args),
         Command::Devices(args) => devices::run(&args),

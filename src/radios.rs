@@ -19,6 +19,18 @@ pub(crate) fn news(event: &Event) -> Option<String> {
         What::RadioOpened { device, .. } => format!("has opened {device}"),
         What::RadioLost { reason, .. } => format!("has lost its radio, and will retry: {reason}"),
         What::GainRefused { reason, .. } => format!("keeps its gain: {reason}"),
+        What::TunOpened { name, address, .. } => format!("is {address} on {name}"),
+        What::HostJoined {
+            host,
+            clock_offset_ns,
+            clock_error_ns,
+            ..
+        } => format!(
+            "is on {host}, whose clock is {:.1} ± {:.1} ms ahead",
+            *clock_offset_ns as f64 / 1e6,
+            *clock_error_ns as f64 / 1e6
+        ),
+        What::HostLost { host, reason, .. } => format!("is lost with its host {host}: {reason}"),
         _ => return None,
     };
     let (time_s, news) = (

@@ -40,9 +40,10 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
 
 pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Failure> {
     let mut simulation = Simulation::new(scenario);
-    if scenario.is_on_radios() {
+    if scenario.is_live() {
         scenario::warn(scenario);
         guard::install(guard::Then::Tell);
+        (simulation.open_interfaces()).map_err(|error| Failure::Failed(error.to_string()))?;
         simulation.open_radios()?;
     }
     let mut watch = outputs.keeping.start(scenario, &mut simulation)?;
@@ -72,6 +73,10 @@ pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Fai
         true => serde_json::to_string(&summary).expect("every key is a name") + "\n",
         false => describe(&summary),
     })?;
+    if let Some((host, reason)) = summary.hosts_lost.first_key_value() {
+        let reason = reason.replace(char::is_control, " ");
+        return Err(Failure::Failed(format!("host {host} was lost: {reason}")));
+    }
     guard::check()
 }
 
@@ -135,6 +140,10 @@ fn describe(summary: &Summary) -> String {
                 .map(|(packets, octets)| {
                     format!("{packets:.2} packets and {octets:.0} octets per packet delivered")
                 }),
+        ),
+        (
+            "Unroutable",
+            (summary.unroutable > 0).then(|| summary.unroutable.to_string()),
         ),
         ("Salvaged", Some(summary.salvaged.to_string())),
         ("Valid routes", percent(summary.route_validity)),

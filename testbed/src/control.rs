@@ -45,6 +45,7 @@ pub enum Order {
     /// Radios have only one speed, also for `RunTo`. The first of either order opens them, and
     /// starts a run directory under `runs` unless [`Keep`](Self::Keep) came before. If they cannot
     /// be opened, the run stays paused and a refusal says why. While paused they send nothing.
+    /// TUN interfaces hold a run to the same speed, and open at the same moment.
     Play(f64),
     /// Stay at the time reached.
     Pause,
@@ -195,7 +196,7 @@ enum Pace {
 /// The thread's side of a session.
 struct Driver {
     simulation: Simulation,
-    on_radios: bool,
+    is_live: bool,
     end: Nanos,
     pace: Pace,
     inspected: Option<NodeId>,
@@ -214,7 +215,7 @@ impl Driver {
         simulation.keep_samples();
         Self {
             simulation,
-            on_radios: scenario.is_on_radios(),
+            is_live: scenario.is_live(),
             end: scenario.duration(),
             pace: Pace::Paused,
             inspected: None,
@@ -240,7 +241,7 @@ impl Driver {
             }
             let mut obeyed = false;
             // The air does not wait for a reader. Its events go with a later update.
-            if !(self.on_radios && self.phase() == Phase::Running && updates.is_full()) {
+            if !(self.is_live && self.phase() == Phase::Running && updates.is_full()) {
                 let update = self.update();
                 loop {
                     select! {
@@ -289,8 +290,8 @@ impl Driver {
     fn obey(&mut self, order: Order) {
         let now = self.simulation.now();
         match order {
-            Order::Play(speed) if self.on_radios && speed > 0.0 => self.go_on_air(Nanos::MAX),
-            Order::RunTo(goal) if self.on_radios => self.go_on_air(goal),
+            Order::Play(speed) if self.is_live && speed > 0.0 => self.go_on_air(Nanos::MAX),
+            Order::RunTo(goal) if self.is_live => self.go_on_air(goal),
             Order::Play(f64::INFINITY) => self.pace = Pace::Until(Nanos::MAX),
             Order::Play(speed) if speed > 0.0 => {
                 self.pace = Pace::Clocked {
@@ -321,7 +322,11 @@ impl Driver {
         if self.simulation.now() >= goal.min(self.end) {
             return self.pace = Pace::Paused;
         }
-        match self.simulation.open_radios() {
+        let interfaces = self
+            .simulation
+            .open_interfaces()
+            .map_err(RadioError::Unavailable);
+        match interfaces.and_then(|()| self.simulation.open_radios()) {
             Ok(()) => {
                 self.keeping.insist(&mut self.simulation);
                 self.pace = Pace::Until(goal);
@@ -349,11 +354,7 @@ impl Driver {
             }
         };
         let stop = goal.min((now / SAMPLE + 1) * SAMPLE).min(self.end);
-        let slice = if self.on_radios {
-            SLICE_ON_RADIOS
-        } else {
-            SLICE
-        };
+        let slice = if self.is_live { SLICE_ON_RADIOS } else { SLICE };
         self.carry_out_commands();
         while self.simulation.now() < stop && began.elapsed() < FRAME {
             let command = self.due.front().map_or(Nanos::MAX, |(time, _)| *time);

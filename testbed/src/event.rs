@@ -1,5 +1,7 @@
 //! The event stream, from which metrics and displays derive.
 
+use std::net::Ipv4Addr;
+
 use hopbench_routing::{DropCause, Kind, LinkState, PacketId};
 use serde::{Deserialize, Serialize};
 
@@ -150,6 +152,24 @@ pub enum What {
     /// The node's radio would not take a gain.
     #[non_exhaustive]
     GainRefused { reason: String },
+    /// The node's TUN interface is up.
+    #[non_exhaustive]
+    TunOpened { name: String, address: Ipv4Addr },
+    /// The node's TUN interface gave it a packet that the mesh cannot carry.
+    #[non_exhaustive]
+    Unroutable { reason: String },
+    /// A host is ready, and keeps its log in `directory` there. Its time of day is ahead of ours
+    /// by the offset, give or take the error. The event's node is the first of the host's.
+    #[non_exhaustive]
+    HostJoined {
+        host: String,
+        directory: String,
+        clock_offset_ns: i64,
+        clock_error_ns: Nanos,
+    },
+    /// A host has failed, or its results have.
+    #[non_exhaustive]
+    HostLost { host: String, reason: String },
     /// A command was carried out.
     #[non_exhaustive]
     Command { command: Command },

@@ -9,6 +9,7 @@ mod command;
 pub mod control;
 pub mod doctor;
 mod event;
+pub mod hosts;
 mod medium;
 mod metrics;
 mod modem;
@@ -32,6 +33,7 @@ mod tape;
 mod timers;
 mod trace;
 mod traffic;
+mod tun;
 mod world;
 
 pub use command::{Command, Direction};

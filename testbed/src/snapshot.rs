@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use hopbench_phy::{Counters, Sample};
 use hopbench_routing::{CachedRoute, LinkState};
+use serde::{Deserialize, Serialize};
 
 use crate::{Nanos, NodeId, PacketId, RadioFaults};
 
@@ -23,7 +24,7 @@ pub struct Snapshot {
 }
 
 /// One node in a [`Snapshot`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct NodeState {
     /// East and north.
@@ -39,7 +40,7 @@ pub struct NodeState {
 }
 
 /// A node's radio in a [`Snapshot`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct RadioState {
     /// The SoapySDR arguments that name it.
@@ -63,7 +64,7 @@ pub struct RadioState {
 }
 
 /// What a node has measured of one neighbour.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LinkReading {
     /// The neighbour.

@@ -42,7 +42,7 @@ impl Keeping {
         if self.is_behind() || simulation.kept().is_some() {
             return;
         }
-        let outcome = if simulation.now() == 0 || self.scenario.is_on_radios() {
+        let outcome = if simulation.now() == 0 || self.scenario.is_live() {
             simulation.keep(&path)
         } else {
             let mut understudy = Simulation::new(&self.scenario);

@@ -71,6 +71,8 @@ pub(crate) struct Metrics {
     salvaged: u64,
     frames_tx: u64,
     rejected: u64,
+    unroutable: u64,
+    hosts_lost: BTreeMap<String, String>,
     radios: Radios,
 }
 
@@ -92,6 +94,8 @@ impl Metrics {
             salvaged: 0,
             frames_tx: 0,
             rejected: 0,
+            unroutable: 0,
+            hosts_lost: BTreeMap::new(),
             radios: Radios::default(),
         }
     }
@@ -163,6 +167,13 @@ impl Metrics {
             What::RouteChosen { valid, .. } => self.valid_routes.add(valid),
             What::Salvaged { .. } => self.salvaged += 1,
             What::Rejected { .. } => self.rejected += 1,
+            What::Unroutable { .. } => self.unroutable += 1,
+            What::HostLost {
+                ref host,
+                ref reason,
+            } => {
+                self.hosts_lost.insert(host.clone(), reason.clone());
+            }
             What::RadioOpened { .. } | What::RadioLost { .. } | What::RadioFault { .. } => {
                 self.radios.record(event)
             }
@@ -245,6 +256,8 @@ impl Metrics {
             salvaged: self.salvaged,
             frames_tx: self.frames_tx,
             rejected: self.rejected,
+            unroutable: self.unroutable,
+            hosts_lost: self.hosts_lost.clone(),
             radios: self.radios.0.values().cloned().collect(),
             flows,
         }

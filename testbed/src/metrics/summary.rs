@@ -66,12 +66,22 @@ pub struct Summary {
     pub frames_tx: u64,
     /// Packets from the air that a router could not read.
     pub rejected: u64,
+    /// Packets from TUN interfaces that the mesh cannot carry. They do not count as sent.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub unroutable: u64,
+    /// The hosts that failed, each with the reason. The figures lack what they did from then on.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub hosts_lost: BTreeMap<String, String>,
     /// Each radio that was opened, in order of node. With any, the figures that need the oracle
     /// are `None`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub radios: Vec<RadioSummary>,
     /// Each flow, by its number.
     pub flows: Vec<FlowSummary>,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// One flow's figures. Packets count in both directions.

@@ -20,7 +20,7 @@ use crate::run_dir::Error;
 const SAMPLE_OCTETS: usize = size_of::<hopbench_phy::Sample>();
 
 /// Which samples to keep.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Mode {
     /// Those that hold a signal, with a margin on either side.

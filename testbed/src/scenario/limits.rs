@@ -189,6 +189,11 @@ fn script(key: &str, script: Option<&Script>, range: RangeInclusive<f64>) -> Che
 }
 
 pub(crate) fn flow(flow: &FlowSettings, nodes: usize, mtu_octets: usize) -> Checked {
+    require(
+        flow.kind != FlowKind::Tun,
+        "kind",
+        "the [[tun]] tables make these flows",
+    )?;
     node("source", flow.source.unwrap_or_default(), nodes)?;
     node("destination", flow.destination.unwrap_or_default(), nodes)?;
     let loops = nodes < 2 || (flow.source.is_some() && flow.source == flow.destination);

@@ -3,10 +3,12 @@
 pub(crate) mod document;
 pub(crate) mod error;
 pub(crate) mod failures;
+pub(crate) mod hosts;
 pub(crate) mod limits;
 pub(crate) mod radios;
 mod routing;
 pub(crate) mod settings;
+pub(crate) mod tun;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -29,6 +31,7 @@ const BUILT_IN: &[(&str, &str)] = &[
         "hidden-terminal",
         include_str!("../../configs/hidden-terminal.toml"),
     ),
+    ("tun", include_str!("../../configs/tun.toml")),
     ("ns2", include_str!("../../configs/ns2.toml")),
     (
         "two-hackrfs",
@@ -114,6 +117,10 @@ impl Scenario {
         toml::to_string(&self.settings).expect("every setting was read from TOML")
     }
 
+    pub(crate) fn named(self, name: String) -> Self {
+        Self { name, ..self }
+    }
+
     /// Whether its receivers work on samples.
     pub(crate) fn has_samples(&self) -> bool {
         self.radio.modem.is_some() && self.settings.medium != MediumKind::Packet
@@ -172,7 +179,9 @@ impl Scenario {
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }
         failures::check(&settings.failure)?;
-        let flows = gather_flows(&settings, nodes, radio.mac.mtu_octets())?;
+        hosts::resolve(&mut settings, nodes)?;
+        let real = tun::resolve(&mut settings, nodes, radio.mac.mtu_octets())?;
+        let flows = gather_flows(&settings, nodes, radio.mac.mtu_octets(), real)?;
         Ok(Self {
             name: document.name.clone(),
             text: document.text.as_str().into(),
@@ -228,14 +237,15 @@ fn count_nodes(
     Ok(nodes)
 }
 
-/// A traffic file replaces the listed flows.
+/// A traffic file replaces the listed flows. Those of TUN interfaces come last.
 fn gather_flows(
     settings: &Settings,
     nodes: usize,
     mtu_octets: usize,
+    real: Vec<FlowSettings>,
 ) -> Result<Vec<FlowSettings>, ScenarioError> {
     let check = |flow: &FlowSettings| limits::flow(flow, nodes, mtu_octets);
-    let flows = match &settings.traffic.file {
+    let mut flows = match &settings.traffic.file {
         Some(path) => ns2::read_traffic(path, check)?,
         None => {
             for (i, flow) in settings.traffic.flow.iter().enumerate() {
@@ -244,6 +254,7 @@ fn gather_flows(
             settings.traffic.flow.clone()
         }
     };
+    flows.extend(real);
     let scripted = (settings.event.iter()).filter_map(|event| event.command.flow(event.time_s));
     limits::flow_count(flows.iter().map(|flow| flow.count).sum::<usize>() + scripted.count())?;
     Ok(flows)

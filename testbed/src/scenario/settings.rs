@@ -33,6 +33,10 @@ pub(crate) struct Settings {
     pub(crate) mobility: Mobility,
     pub(crate) traffic: Traffic,
     #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) tun: Vec<super::tun::Tun>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) host: Vec<super::hosts::Host>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) event: Vec<Scripted>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) failure: Vec<Failures>,
@@ -53,6 +57,8 @@ impl Default for Settings {
             routing: toml::Table::new(),
             mobility: Mobility::default(),
             traffic: Traffic::default(),
+            tun: Vec::new(),
+            host: Vec::new(),
             event: Vec::new(),
             failure: Vec::new(),
         }
@@ -333,6 +339,8 @@ pub enum FlowKind {
     Ping,
     /// A TCP Reno transfer that always has more to send.
     Tcp,
+    /// Whatever programs send from one TUN interface to another.
+    Tun,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

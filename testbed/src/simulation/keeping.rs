@@ -20,6 +20,9 @@ impl Simulation {
         let mut keeper = Keeper::create(path.as_ref(), &self.scenario)?;
         keeper.add_sample(self.snapshot(), self.summary());
         keeper.send(Vec::new());
+        self.fleet
+            .iter_mut()
+            .for_each(|fleet| fleet.keep(path.as_ref()));
         self.keeper = Some(keeper);
         self.stations.tape = Some(Tape {
             entries: Vec::new(),
@@ -35,19 +38,26 @@ impl Simulation {
             status.fault = status.fault.or(recorder.fault());
             status.recording = recorder.status();
         }
+        if let Some(fleet) = &self.fleet {
+            status.recording = fleet.recording_status();
+        }
         Some(status)
     }
 
     /// From now on, records what the receivers hear into the run directory, or with `None` stops.
     /// Recording never changes a run.
     pub fn record(&mut self, mode: Option<Mode>) -> Result<(), Error> {
-        if self.recorder.as_ref().and_then(|recorder| recorder.mode) == mode {
+        if self.kept().and_then(|kept| kept.recording.mode) == mode {
             return Ok(());
         }
         let Some(keeper) = self.keeper.as_ref().filter(|keeper| keeper.is_open()) else {
             let problem = "recording needs a run directory, and a run that has not ended";
             return Err(Error::Refused(problem.into()));
         };
+        if let Some(fleet) = &mut self.fleet {
+            fleet.record(mode);
+            return Ok(());
+        }
         let recorder = match &mut self.recorder {
             Some(recorder) => recorder,
             none => none.insert(Recorder::create(&keeper.status().path, &self.scenario)?),
@@ -63,6 +73,8 @@ impl Simulation {
     /// Closes any radios, and completes the run directory, if there is one, at the time reached.
     pub fn close(&mut self) -> Result<(), Error> {
         self.close_radios();
+        self.interfaces = None;
+        self.dismiss_hosts();
         self.record(None)?;
         let recorded = self.recorder.as_mut().map_or(Ok(()), Recorder::close);
         let Some(mut keeper) = self.keeper.take() else {
@@ -98,6 +110,10 @@ impl Simulation {
 
     fn take_tape(&mut self) -> Vec<Entry> {
         let tape = self.stations.tape.as_mut();
-        tape.map_or_else(Vec::new, |tape| std::mem::take(&mut tape.entries))
+        let entries = tape.map_or_else(Vec::new, |tape| std::mem::take(&mut tape.entries));
+        if self.here.is_some() {
+            self.tape_copy.extend_from_slice(&entries);
+        }
+        entries
     }
 }

@@ -1,6 +1,8 @@
 //! A run: in virtual time, or on radios by the wall clock.
 
 mod census;
+mod hosts;
+mod interfaces;
 mod keeping;
 mod observing;
 mod outputs;
@@ -13,6 +15,7 @@ use hopbench_routing::{DropCause, Host, Protocol, Router};
 
 pub use self::radios::RadioError;
 
+use crate::hosts::{Down, Fleet};
 use crate::medium::{self, Medium};
 use crate::metrics::Metrics;
 use crate::node::{Node, Output};
@@ -25,7 +28,9 @@ use crate::scenario::settings::Scripted;
 use crate::scenario::{failures, limits};
 use crate::stations::Stations;
 use crate::streams::Stream;
+use crate::tape::Entry;
 use crate::traffic::Traffic;
+use crate::tun::Interfaces;
 use crate::world::World;
 use crate::{
     Command, Event, Nanos, NodeId, Scenario, ScenarioError, Summary, What, nanos, seconds,
@@ -48,6 +53,7 @@ enum Due {
     Mac(usize),
     Router(usize),
     Flow(usize),
+    Interfaces,
 }
 
 /// A network in virtual time. The scenario, its seed and the commands given fix every event,
@@ -79,6 +85,14 @@ pub struct Simulation {
     spare_outputs: Vec<(NodeId, Output)>,
     keeper: Option<Keeper>,
     recorder: Option<Recorder>,
+    interfaces: Option<Interfaces>,
+    /// When the interfaces are next looked at.
+    next_tick: Nanos,
+    /// The hosts, if it is their controller.
+    fleet: Option<Fleet>,
+    /// Its nodes, if it is one host's part of a run.
+    here: Option<Vec<NodeId>>,
+    tape_copy: Vec<Entry>,
 }
 
 impl Simulation {
@@ -139,6 +153,11 @@ impl Simulation {
             spare_outputs: Vec::new(),
             keeper: None,
             recorder: None,
+            interfaces: None,
+            next_tick: Nanos::MAX,
+            fleet: scenario.has_hosts().then(Fleet::default),
+            here: None,
+            tape_copy: Vec::new(),
         };
         let nodes = (0..scenario.nodes as NodeId)
             .map(|id| simulation.boot(id))
@@ -163,6 +182,7 @@ impl Simulation {
         self.run_and_keep(time.min(self.scenario.duration()), &mut observer);
         if self.now >= self.scenario.duration() {
             self.close_radios();
+            self.interfaces = None;
         }
     }
 
@@ -186,6 +206,9 @@ impl Simulation {
                 command: command.clone(),
             });
         }
+        if let Some(fleet) = &mut self.fleet {
+            fleet.tell(Down::Command(command.clone()));
+        }
         let place = self.script.partition_point(|(time, _)| *time <= self.now);
         self.script.insert(place, (self.now, command));
         Ok(())
@@ -194,6 +217,9 @@ impl Simulation {
     fn run(&mut self, end: Nanos, observer: Observer<'_>) {
         if end <= self.now {
             return;
+        }
+        if self.fleet.is_some() {
+            return self.follow_hosts(end, observer);
         }
         self.take_outputs(observer);
         let on_radios = self.scenario.is_on_radios();
@@ -212,6 +238,7 @@ impl Simulation {
                 Due::Medium => self.medium.step(now, &mut self.stations),
                 Due::Mac(index) => self.stations.wake_mac(index, now),
                 Due::Router(index) => self.stations.wake_router(index, now),
+                Due::Interfaces => self.serve_interfaces(observer),
                 Due::Flow(number) => {
                     self.audit();
                     let emissions = self.traffic.wake(now, number);
@@ -235,6 +262,7 @@ impl Simulation {
                 (*limit, first) = (time, Some((time, due)));
             }
         };
+        consider(&mut limit, self.next_tick, Due::Interfaces);
         if let Some((time, number)) = self.traffic.timers.due_by(limit) {
             consider(&mut limit, time, Due::Flow(number));
         }

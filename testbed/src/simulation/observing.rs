@@ -32,6 +32,9 @@ impl Simulation {
 
     /// One node's routes and receiver, if there is such a node.
     pub fn inspect(&self, node: NodeId) -> Option<NodeDetail> {
+        if let Some(fleet) = self.fleet.as_ref().filter(|fleet| fleet.is_connected()) {
+            return fleet.inspect(node);
+        }
         let nodes = self.stations.nodes();
         let judge = |route: CachedRoute| {
             let is_whole = route.nodes.len() > route.hops;
@@ -58,11 +61,17 @@ impl Simulation {
         self.medium.keep_samples();
     }
 
-    pub(super) fn held(&self) -> FxHashSet<PacketId> {
+    pub(crate) fn held(&self) -> FxHashSet<PacketId> {
+        if let Some(fleet) = &self.fleet {
+            return fleet.held().collect();
+        }
         self.stations.nodes().iter().flat_map(Node::held).collect()
     }
 
     fn state(&self, node: &Node) -> NodeState {
+        if let Some(state) = self.fleet.as_ref().and_then(|fleet| fleet.state(node.id)) {
+            return state;
+        }
         let mut links: Vec<_> = (node.mac.links())
             .map(|link| LinkReading {
                 neighbor: link.neighbor,

@@ -82,7 +82,14 @@ impl Simulation {
         for emission in emissions {
             match emission {
                 Emission::Event(node, what) => self.emit(node, what, observer),
+                // A flow has both its ends on every host.
+                Emission::Send { datagram, .. } if !self.is_here(datagram.source) => {}
                 Emission::Send { flow, datagram } => self.send(flow, datagram, observer),
+                Emission::Real(node, packet) => {
+                    self.interfaces
+                        .iter()
+                        .for_each(|open| open.write(node, &packet));
+                }
             }
         }
     }

@@ -3,6 +3,7 @@
 use hopbench_phy::radio;
 
 use super::Simulation;
+use crate::hosts::Fleet;
 use crate::scenario::radios::blame;
 use crate::{Nanos, NodeId, ScenarioError};
 
@@ -28,13 +29,18 @@ impl RadioError {
 }
 
 impl Simulation {
-    /// Opens the nodes' radios, which can take seconds. On other media it does nothing.
+    /// Opens the nodes' radios, which can take seconds. On other media it does nothing. If the
+    /// scenario has hosts, this starts them, and each opens its own.
     ///
     /// From then on the run keeps to the wall clock, which starts when the run next moves: so
     /// [`run_until`](Self::run_until) waits, and must be called again without delay. The radios
     /// close at the scenario's end. Until they are open, nothing is sent or heard.
     pub fn open_radios(&mut self) -> Result<(), RadioError> {
-        let nodes = (0..self.scenario.nodes as NodeId).collect();
+        if let Some(fleet) = &mut self.fleet {
+            return fleet.connect(&self.scenario);
+        }
+        let nodes = 0..self.scenario.nodes as NodeId;
+        let nodes = nodes.filter(|&node| self.is_here(node)).collect();
         match self.medium.radios_mut() {
             Some(radios) => radios.open(self.now, &self.scenario, nodes),
             None => Ok(()),
@@ -54,6 +60,7 @@ impl Simulation {
 
     /// Has the run take up the wall clock afresh when it next moves.
     pub(crate) fn stop_clock(&mut self) {
+        self.fleet.iter_mut().for_each(Fleet::hold);
         if let Some(radios) = self.medium.radios_mut() {
             radios.stop_clock();
         }

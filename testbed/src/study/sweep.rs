@@ -227,9 +227,9 @@ fn name_runs(
             )
         };
         let scenario = (study.scenario(experiment, point, seed)).map_err(|error| fault(&error))?;
-        if scenario.is_on_radios() {
+        if scenario.is_live() {
             return Err(fault(
-                &"a sweep runs in virtual time: choose the iq or the packet medium",
+                &"a sweep runs in virtual time: choose the iq or the packet medium, without TUN",
             ));
         }
         let is_late = |&time_s: &f64| nanos(time_s) > scenario.duration();

@@ -1,6 +1,7 @@
 //! The applications: flows of UDP, ping and TCP.
 
 mod datagrams;
+mod real;
 mod tcp;
 
 use bytes::Bytes;
@@ -42,8 +43,13 @@ impl Flow {
 /// What an application does.
 #[derive(Debug)]
 pub(crate) enum Emission {
-    Send { flow: usize, datagram: Datagram },
+    Send {
+        flow: usize,
+        datagram: Datagram,
+    },
     Event(NodeId, What),
+    /// A packet for a node's TUN interface.
+    Real(NodeId, Bytes),
 }
 
 /// Where applications put what they do.
@@ -55,9 +61,14 @@ struct Sockets {
 }
 
 impl Sockets {
-    fn send(&mut self, flow: &Flow, from: NodeId, protocol: u8, payload: Bytes) {
-        let ident = &mut self.idents[usize::from(from)];
+    fn next_ident(&mut self, node: NodeId) -> u16 {
+        let ident = &mut self.idents[usize::from(node)];
         *ident = ident.wrapping_add(1);
+        *ident
+    }
+
+    fn send(&mut self, flow: &Flow, from: NodeId, protocol: u8, payload: Bytes) {
+        let ident = self.next_ident(from);
         let to = if from == flow.source {
             flow.destination
         } else {
@@ -66,7 +77,7 @@ impl Sockets {
         let datagram = Datagram::new(
             PacketId {
                 source: from,
-                ident: *ident,
+                ident,
             },
             to,
             protocol,
@@ -133,6 +144,7 @@ impl Traffic {
         let flow = draw_flow(number, settings, scenario.nodes as NodeId, &mut rng);
         let mut application: Box<dyn Application> = match flow.kind {
             FlowKind::Tcp => Box::new(Transfer::new(flow, settings, rng.random())),
+            FlowKind::Tun => Box::new(real::Outside),
             _ => Box::new(Datagrams::new(flow, settings, rng)),
         };
         self.timers.set(number, application.deadline(now));
@@ -150,24 +162,29 @@ impl Traffic {
         self.settle(now, number)
     }
 
-    /// Gives a datagram that has arrived to the flow that its port names.
+    /// Gives a datagram that has arrived to its flow.
     pub(crate) fn receive(&mut self, now: Nanos, datagram: &Datagram) -> Vec<Emission> {
+        let Some(number) = self.owner(datagram) else {
+            return self.deliver_real(datagram);
+        };
+        self.applications[number].receive(now, datagram, &mut self.sockets);
+        self.settle(now, number)
+    }
+
+    /// The flow of our own that has a datagram's port, protocol and ends.
+    fn owner(&self, datagram: &Datagram) -> Option<usize> {
         let offset = if datagram.protocol == ICMP { 4 } else { 2 };
-        let port = datagram
-            .payload
-            .get(offset..)
-            .and_then(|rest| rest.first_chunk());
-        let number = port.and_then(|&port| u16::from_be_bytes(port).checked_sub(FIRST_PORT));
-        match number
-            .map(usize::from)
-            .filter(|&number| number < self.flows.len())
-        {
-            Some(number) => {
-                self.applications[number].receive(now, datagram, &mut self.sockets);
-                self.settle(now, number)
-            }
-            None => Vec::new(),
-        }
+        let port = u16::from_be_bytes(*datagram.payload.get(offset..)?.first_chunk()?);
+        let flow = self.flows.get(usize::from(port.checked_sub(FIRST_PORT)?))?;
+        let protocol = match flow.kind {
+            FlowKind::Cbr | FlowKind::Poisson => UDP,
+            FlowKind::Ping => ICMP,
+            FlowKind::Tcp => TCP,
+            FlowKind::Tun => return None,
+        };
+        let ends = [datagram.source, datagram.destination];
+        let joins = ends.contains(&flow.source) && ends.contains(&flow.destination);
+        (protocol == datagram.protocol && joins).then_some(flow.number)
     }
 
     fn settle(&mut self, now: Nanos, number: usize) -> Vec<Emission> {

@@ -173,6 +173,12 @@ impl RadioMedium {
         self.stop_clock();
     }
 
+    /// Has the run reach `time` at `wall`, and not whenever it next moves.
+    pub(crate) fn set_clock(&mut self, time: Nanos, wall: Instant) {
+        let wall = wall + self.lead;
+        self.clock = Some(Clock { time, wall });
+    }
+
     /// The next [`wait`](Self::wait) starts it again, and frames heard until then are dropped.
     pub(crate) fn stop_clock(&mut self) {
         self.clock = None;
