@@ -54,6 +54,10 @@ pub enum Command {
         interval_s: f64,
         payload_octets: usize,
     },
+    /// All nodes send unicast data at this OFDM rate, named by its Mb/s at 20 MHz.
+    Rate { data_rate: u32 },
+    /// All nodes call a link weak below this level above the noise floor.
+    Threshold { weak_snr_db: f64 },
     /// One stage of the node's radio, such as `LNA`, takes this gain.
     Gain {
         node: NodeId,
@@ -118,7 +122,7 @@ impl Command {
             Self::Block { from, .. }
             | Self::Unblock { from, .. }
             | Self::Attenuate { from, .. } => from,
-            Self::Silence { .. } => 0,
+            Self::Rate { .. } | Self::Threshold { .. } | Self::Silence { .. } => 0,
         }
     }
 }

@@ -24,13 +24,9 @@ pub(crate) struct Modem {
 impl Modem {
     /// `None` for a radio without a waveform.
     pub(crate) fn new(phy: &Phy) -> Result<Option<Self>, ScenarioError> {
-        let rate = |key, mbps| {
-            let problem = format!("is {mbps}, but must be 6, 9, 12, 18, 24, 36, 48 or 54");
-            ofdm::Rate::from_mbps(mbps).ok_or_else(|| ScenarioError::at_key(key, problem))
-        };
         let (basic, data) = (
-            rate("basic_rate", phy.basic_rate)?,
-            rate("data_rate", phy.data_rate)?,
+            ofdm_rate("basic_rate", phy.basic_rate)?,
+            ofdm_rate("data_rate", phy.data_rate)?,
         );
         let (waveform, sample_rate_hz) = match phy.modem {
             ModemKind::Wavelan => return Ok(None),
@@ -45,6 +41,17 @@ impl Modem {
         Ok(Some(Self {
             waveform,
             sample_rate_hz,
+        }))
+    }
+
+    /// The same modem with another data rate, or `None` if it has only one.
+    pub(crate) fn at_rate(&self, mbps: u32) -> Option<Result<Self, ScenarioError>> {
+        let Waveform::Ofdm { basic, .. } = self.waveform else {
+            return None;
+        };
+        Some(ofdm_rate("data_rate", mbps).map(|data| Self {
+            waveform: Waveform::Ofdm { basic, data },
+            ..self.clone()
         }))
     }
 
@@ -116,6 +123,11 @@ impl Modem {
             (0..=transmitter.max_psdu_octets()).map(airtime).collect()
         }))
     }
+}
+
+fn ofdm_rate(key: &str, mbps: u32) -> Result<ofdm::Rate, ScenarioError> {
+    let problem = format!("is {mbps}, but must be 6, 9, 12, 18, 24, 36, 48 or 54");
+    ofdm::Rate::from_mbps(mbps).ok_or_else(|| ScenarioError::at_key(key, problem))
 }
 
 const IN_RANGE: &str = "a scenario's limits lie within the modem's";

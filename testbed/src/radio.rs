@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use hopbench_mac::{self as mac, Aggregation, Airtime, Rate, Timing};
 use hopbench_phy::radio::Config as Device;
+use serde::{Deserialize, Serialize};
 
 use crate::medium::ErrorCurves;
 use crate::modem::Modem;
 use crate::scenario::radios;
 use crate::scenario::settings::{MediumKind, Settings, TimingKind};
-use crate::{Nanos, ScenarioError, from_db, nanos, seconds};
+use crate::{Command, Nanos, ScenarioError, from_db, nanos, seconds};
 
 const THERMAL_NOISE_DBM_PER_HZ: f64 = -174.0;
 
@@ -33,6 +34,24 @@ const ANY_SIGNAL_MW: f64 = 1e-30;
 
 /// The least that a HackRF can do without aliasing.
 const HACKRF_SAMPLE_RATE_HZ: f64 = 8e6;
+
+/// A setting that changes during a run.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Tuning {
+    DataRate(u32),
+    WeakSnrDb(f32),
+}
+
+impl Tuning {
+    pub(crate) fn of(command: &Command) -> Option<Self> {
+        match *command {
+            Command::Rate { data_rate } => Some(Self::DataRate(data_rate)),
+            Command::Threshold { weak_snr_db } => Some(Self::WeakSnrDb(weak_snr_db as f32)),
+            _ => None,
+        }
+    }
+}
 
 #[derive(Clone)]
 pub(crate) struct Radio {
@@ -61,7 +80,6 @@ impl Radio {
         });
         let (usable_snr_db, audible_dbm) = match &modem {
             Some(modem) => {
-                let needed_db = |rate| ErrorCurves::of(modem, rate).snr_db_for(0.5, TYPICAL_OCTETS);
                 // Samples are the reference, so they keep signals that the packet medium drops.
                 let negligible_db = NEGLIGIBLE_DB
                     + if settings.medium == MediumKind::Iq {
@@ -69,10 +87,7 @@ impl Radio {
                     } else {
                         0.0
                     };
-                (
-                    f64::from(needed_db(Rate::Data).max(needed_db(Rate::Basic))),
-                    noise_dbm - negligible_db,
-                )
+                (usable_snr_db(modem), noise_dbm - negligible_db)
             }
             None => (phy.rx_threshold_dbm - noise_dbm, phy.cs_threshold_dbm),
         };
@@ -136,6 +151,29 @@ impl Radio {
         })
     }
 
+    /// A rate that the modem lacks changes nothing.
+    pub(crate) fn tune(&mut self, tuning: Tuning) {
+        match tuning {
+            Tuning::WeakSnrDb(snr_db) => self.mac.link.weak_snr_db = snr_db,
+            Tuning::DataRate(mbps) => {
+                if let Ok(modem) = self.modem_at(mbps) {
+                    self.mac.airtime = Arc::new(modem.airtimes());
+                    self.usable_snr_db = usable_snr_db(&modem);
+                    self.modem = Some(modem);
+                }
+            }
+        }
+    }
+
+    /// Its modem, with another data rate.
+    pub(crate) fn modem_at(&self, mbps: u32) -> Result<Modem, ScenarioError> {
+        let changed = self.modem.as_ref().and_then(|modem| modem.at_rate(mbps));
+        changed.unwrap_or_else(|| {
+            let problem = "only the ofdm modem has a choice of rates";
+            Err(ScenarioError::at_key("action", problem))
+        })
+    }
+
     pub(crate) fn rate_mbps(&self, rate: Rate) -> f64 {
         match (&self.modem, rate) {
             (Some(modem), _) => modem.rate_mbps(rate),
@@ -143,6 +181,11 @@ impl Radio {
             (None, Rate::Data) => 2.0,
         }
     }
+}
+
+fn usable_snr_db(modem: &Modem) -> f64 {
+    let needed_db = |rate| ErrorCurves::of(modem, rate).snr_db_for(0.5, TYPICAL_OCTETS);
+    f64::from(needed_db(Rate::Data).max(needed_db(Rate::Basic)))
 }
 
 fn tenths(value: f64) -> f64 {

@@ -6,6 +6,7 @@ use hopbench_routing::{Datagram, Router};
 
 use crate::medium::Transmission;
 use crate::node::{Node, Outputs};
+use crate::radio::{Radio, Tuning};
 use crate::tape::{Call, Entry, Measured, Reception, Tape};
 use crate::timers::Timers;
 use crate::{Nanos, NodeId};
@@ -66,6 +67,17 @@ impl Stations {
         self.note(id, now, || Call::Restart);
         self.nodes[usize::from(id)].up = true;
         self.call_router(id, now, |router| router.handle_restart(now));
+    }
+
+    /// `radio` has taken the change already.
+    pub(crate) fn tune(&mut self, id: NodeId, now: Nanos, tuning: Tuning, radio: &Radio) {
+        // On every tape, since the captures need the rate.
+        self.put_on_tape(id, now, Call::Tune { to: tuning });
+        let mac = &mut self.nodes[usize::from(id)].mac;
+        match tuning {
+            Tuning::DataRate(_) => mac.set_airtime(radio.mac.airtime.clone()),
+            Tuning::WeakSnrDb(snr_db) => mac.set_weak_snr_db(snr_db),
+        }
     }
 
     #[inline(always)]

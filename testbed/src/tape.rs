@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::radio::Tuning;
 use crate::{Nanos, NodeId};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -38,6 +39,9 @@ pub(crate) enum Call {
         boot: u64,
     },
     Restart,
+    Tune {
+        to: Tuning,
+    },
     /// The one call that goes outwards.
     Transmit {
         #[serde(with = "hex")]

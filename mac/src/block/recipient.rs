@@ -47,7 +47,7 @@ struct Window {
 pub(crate) struct Recipient {
     id: NodeId,
     /// How long a silent sender is waited for.
-    patience: Nanos,
+    pub(crate) patience: Nanos,
     arrivals: VecDeque<Arrival>,
     windows: FxHashMap<NodeId, Window>,
     /// The neighbours whose packets wait, each with its deadline and their number, earliest first.

@@ -23,8 +23,7 @@ impl Bursts {
         Some(Box::new(Self {
             limits,
             originator: Originator::new(first_sequence),
-            // Twice, since the sender may have to share the channel.
-            recipient: Recipient::new(id, 2 * config.longest_retrying()),
+            recipient: Recipient::new(id, recipient_patience(config)),
             coming: VecDeque::new(),
         }))
     }
@@ -42,6 +41,11 @@ impl Bursts {
             )
         })
     }
+}
+
+/// Twice the sender's, since that may have to share the channel.
+pub(super) fn recipient_patience(config: &Config) -> Nanos {
+    2 * config.longest_retrying()
 }
 
 fn frame_time(config: &Config, msdu: &Msdu) -> Nanos {

@@ -4,18 +4,19 @@ mod burst;
 mod sending;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rustc_hash::FxHashMap;
 
-use self::burst::Bursts;
+use self::burst::{Bursts, recipient_patience};
 use crate::block::SEQUENCES;
 use crate::contention::Contention;
 use crate::link::LinkMonitor;
 use crate::queue::Queue;
-use crate::{Config, Event, Frame, Level, Link, Msdu, Nanos, NodeId, Rate, Rejected};
+use crate::{Airtime, Config, Event, Frame, Level, Link, Msdu, Nanos, NodeId, Rate, Rejected};
 
 /// In place of a deadline. Simulators ask for the next one so often that `Option`s would show.
 const NEVER: Nanos = Nanos::MAX;
@@ -178,6 +179,18 @@ impl Mac {
     /// Moves the level below which a link counts as weak.
     pub fn set_weak_snr_db(&mut self, snr_db: f32) {
         self.monitor.config.weak_snr_db = snr_db;
+    }
+
+    /// Follows a change of the modem's data rate. The basic rate must stay, and all stations must
+    /// change together, since the unit of the Duration field depends on it.
+    pub fn set_airtime(&mut self, airtime: Arc<dyn Airtime>) {
+        self.config.airtime = airtime;
+        self.duration_unit = self.config.duration_unit();
+        if let Some(bursts) = &mut self.bursts {
+            // It never shrinks, so that the waits under way end in order.
+            let patience = &mut bursts.recipient.patience;
+            *patience = recipient_patience(&self.config).max(*patience);
+        }
     }
 
     /// Reports physical carrier sense. Repeating the present state does no harm.

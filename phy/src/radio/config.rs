@@ -147,6 +147,17 @@ impl Config {
         self.read_time() + doubt + self.host_delay / 2
     }
 
+    /// The most gain of a stage, and its step, where they are known without asking the device.
+    pub fn gain_range_db(device: &str, direction: Direction, stage: &str) -> Option<(f64, f64)> {
+        let stages = match (profile(device), direction) {
+            (Profile::HackRf, Direction::Rx) => HACKRF_RX_STAGES,
+            (Profile::HackRf, Direction::Tx) => HACKRF_TX_STAGES,
+            _ => return None,
+        };
+        let &(_, most_db, step_db) = stages.iter().find(|known| known.0 == stage)?;
+        Some((most_db, step_db))
+    }
+
     /// The gains of one direction.
     pub fn gains_db_mut(&mut self, direction: Direction) -> &mut BTreeMap<String, f64> {
         match direction {

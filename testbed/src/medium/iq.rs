@@ -193,6 +193,10 @@ impl Medium for IqMedium {
         self.block_end += BLOCK;
     }
 
+    fn set_data_rate(&mut self, modem: &Modem) {
+        self.transmitters[Rate::Data as usize] = modem.transmitter(Rate::Data);
+    }
+
     fn keep_samples(&mut self) {
         for listener in &mut self.listeners {
             listener.tap.get_or_insert_default();

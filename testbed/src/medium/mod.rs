@@ -15,6 +15,7 @@ pub(crate) use self::iq::mean_power;
 pub(crate) use self::radio::RadioMedium;
 
 use self::packet::PacketMedium;
+use crate::modem::Modem;
 use crate::scenario::settings::MediumKind;
 use crate::stations::Stations;
 use crate::world::World;
@@ -38,6 +39,9 @@ pub(crate) trait Medium: Send {
 
     /// Tells the stations what they hear now.
     fn step(&mut self, now: Nanos, stations: &mut Stations);
+
+    /// From now on, data frames go at the data rate of this modem, which is otherwise the same.
+    fn set_data_rate(&mut self, modem: &Modem);
 
     /// From now on, [`signal`](Self::signal) is to include the latest samples.
     fn keep_samples(&mut self) {}

@@ -6,6 +6,7 @@ use std::collections::BinaryHeap;
 use std::f32::consts::{LOG10_E, SQRT_2};
 
 use super::{Medium, Transmission};
+use crate::modem::Modem;
 use crate::stations::Stations;
 use crate::world::{Hearer, World};
 use crate::{Nanos, NodeId};
@@ -25,6 +26,9 @@ pub(super) trait Reception: Send {
     /// From a frame's start until others notice it. Stations whose backoff ends within this time
     /// of each other collide.
     fn sensing_delay(&self) -> Nanos;
+
+    /// Only a model with a modem is told.
+    fn set_data_rate(&mut self, _modem: &Modem) {}
 
     /// A node is deaf while it sends.
     fn deafen(&mut self, node: NodeId, until: Nanos);
@@ -86,6 +90,10 @@ impl<R: Reception> Medium for PacketMedium<R> {
             Edge::Begin,
             id,
         )));
+    }
+
+    fn set_data_rate(&mut self, modem: &Modem) {
+        self.reception.set_data_rate(modem);
     }
 
     fn next_time(&self) -> Option<Nanos> {

@@ -70,6 +70,10 @@ impl Reception for Sinr {
         self.sensing_delay
     }
 
+    fn set_data_rate(&mut self, modem: &Modem) {
+        self.curves[Rate::Data as usize] = ErrorCurves::of(modem, Rate::Data);
+    }
+
     fn deafen(&mut self, node: NodeId, until: Nanos) {
         let listener = &mut self.listeners[usize::from(node)];
         listener.deaf_until = until;

@@ -141,6 +141,7 @@ impl<'a> Engine<'a> {
                 stations.send(node, now, datagram.map_err(|e| damaged(self.run, now, e))?);
             }
             Call::Crash { boot } => self.simulation.crash_again(node, now, *boot),
+            Call::Tune { to } => self.simulation.tune_again(node, now, *to),
             Call::Restart => stations.restart(node, now),
             Call::Transmit { psdu, data_rate } => {
                 let frame = Frame::parse(psdu).map_err(|e| damaged(self.run, now, e))?;

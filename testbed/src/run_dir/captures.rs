@@ -67,6 +67,8 @@ impl Captures {
                 packet.noise_db = Some(heard.noise_db);
                 packet
             }
+            // Every node notes the same change.
+            Call::Tune { to } if entry.node == 0 => return self.radio.tune(*to),
             _ => return,
         };
         let (writer, log) = &mut self.nodes[usize::from(entry.node)];

@@ -13,8 +13,9 @@ use super::{
     TAPE, VERSION, Versioned, capture_name, check_version,
 };
 use crate::control::{Phase, Update};
+use crate::radio::{Radio, Tuning};
 use crate::tape::Entry;
-use crate::{Event, NodeId, NodeState, Scenario, Snapshot, Summary, nanos};
+use crate::{Event, NodeId, NodeState, Scenario, Snapshot, Summary, What, nanos};
 
 /// A run directory, finished or not.
 ///
@@ -135,7 +136,8 @@ impl RunDir {
         };
         let mut summaries = self.log::<Summary>(SUMMARIES)?.peekable();
         let mut updates = Updates {
-            path: self.path.clone(),
+            run: self.clone(),
+            radio: None,
             events: self.log(EVENTS)?.peekable(),
             nodes: self.table(NODES)?.peekable(),
             links: self.table(LINKS)?.peekable(),
@@ -233,7 +235,9 @@ fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
 }
 
 struct Updates {
-    path: PathBuf,
+    run: RunDir,
+    /// Read once a command changes it.
+    radio: Option<Radio>,
     events: Peekable<Rows<Event>>,
     nodes: Peekable<Rows<NodeRow>>,
     links: Peekable<Rows<LinkRow>>,
@@ -244,7 +248,7 @@ impl Updates {
     fn advance(&mut self, summary: Summary, phase: Phase) -> Result<Update, Error> {
         let (time_s, time_ns) = (summary.time_s, nanos(summary.time_s));
         let count = self.snapshot.nodes.len();
-        let stranger = |name| Error::reading(&self.path.join(name), "it names an unknown node");
+        let stranger = |name| Error::reading(&self.run.path.join(name), "it names an unknown node");
         for row in rows_while(&mut self.nodes, |row| row.time_s <= time_s) {
             (row?.apply(&mut self.snapshot.nodes)).ok_or_else(|| stranger(NODES))?;
         }
@@ -257,12 +261,29 @@ impl Updates {
         if events.iter().any(|event| usize::from(event.node) >= count) {
             return Err(stranger(EVENTS));
         }
+        events.iter().try_for_each(|event| self.follow(event))?;
         Ok(Update::stored(
             phase,
             events,
             self.snapshot.clone(),
             summary,
         ))
+    }
+
+    /// Moves the thresholds as a command did.
+    fn follow(&mut self, event: &Event) -> Result<(), Error> {
+        if let What::Command { command } = &event.what
+            && let Some(tuning) = Tuning::of(command)
+        {
+            let radio = match &mut self.radio {
+                Some(radio) => radio,
+                none => none.insert(self.run.scenario(&[])?.radio),
+            };
+            radio.tune(tuning);
+            self.snapshot.weak_snr_db = radio.mac.link.weak_snr_db;
+            self.snapshot.usable_snr_db = radio.usable_snr_db as f32;
+        }
+        Ok(())
     }
 }
 

@@ -9,6 +9,7 @@ use super::settings::{
     Channel, FlowKind, FlowSettings, Mac, MediumKind, Mobility, ModemKind, Phy, Point, Script,
     Settings, VERSION,
 };
+use crate::radio::Radio;
 use crate::{Command, NodeId};
 
 pub(crate) const MOST_NODES: usize = 10_000;
@@ -17,6 +18,7 @@ pub(crate) const TIME_S: RangeInclusive<f64> = 0.0..=200_000.0;
 pub(crate) const SPEED_MPS: RangeInclusive<f64> = 0.0..=1e6;
 pub(crate) const COORDINATE_M: RangeInclusive<f64> = -1e8..=1e8;
 const POWER_DBM: RangeInclusive<f64> = -200.0..=100.0;
+const WEAK_SNR_DB: RangeInclusive<f64> = -100.0..=100.0;
 const LOSS_DB: RangeInclusive<f64> = 0.0..=1000.0;
 
 type Checked = Result<(), ScenarioError>;
@@ -88,7 +90,7 @@ fn mac(mac: &Mac) -> Checked {
     within(
         "weak_snr_db",
         mac.weak_snr_db.unwrap_or_default(),
-        -100.0..=100.0,
+        WEAK_SNR_DB,
     )?;
     within("probe_s", mac.probe_s.unwrap_or(1.0), 0.01..=3600.0)?;
     within("hysteresis_db", mac.hysteresis_db, 0.0..=100.0)?;
@@ -235,11 +237,13 @@ pub(crate) fn flow_count(count: usize) -> Checked {
     )
 }
 
-pub(crate) fn command(command: &Command, nodes: usize, mtu_octets: usize) -> Checked {
+pub(crate) fn command(command: &Command, nodes: usize, radio: &Radio) -> Checked {
     match *command {
         Command::Flow { .. } => {
-            (command.flow(0.0).iter()).try_for_each(|new| flow(new, nodes, mtu_octets))
+            (command.flow(0.0).iter()).try_for_each(|new| flow(new, nodes, radio.mac.mtu_octets()))
         }
+        Command::Rate { data_rate } => radio.modem_at(data_rate).map(drop),
+        Command::Threshold { weak_snr_db } => within("weak_snr_db", weak_snr_db, WEAK_SNR_DB),
         Command::Crash { node: id }
         | Command::Restart { node: id }
         | Command::Gain { node: id, .. } => node("node", id, nodes),

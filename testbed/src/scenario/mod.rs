@@ -117,7 +117,8 @@ impl Scenario {
         toml::to_string(&self.settings).expect("every setting was read from TOML")
     }
 
-    pub(crate) fn named(self, name: String) -> Self {
+    /// The same under another name, which its run directory takes too.
+    pub fn named(self, name: String) -> Self {
         Self { name, ..self }
     }
 
@@ -173,7 +174,7 @@ impl Scenario {
                 .and(limits::command(
                     &event.command,
                     nodes,
-                    radio.mac.mtu_octets(),
+                    &radio,
                 ))
                 .and_then(|()| radios::command(&event.command, settings.medium, &radio.devices))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;

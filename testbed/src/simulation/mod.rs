@@ -8,6 +8,7 @@ mod observing;
 mod outputs;
 mod radios;
 mod replaying;
+mod tuning;
 
 use std::collections::VecDeque;
 
@@ -21,7 +22,7 @@ use crate::metrics::Metrics;
 use crate::node::{Node, Output};
 use crate::oracle::Oracle;
 use crate::probe::Prober;
-use crate::radio::TYPICAL_OCTETS;
+use crate::radio::{TYPICAL_OCTETS, Tuning};
 use crate::recording::Recorder;
 use crate::run_dir::Keeper;
 use crate::scenario::settings::Scripted;
@@ -192,7 +193,7 @@ impl Simulation {
         limits::command(
             &command,
             self.scenario.nodes,
-            self.scenario.radio.mac.mtu_octets(),
+            &self.scenario.radio,
         )?;
         let (medium, devices) = (self.scenario.settings.medium, &self.scenario.radio.devices);
         crate::scenario::radios::command(&command, medium, devices)?;
@@ -294,6 +295,9 @@ impl Simulation {
         self.world.apply(self.now, &command);
         if let Some(radios) = self.medium.radios_mut() {
             radios.apply(&command);
+        }
+        if let Some(tuning) = Tuning::of(&command) {
+            self.tune(tuning);
         }
         self.oracle.forget();
         if let Some(settings) = command.flow(seconds(self.now)) {

@@ -3,6 +3,7 @@
 mod replay;
 mod run_dir;
 mod trace;
+mod tuning;
 mod wireshark;
 
 use std::process::Command;

@@ -362,6 +362,10 @@ impl Medium for RadioMedium {
         }
     }
 
+    fn set_data_rate(&mut self, modem: &Modem) {
+        self.transmitters[Rate::Data as usize] = modem.transmitter(Rate::Data);
+    }
+
     fn keep_samples(&mut self) {
         for seat in &self.seats {
             lock(&seat.window).tap.get_or_insert_default();
