@@ -32,6 +32,18 @@ fn an_unknown_scenario_is_bad_input() {
     assert!(String::from_utf8_lossy(&console.stderr).contains("not a built-in scenario"));
 }
 
+#[test]
+fn a_run_directory_needs_a_window_and_takes_no_settings() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().to_str().unwrap();
+    let run = without_display(&[&["run", "demo", "--out", path], &SHORT[..]].concat());
+    assert!(run.status.success());
+    let console = without_display(&[path]);
+    assert_eq!(console.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&console.stderr).contains("hopbench report"));
+    assert_eq!(without_display(&[path, "--seed", "2"]).status.code(), Some(2));
+}
+
 /// The window's title tells the run's phase.
 #[cfg(feature = "gui")]
 #[test]
@@ -43,6 +55,8 @@ fn the_real_window_plays_the_demo_and_quits_on_a_key() {
         wait $!"#;
     for tool in ["xvfb-run", "xdotool"] {
         if Command::new(tool).arg("--help").output().is_err() {
+            let is_required = std::env::var_os("HOPBENCH_TEST_TOOLS").is_some_and(|on| on == "1");
+            assert!(!is_required, "{tool} is not installed");
             eprintln!("skipped: {tool} is not installed");
             return;
         }

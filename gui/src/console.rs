@@ -4,6 +4,8 @@ use std::io;
 
 use egui::{Context, RichText, Ui, ViewportCommand};
 use hopbench_testbed::control::Phase;
+use hopbench_testbed::recording::Mode;
+use hopbench_testbed::run_dir::RunDir;
 use hopbench_testbed::{Nanos, Scenario};
 
 use crate::desk::{Desk, Request};
@@ -13,7 +15,8 @@ use crate::export::Camera;
 use crate::files::{Dialog, Outcome};
 use crate::history::Sieve;
 use crate::palette::{self, Palette};
-use crate::{keys, toolbar, words};
+use crate::run::Run;
+use crate::{keeping, keys, strips, toolbar, words};
 
 /// Where the theme and the text size are stored. The number is the version.
 const LOOK_KEY: &str = "look-1";
@@ -23,6 +26,7 @@ pub struct Console {
     pub(crate) desk: Desk,
     pub(crate) dock: Dock,
     dialog: Option<Dialog>,
+    keeping: Option<keeping::Dialog>,
     camera: Camera,
     shows_keys: bool,
     title: String,
@@ -31,15 +35,25 @@ pub struct Console {
 impl Console {
     /// A console that is playing `scenario`.
     pub fn new(ctx: &Context, scenario: &Scenario, overrides: &[(&str, &str)]) -> io::Result<Self> {
+        let run = Run::start(ctx, Draft::new(scenario, overrides), scenario.clone())?;
+        Ok(Self::with_run(ctx, run))
+    }
+
+    pub(crate) fn stored(ctx: &Context, directory: RunDir) -> Result<Self, String> {
+        Ok(Self::with_run(ctx, Run::stored(ctx, directory)?))
+    }
+
+    fn with_run(ctx: &Context, run: Run) -> Self {
         palette::install(ctx);
-        Ok(Self {
-            desk: Desk::new(ctx, Draft::new(scenario, overrides), scenario)?,
+        Self {
+            desk: Desk::new(ctx, run),
+            keeping: None,
             dock: Dock::default(),
             dialog: None,
             camera: Camera::default(),
             shows_keys: false,
             title: String::new(),
-        })
+        }
     }
 
     /// The simulated time on display.
@@ -51,10 +65,14 @@ impl Console {
     pub fn show(&mut self, ui: &mut Ui) {
         let ctx = ui.ctx().clone();
         self.desk.poll();
-        if self.dialog.is_none() && !self.shows_keys {
+        keys::handle_silence(&ctx, &self.desk);
+        if self.dialog.is_none() && self.keeping.is_none() && !self.shows_keys {
             keys::handle(&ctx, &mut self.desk);
         }
-        egui::Panel::top("toolbar").show(ui, |ui| toolbar::show(ui, &mut self.desk, &self.dock));
+        egui::Panel::top("toolbar").show(ui, |ui| {
+            toolbar::show(ui, &mut self.desk, &self.dock);
+            strips::show(ui, &mut self.desk);
+        });
         egui::Panel::bottom("status").show(ui, |ui| status(ui, &mut self.desk));
         let backdrop = egui::Frame::new().fill(ui.visuals().panel_fill);
         egui::CentralPanel::default()
@@ -90,6 +108,14 @@ impl Console {
         match request {
             Request::Reveal(tab) => self.dock.reveal(tab),
             Request::Enlarge(tab) => self.dock.enlarge(tab),
+            Request::Spotlight(tab) => self.dock.spotlight(tab),
+            Request::Keep if self.desk.run.archive().is_some() => {
+                self.desk.tell("This run has its directory already".into());
+            }
+            Request::Keep => self.keeping = Some(keeping::Dialog::new(&self.desk.run, None)),
+            Request::Record => {
+                self.keeping = Some(keeping::Dialog::new(&self.desk.run, Some(Mode::Bursts)));
+            }
             Request::ResetLayout => self.dock.reset(),
             Request::Keys => self.shows_keys = true,
             Request::Quit => ctx.send_viewport_cmd(ViewportCommand::Close),
@@ -112,6 +138,12 @@ impl Console {
     }
 
     fn show_dialog(&mut self, ctx: &Context) {
+        if let Some(dialog) = &mut self.keeping
+            && dialog.show(ctx, &mut self.desk) == Outcome::Closed
+        {
+            self.keeping = None;
+            ctx.request_repaint();
+        }
         if let Some(dialog) = &mut self.dialog
             && dialog.show(ctx, &mut self.desk) == Outcome::Closed
         {
@@ -187,9 +219,12 @@ fn status(ui: &mut Ui, desk: &mut Desk) {
             }
             ui.separator();
         }
+        if let Some(kept) = &desk.run.kept {
+            keeping::status(ui, kept);
+        }
         if let Some(reached) = desk.run.speed_reached()
             && desk.run.phase == Phase::Running
-            && reached < 0.85 * desk.speed
+            && reached < 0.85 * desk.pace()
         {
             ui.label(format!("Reaching {reached:.2}×"))
                 .on_hover_text("Simulated seconds that this machine manages in a second");

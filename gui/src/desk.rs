@@ -1,10 +1,11 @@
 //! What the toolbar and all panels share: the run, the scenario being edited, and the selection.
 
-use std::io;
+use std::path::{Path, PathBuf};
 
 use egui::Context;
 use hopbench_testbed::control::{Order, Phase};
-use hopbench_testbed::{Nanos, NodeId, PacketId, Scenario, Snapshot};
+use hopbench_testbed::run_dir::RunDir;
+use hopbench_testbed::{Nanos, NodeId, PacketId, Snapshot};
 
 use crate::dock::Tab;
 use crate::draft::Draft;
@@ -46,12 +47,16 @@ pub(crate) enum Request {
     Reveal(Tab),
     /// Fill the window with this panel or the one under the pointer, or undo that.
     Enlarge(Option<Tab>),
+    /// Fill the window with this panel.
+    Spotlight(Tab),
     ResetLayout,
     Keys,
     Quit,
     Open,
     SaveDraft,
     SaveRun,
+    Keep,
+    Record,
     Csv(Tab),
     Png(Tab),
 }
@@ -79,35 +84,51 @@ pub(crate) struct Desk {
     pub(crate) sieve: Sieve,
     /// The node that the run was last told to inspect. `None` until a node is selected.
     inspected: Option<NodeId>,
+    /// A file that its panel has yet to take up.
+    pub(crate) iq_file: Option<PathBuf>,
     pub(crate) notice: Option<Notice>,
     pub(crate) requests: Vec<Request>,
 }
 
 impl Desk {
-    pub(crate) fn new(ctx: &Context, draft: Draft, scenario: &Scenario) -> io::Result<Self> {
+    pub(crate) fn new(ctx: &Context, run: Run) -> Self {
         let mut desk = Self {
             ctx: ctx.clone(),
-            run: Run::start(ctx, draft.clone(), scenario.clone())?,
+            draft: run.draft.clone(),
+            run,
             rival: None,
             generation: 0,
-            draft,
             previous: None,
             speed: 1.0,
             selection: Selection::default(),
             sieve: Sieve::All,
             inspected: None,
+            iq_file: None,
             notice: None,
             requests: Vec::new(),
         };
-        desk.play();
-        Ok(desk)
+        desk.begin();
+        desk
+    }
+
+    /// Nothing goes on the air until it is told to.
+    fn begin(&mut self) {
+        if self.run.is_live() {
+            self.tell("Start opens the scenario's devices, and runs it by the wall clock".into());
+        } else if self.run.archive().is_none() {
+            self.play();
+        }
     }
 
     /// Takes in what the runs have done since the last frame.
     pub(crate) fn poll(&mut self) {
         let (before, logged) = (self.run.now(), self.run.actions.len());
+        let rewinds = self.run.rewinds;
         if let Some(fault) = self.run.poll() {
             self.warn(fault);
+        }
+        if let Some(rival) = self.rival.take_if(|_| self.run.rewinds != rewinds) {
+            self.compare(&rival.protocol());
         }
         if let Some(rival) = &mut self.rival {
             if self.run.now() > before {
@@ -152,14 +173,26 @@ impl Desk {
     pub(crate) fn toggle(&mut self) {
         match self.run.phase {
             Phase::Running => self.run.order(Order::Pause),
-            Phase::Ended => self.restart(),
+            Phase::Ended if self.run.archive().is_some() => {
+                self.run.seek(0);
+                self.play();
+            }
+            Phase::Ended => {
+                self.restart();
+                self.play();
+            }
             _ => self.play(),
         }
     }
 
+    /// The speed that the run is meant to have.
+    pub(crate) fn pace(&self) -> f64 {
+        if self.run.is_live() { 1.0 } else { self.speed }
+    }
+
     /// A step is what a tenth of a second shows at the chosen speed.
     pub(crate) fn step_ns(&self) -> Nanos {
-        (self.speed.min(100.0) * 1e8).round() as Nanos
+        (self.pace().min(100.0) * 1e8).round() as Nanos
     }
 
     pub(crate) fn step(&mut self) {
@@ -180,29 +213,68 @@ impl Desk {
             .and_then(|scenario| {
                 Run::start(&self.ctx, self.draft.clone(), scenario).map_err(|e| e.to_string())
             });
-        let before = match started {
-            Ok(run) => std::mem::replace(&mut self.run, run),
-            Err(fault) => return self.warn(fault),
-        };
+        match started {
+            Ok(run) => self.replace(run),
+            Err(fault) => self.warn(fault),
+        }
+    }
+
+    fn replace(&mut self, run: Run) {
+        let before = std::mem::replace(&mut self.run, run);
         self.generation += 1;
         if !before.actions.is_empty() || before.draft.text() != self.draft.text() {
             self.previous = Some(before.as_draft());
         }
         (self.notice, self.inspected, self.selection.packet) = (None, None, None);
-        if before.phase != Phase::Paused {
-            self.play();
+        if before.phase != Phase::Paused || self.run.is_live() {
+            self.begin();
         }
-        if let Some(rival) = self.rival.take() {
+        if let Some(rival) = self.rival.take().filter(|_| self.can_compare()) {
             self.compare(&rival.protocol());
         }
     }
 
+    /// Opens a run directory or a scenario. Anything else is taken for an IQ file.
+    pub(crate) fn open(&mut self, path: &Path) -> Result<(), String> {
+        let folder = path.parent().filter(|_| path.ends_with("run.json"));
+        if let Some(folder) = folder.or(path.is_dir().then_some(path)) {
+            let directory = RunDir::open(folder).map_err(|error| error.to_string())?;
+            let run = Run::stored(&self.ctx, directory)?;
+            self.switch(run.draft.clone(), |desk| desk.replace(run));
+        } else if path.extension().is_some_and(|end| end == "toml") {
+            self.load(Draft::open(path).map_err(|error| error.to_string())?);
+        } else if path.exists() {
+            self.iq_file = Some(path.into());
+            self.requests.push(Request::Spotlight(Tab::IqFile));
+            return Ok(());
+        } else {
+            return Err(format!("There is no {}", path.display()));
+        }
+        self.requests.push(Request::Reveal(Tab::Map));
+        Ok(())
+    }
+
+    /// Simulates a stored run up to the moment on display.
+    pub(crate) fn run_again(&mut self) {
+        let (now, packet) = (self.run.now(), self.selection.packet);
+        self.switch(self.run.draft.clone(), Self::restart);
+        self.run.seek(now);
+        self.selection.packet = packet;
+    }
+
     /// Runs another scenario.
     pub(crate) fn load(&mut self, draft: Draft) {
+        self.switch(draft, Self::restart);
+    }
+
+    /// Takes up another draft, and keeps any edits of the old one.
+    fn switch(&mut self, draft: Draft, start: impl FnOnce(&mut Self)) {
+        if draft.path() != self.draft.path() {
+            self.selection = Selection::default();
+        }
         let replaced = std::mem::replace(&mut self.draft, draft);
         let was_edited = replaced.text() != self.run.draft.text();
-        self.selection = Selection::default();
-        self.restart();
+        start(self);
         if was_edited {
             self.previous = Some(replaced);
         }
@@ -214,10 +286,15 @@ impl Desk {
         self.restart();
     }
 
+    /// What happens on the air cannot be had twice.
+    pub(crate) fn can_compare(&self) -> bool {
+        !self.run.is_live() && !self.run.scenario.is_on_radios()
+    }
+
     /// Starts a rival, which catches up with the run and then keeps in step.
     pub(crate) fn compare(&mut self, protocol: &str) {
         let mut draft = self.run.draft.clone();
-        draft.set("routing.protocol", protocol.into());
+        draft.set_protocol(protocol);
         let started = (draft.scenario().cloned())
             .map_err(|error| error.to_string())
             .and_then(|scenario| Run::start(&self.ctx, draft, scenario).map_err(|e| e.to_string()));

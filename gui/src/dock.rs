@@ -25,11 +25,12 @@ pub(crate) enum Tab {
     Metrics,
     Losses,
     Constellation,
+    IqFile,
 }
 
 impl Tab {
-    /// In the order of the function keys.
-    pub(crate) const ALL: [Self; 12] = [
+    /// In the order of the function keys, of which the last has none.
+    pub(crate) const ALL: [Self; 13] = [
         Self::Map,
         Self::Scenario,
         Self::Compare,
@@ -42,10 +43,15 @@ impl Tab {
         Self::Metrics,
         Self::Losses,
         Self::Constellation,
+        Self::IqFile,
     ];
 
     pub(crate) fn title(self) -> &'static str {
         self.words().0
+    }
+
+    pub(crate) fn key(self) -> Option<egui::Key> {
+        egui::Key::from_name(&format!("F{}", self as usize + 1)).filter(|_| self != Self::IqFile)
     }
 
     fn words(self) -> (&'static str, &'static str) {
@@ -71,6 +77,7 @@ impl Tab {
                 "Constellation",
                 "The selected node's latest frame and counters",
             ),
+            Self::IqFile => ("IQ file", "The frames in a file of samples"),
         }
     }
 
@@ -141,6 +148,8 @@ impl Dock {
     /// Brings a panel to the front, opening it if it was closed.
     pub(crate) fn reveal(&mut self, tab: Tab) {
         self.revealed = tab;
+        // A file has nothing to do with the run, whose panels come back together.
+        (self.enlarged).take_if(|alone| tab != Tab::IqFile && alone.find_tab(&Tab::IqFile).is_some());
         if let Some(alone) = &mut self.enlarged {
             *alone = DockState::new(vec![tab]);
             return;
@@ -149,6 +158,10 @@ impl Dock {
             Some(path) => drop(self.layout.set_active_tab(path)),
             None => self.layout.push_to_focused_leaf(tab),
         }
+    }
+
+    pub(crate) fn spotlight(&mut self, tab: Tab) {
+        (self.enlarged, self.revealed) = (Some(DockState::new(vec![tab])), tab);
     }
 
     pub(crate) fn enlarge(&mut self, tab: Option<Tab>) {
@@ -173,7 +186,7 @@ impl Dock {
 
 fn first_layout() -> DockState<Tab> {
     use Tab::*;
-    let mut layout = DockState::new(vec![Map, Scenario, Compare]);
+    let mut layout = DockState::new(vec![Map, Scenario, Compare, IqFile]);
     let tree = layout.main_surface_mut();
     let [top, bottom] = tree.split_below(NodeIndex::root(), 0.64, vec![Events]);
     tree.split_right(top, 0.56, vec![Link, Node, Packets, AirTime, Spectrum]);
@@ -218,7 +231,8 @@ impl TabViewer for Viewer<'_> {
             self.desk.requests.push(Request::Enlarge(Some(*tab)));
         }
         response.clone().on_hover_ui(|ui| {
-            ui.label(format!("{} (F{})", tab.words().1, *tab as usize + 1));
+            let key = tab.key().map(|key| format!(" ({})", key.name()));
+            ui.label(format!("{}{}", tab.words().1, key.unwrap_or_default()));
             ui.weak("Drag to dock, double-click to enlarge, right-click to export");
         });
     }

@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use hopbench_testbed::run_dir::RunDir;
 use hopbench_testbed::{Command, Nanos, Scenario, ScenarioError};
 use toml_edit::{ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
@@ -15,6 +16,8 @@ const FILE_KEYS: [&str; 3] = ["channel.file", "mobility.file", "traffic.file"];
 pub(crate) struct Draft {
     /// Its file, or a built-in scenario's name.
     path: PathBuf,
+    /// Whether that file is a run directory's, which spells out every setting.
+    is_stored: bool,
     text: String,
     checked: Result<Scenario, ScenarioError>,
     /// What the text says, if it is TOML.
@@ -26,8 +29,10 @@ pub(crate) struct Draft {
 impl Draft {
     /// The scenario's text, with `overrides` written into it.
     pub(crate) fn new(scenario: &Scenario, overrides: &[(&str, &str)]) -> Self {
+        let path = PathBuf::from(scenario.name());
         let mut draft = Self {
-            path: scenario.name().into(),
+            is_stored: path.ends_with("scenario.toml") && path.parent().is_some_and(RunDir::exists),
+            path,
             text: scenario.text().into(),
             checked: Ok(scenario.clone()),
             written: None,
@@ -58,9 +63,16 @@ impl Draft {
         &self.path
     }
 
+    /// Its file, or the run directory that it came from.
+    pub(crate) fn name(&self) -> String {
+        let folder = self.path.parent().filter(|_| self.is_stored);
+        folder.unwrap_or(&self.path).display().to_string()
+    }
+
     /// A short name.
     pub(crate) fn stem(&self) -> String {
-        let stem = self.path.file_stem().unwrap_or_default();
+        let name = self.name();
+        let stem = Path::new(&name).file_stem().unwrap_or("run".as_ref());
         stem.to_string_lossy().into_owned()
     }
 
@@ -113,6 +125,14 @@ impl Draft {
 
     pub(crate) fn set(&mut self, key: &str, value: Value) {
         self.edit(|root| assign(root, key, value));
+    }
+
+    pub(crate) fn set_protocol(&mut self, name: &str) {
+        // The switches that a run directory lists are those of its own protocol.
+        if self.is_stored {
+            self.remove("routing");
+        }
+        self.set("routing.protocol", name.into());
     }
 
     /// Takes out a key, or an item of a list.
@@ -169,7 +189,7 @@ impl Draft {
             }
         }
         crate::files::write(path, saved.text.as_bytes())?;
-        saved.path = path.into();
+        (saved.path, saved.is_stored) = (path.into(), false);
         *self = saved;
         Ok(())
     }

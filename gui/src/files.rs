@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use egui::{Context, Id, Key, Ui};
+use hopbench_testbed::run_dir::RunDir;
 
 use crate::desk::Desk;
 use crate::dock::Tab;
@@ -27,6 +28,7 @@ enum Job {
 pub(crate) struct Dialog {
     title: String,
     job: Job,
+    /// Of the files listed. Empty for all.
     extension: &'static str,
     path: String,
     /// The folder listed, and the names in it. Those of folders end in a separator.
@@ -37,7 +39,8 @@ pub(crate) struct Dialog {
 
 impl Dialog {
     pub(crate) fn open(desk: &Desk) -> Self {
-        Self::new("Open a scenario", Job::Open, &desk.draft, "", "toml")
+        let title = "Open a scenario, a run directory or an IQ file";
+        Self::new(title, Job::Open, &desk.draft, "", "")
     }
 
     pub(crate) fn save(draft: &Draft) -> Self {
@@ -73,7 +76,7 @@ impl Dialog {
     }
 
     fn new(title: &str, job: Job, beside: &Draft, name: &str, extension: &'static str) -> Self {
-        let beside = std::path::absolute(beside.path()).unwrap_or_default();
+        let beside = std::path::absolute(beside.name()).unwrap_or_default();
         Self {
             title: title.into(),
             job,
@@ -106,6 +109,7 @@ impl Dialog {
                 ui.colored_label(Palette::of(ui).bad, fault);
             }
             let verb = match self.job {
+                Job::Open if RunDir::exists(&self.path) => "Open this run",
                 Job::Open => "Open",
                 _ if replaces => "Replace the file",
                 _ => "Save",
@@ -149,13 +153,17 @@ impl Dialog {
                     } else {
                         palette.text
                     };
-                    let row = plot::row(ui, &[(0.0, name, color)], *name == file);
+                    let is_run = is_folder && RunDir::exists(folder.join(name));
+                    let text = format!("{name}{}", if is_run { "  (a run)" } else { "" });
+                    let row = plot::row(ui, &[(0.0, &text, color)], *name == file);
                     if row.clicked() {
+                        // The name of a file to write goes along to the next folder.
+                        let file = if matches!(self.job, Job::Open) { "" } else { &file };
                         let path = match folder.parent() {
                             Some(parent) if name.trim_end_matches(MAIN_SEPARATOR) == ".." => {
-                                parent.join(&file)
+                                parent.join(file)
                             }
-                            _ if is_folder => folder.join(name).join(&file),
+                            _ if is_folder => folder.join(name).join(file),
                             _ => folder.join(name),
                         };
                         self.path = path.display().to_string();
@@ -173,8 +181,7 @@ impl Dialog {
         let path = Path::new(&self.path);
         let written = match &mut self.job {
             Job::Open => {
-                let opened = Draft::open(path).map(|draft| desk.load(draft));
-                self.fault = opened.err().map(|error| error.to_string());
+                self.fault = desk.open(path).err();
                 return self.fault.is_none();
             }
             Job::SaveDraft => desk.draft.save(path),
@@ -215,7 +222,7 @@ fn list(folder: &Path, extension: &str) -> Vec<String> {
             match path.is_dir() {
                 _ if name.starts_with('.') => None,
                 true => Some((false, format!("{name}{MAIN_SEPARATOR}"))),
-                false => (path.extension()? == extension).then_some((true, name)),
+                false => (extension.is_empty() || path.extension()? == extension).then_some((true, name)),
             }
         })
         .collect();

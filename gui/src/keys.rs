@@ -1,7 +1,7 @@
 //! The keyboard, and the window that explains it and the mouse.
 
 use egui::{Context, Id, Key, Modifiers};
-use hopbench_testbed::NodeId;
+use hopbench_testbed::{Command, NodeId};
 use hopbench_testbed::control::Order;
 
 use crate::desk::{Desk, Request, SPEEDS};
@@ -16,6 +16,9 @@ type Binding = (Modifiers, Key, &'static str, &'static str, fn(&mut Desk));
 const BINDINGS: &[Binding] = &[
     (PLAIN, Key::Space, "Space", "Start or pause", Desk::toggle),
     (PLAIN, Key::Period, ".", "Step", Desk::step),
+    (PLAIN, Key::Comma, ",", "Step back, in a stored run", |desk| {
+        desk.run.step_back(desk.step_ns())
+    }),
     (PLAIN, Key::CloseBracket, "]", "Faster", |desk| {
         shift_speed(desk, 1)
     }),
@@ -41,20 +44,23 @@ const BINDINGS: &[Binding] = &[
             desk.requests.push(Request::Enlarge(None));
         },
     ),
-    (CTRL, Key::O, "Ctrl+O", "Open a scenario", |desk| {
+    (CTRL, Key::O, "Ctrl+O", "Open a scenario, a run or an IQ file", |desk| {
         desk.requests.push(Request::Open)
     }),
     (
         CTRL.plus(Modifiers::SHIFT),
         Key::S,
         "Ctrl+Shift+S",
-        "Save this run",
+        "Save this run as a scenario",
         |desk| {
             desk.requests.push(Request::SaveRun);
         },
     ),
     (CTRL, Key::S, "Ctrl+S", "Save the scenario", |desk| {
         desk.requests.push(Request::SaveDraft)
+    }),
+    (CTRL, Key::K, "Ctrl+K", "Keep this run in a directory", |desk| {
+        desk.requests.push(Request::Keep)
     }),
     (CTRL, Key::Q, "Ctrl+Q", "Quit", |desk| {
         desk.requests.push(Request::Quit)
@@ -64,22 +70,8 @@ const BINDINGS: &[Binding] = &[
     }),
 ];
 
-const PANEL_KEYS: [Key; Tab::ALL.len()] = [
-    Key::F1,
-    Key::F2,
-    Key::F3,
-    Key::F4,
-    Key::F5,
-    Key::F6,
-    Key::F7,
-    Key::F8,
-    Key::F9,
-    Key::F10,
-    Key::F11,
-    Key::F12,
-];
-
 const OTHERS: &[(&str, &str)] = &[
+    ("Ctrl+M", "Silence all radios"),
     ("F1 to F12", "Bring a panel to the front"),
     ("Ctrl and + or -", "Larger or smaller text"),
     ("Click", "Select a node, link, packet or event"),
@@ -93,6 +85,17 @@ const OTHERS: &[(&str, &str)] = &[
     ("Double-click", "Show all of the map or a plot again"),
 ];
 
+/// This one works whatever has the keyboard.
+pub(crate) fn handle_silence(ctx: &Context, desk: &Desk) {
+    let run = &desk.run;
+    if ctx.input_mut(|input| input.consume_key(CTRL, Key::M))
+        && run.is_open()
+        && run.scenario.is_on_radios()
+    {
+        run.command(Command::Silence { on: true });
+    }
+}
+
 pub(crate) fn handle(ctx: &Context, desk: &mut Desk) {
     // Plain keys belong to a widget that has the focus.
     let is_free = !ctx.egui_wants_keyboard_input();
@@ -103,8 +106,8 @@ pub(crate) fn handle(ctx: &Context, desk: &mut Desk) {
             (0..presses(modifiers, key)).for_each(|_| act(desk));
         }
     }
-    for (key, tab) in PANEL_KEYS.into_iter().zip(Tab::ALL) {
-        if presses(PLAIN, key) > 0 {
+    for tab in Tab::ALL {
+        if tab.key().is_some_and(|key| presses(PLAIN, key) > 0) {
             desk.requests.push(Request::Reveal(tab));
         }
     }

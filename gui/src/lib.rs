@@ -3,6 +3,7 @@
 //! It holds no simulation of its own. Each run is a [`Session`](hopbench_testbed::control::Session),
 //! whose updates are folded into a bounded history that the panels draw.
 
+mod archive;
 mod console;
 mod desk;
 mod dock;
@@ -10,11 +11,13 @@ mod draft;
 mod export;
 mod files;
 mod history;
+mod keeping;
 mod keys;
 mod palette;
 mod panels;
 mod plot;
 mod run;
+mod strips;
 #[cfg(test)]
 mod tests;
 mod toolbar;
@@ -23,16 +26,26 @@ mod words;
 use std::error::Error;
 
 use hopbench_testbed::Scenario;
+use hopbench_testbed::run_dir::RunDir;
 
 // For the benchmark alone, and no part of the interface.
 #[doc(hidden)]
 pub use console::Console;
 
 /// Plays `scenario` in a window, and returns when that is closed. `overrides` are those that the
-/// scenario was opened with, so that saving it keeps them.
+/// scenario was opened with, so that saving it keeps them. One on radios waits to be started.
 ///
 /// Call it on the main thread. It fails if no window can be opened.
 pub fn open(scenario: &Scenario, overrides: &[(&str, &str)]) -> Result<(), Box<dyn Error>> {
+    show(|ctx| Console::new(ctx, scenario, overrides).map_err(|error| error.to_string()))
+}
+
+/// The same for the run in a directory, which starts paused.
+pub fn browse(run: RunDir) -> Result<(), Box<dyn Error>> {
+    show(|ctx| Console::stored(ctx, run))
+}
+
+fn show(new: impl FnOnce(&egui::Context) -> Result<Console, String>) -> Result<(), Box<dyn Error>> {
     let options = eframe::NativeOptions {
         viewport: egui::ViewportBuilder::default()
             .with_app_id("hopbench")
@@ -41,7 +54,7 @@ pub fn open(scenario: &Scenario, overrides: &[(&str, &str)]) -> Result<(), Box<d
         ..Default::default()
     };
     let create = |creation: &eframe::CreationContext<'_>| {
-        let mut console = Console::new(&creation.egui_ctx, scenario, overrides)?;
+        let mut console = new(&creation.egui_ctx)?;
         if let Some(storage) = creation.storage {
             console.restore(storage);
         }

@@ -7,6 +7,7 @@ use hopbench_testbed::control::{Order, Phase};
 use crate::desk::{Desk, Request, SPEEDS};
 use crate::dock::{Dock, Tab};
 use crate::draft::Draft;
+use crate::keeping;
 use crate::palette::Palette;
 use crate::panels::scenario::choices;
 use crate::words::{self, seconds};
@@ -39,7 +40,8 @@ fn item(ui: &mut Ui, desk: &mut Desk, text: &str, keys: &str, request: Request) 
 fn file_menu(ui: &mut Ui, desk: &mut Desk, dock: &Dock) {
     item(ui, desk, "Open…", "Ctrl+O", Request::Open);
     item(ui, desk, "Save scenario…", "Ctrl+S", Request::SaveDraft);
-    item(ui, desk, "Save this run…", "Ctrl+Shift+S", Request::SaveRun);
+    item(ui, desk, "Save this run as a scenario…", "Ctrl+Shift+S", Request::SaveRun);
+    item(ui, desk, "Keep this run in a directory…", "Ctrl+K", Request::Keep);
     let repeat = ui.add_enabled(!desk.run.actions.is_empty(), Button::new("Repeat this run"));
     let meaning = "Restart, with what you did by hand added to the script";
     if repeat
@@ -87,12 +89,12 @@ fn file_menu(ui: &mut Ui, desk: &mut Desk, dock: &Dock) {
 }
 
 fn view_menu(ui: &mut Ui, desk: &mut Desk) {
-    for (number, tab) in (1..).zip(Tab::ALL) {
+    for tab in Tab::ALL {
         item(
             ui,
             desk,
             tab.title(),
-            &format!("F{number}"),
+            tab.key().map_or("", |key| key.name()),
             Request::Reveal(tab),
         );
     }
@@ -113,7 +115,6 @@ fn view_menu(ui: &mut Ui, desk: &mut Desk) {
 
 fn transport(ui: &mut Ui, desk: &mut Desk) {
     let phase = desk.run.phase;
-    let is_live = phase != Phase::Ended;
     let verb = if phase == Phase::Running {
         "Pause"
     } else {
@@ -125,13 +126,13 @@ fn transport(ui: &mut Ui, desk: &mut Desk) {
     }
     let step = format!("Go on by {}, and pause (.)", words::span(desk.step_ns()));
     if ui
-        .add_enabled(is_live, Button::new("Step"))
+        .add_enabled(phase != Phase::Ended, Button::new("Step"))
         .on_hover_text(step)
         .clicked()
     {
         desk.step();
     }
-    let stop = ui.add_enabled(is_live, Button::new("Stop"));
+    let stop = ui.add_enabled(desk.run.is_open(), Button::new("Stop"));
     if stop.on_hover_text("End the run here (Ctrl+E)").clicked() {
         desk.run.order(Order::Stop);
     }
@@ -142,6 +143,7 @@ fn transport(ui: &mut Ui, desk: &mut Desk) {
     {
         desk.restart();
     }
+    keeping::button(ui, desk);
     let name = |speed: f64| {
         if speed.is_finite() {
             format!("{speed}×")
@@ -150,18 +152,19 @@ fn transport(ui: &mut Ui, desk: &mut Desk) {
         }
     };
     let tip = "Simulated seconds in a second ([ and ])";
-    if let Some(index) = choose(ui, "Speed", tip, &name(desk.speed), SPEEDS.map(name)) {
+    let speeds = |ui: &mut Ui| choose(ui, "Speed", tip, &name(desk.pace()), SPEEDS.map(name));
+    if let Some(index) = ui.add_enabled_ui(!desk.run.is_live(), speeds).inner {
         desk.set_speed(SPEEDS[index]);
     }
 
     let (now, end) = (
         seconds(desk.run.now()),
-        seconds(desk.run.scenario.duration()),
+        seconds(desk.run.end()),
     );
     let text = format!("{now:.3} / {end} s, {}", words::phase(phase));
     let palette = Palette::of(ui);
     let (rect, clock) = ui.allocate_exact_size([200.0, 18.0].into(), egui::Sense::hover());
-    let done = rect.with_max_x(rect.left() + rect.width() * (now / end) as f32);
+    let done = rect.with_max_x(rect.left() + rect.width() * (now / end).min(1.0) as f32);
     let font = egui::FontId::monospace(12.0);
     ui.painter().rect_filled(rect, 3.0, palette.paper);
     ui.painter()
@@ -205,8 +208,14 @@ fn settings(ui: &mut Ui, desk: &mut Desk) {
             .unwrap_or_default();
         let tip = format!("{name}. Changing it restarts the run");
         if let Some(index) = choose(ui, name, &tip, current, choices(key)) {
-            desk.draft.set(key, choices(key)[index].into());
+            match key {
+                "routing.protocol" => desk.draft.set_protocol(choices(key)[index]),
+                _ => desk.draft.set(key, choices(key)[index].into()),
+            }
             desk.restart();
+            if desk.draft.scenario().is_err() {
+                desk.requests.push(Request::Reveal(Tab::Scenario));
+            }
         }
     }
     let before = desk

@@ -2,7 +2,7 @@
 
 use hopbench_testbed::control::Phase;
 use hopbench_testbed::{
-    Command, DropCause, Event, FrameType, Kind, LinkState, Nanos, NodeId, PacketId, What,
+    Command, Direction, DropCause, Event, Fault, FrameType, Kind, LinkState, Nanos, NodeId, PacketId, RadioFaults, What,
 };
 
 pub(crate) fn seconds(time: Nanos) -> f64 {
@@ -19,6 +19,32 @@ pub(crate) fn span(time: Nanos) -> String {
         0..1_000_000 => format!("{:.0} µs", time as f64 / 1e3),
         1_000_000..1_000_000_000 => format!("{:.1} ms", millis(time)),
         _ => format!("{:.1} s", seconds(time)),
+    }
+}
+
+pub(crate) fn octets(count: f64) -> String {
+    match count {
+        ..1e6 => format!("{:.0} kB", count / 1e3),
+        ..1e9 => format!("{:.1} MB", count / 1e6),
+        _ => format!("{:.1} GB", count / 1e9),
+    }
+}
+
+pub(crate) fn faults(faults: &RadioFaults) -> String {
+    format!(
+        "{}, {}, {} late, {} withheld, {}",
+        count(faults.overflows as usize, "overflow"),
+        count(faults.underflows as usize, "underflow"),
+        count(faults.late as usize, "burst"),
+        faults.withheld,
+        count(faults.outages as usize, "outage"),
+    )
+}
+
+pub(crate) fn direction(direction: Direction) -> &'static str {
+    match direction {
+        Direction::Rx => "RX",
+        Direction::Tx => "TX",
     }
 }
 
@@ -83,6 +109,18 @@ pub(crate) fn peer_of(what: &What) -> Option<NodeId> {
         What::Unanswered { next_hop, .. } => Some(next_hop),
         _ => None,
     }
+}
+
+/// An event, with who did it.
+pub(crate) fn sentence(happened: &Event) -> String {
+    let subject = match happened.what {
+        What::Command {
+            command: Command::Rate { .. } | Command::Threshold { .. } | Command::Silence { .. },
+            ..
+        } => "Every node".into(),
+        _ => format!("Node {}", happened.node),
+    };
+    format!("{subject} {}", event(happened))
 }
 
 /// What the event's node did, as the rest of a sentence that starts with that node.
@@ -216,6 +254,20 @@ pub(crate) fn event(event: &Event) -> String {
             format!("marks its routes through {neighbor} {mark}")
         }
         What::Rerouted { route: nodes, .. } => format!("reroutes by {}", route(nodes)),
+        What::RadioOpened { device, .. } => format!("opens its radio, {device}"),
+        What::RadioLost { reason, .. } => format!("loses its radio: {reason}"),
+        What::GainRefused { reason, .. } => format!("cannot set the gain: {reason}"),
+        What::RadioFault {
+            fault,
+            count: times,
+            ..
+        } => match (fault, *times as usize) {
+            (Fault::Overflow, times) => format!("has {}", count(times, "overflow")),
+            (Fault::Underflow, times) => format!("has {}", count(times, "underflow")),
+            (Fault::Late, times) => format!("is too late for {}", count(times, "burst")),
+            (Fault::Withheld, times) => format!("withholds {}", count(times, "burst")),
+            (other, times) => format!("has {times} of {other:?}"),
+        },
         What::Command { command: given, .. } => command(given),
         other => format!("{other:?}"),
     }
@@ -255,6 +307,18 @@ fn command(command: &Command) -> String {
         } => {
             format!("starts a flow to {destination}: {payload_octets} octets every {interval_s} s")
         }
+        Command::Rate { data_rate } => format!("now sends data at rate {data_rate}"),
+        Command::Threshold { weak_snr_db } => {
+            format!("now calls a link weak below an SNR of {weak_snr_db} dB")
+        }
+        Command::Silence { on: true } => "is silenced".into(),
+        Command::Silence { on: false } => "may send again".into(),
+        Command::Gain {
+            direction: way,
+            stage,
+            gain_db,
+            ..
+        } => format!("sets its {} {stage} to {gain_db} dB", direction(*way)),
         Command::Power { tx_power_dbm, .. } => format!("now sends at {tx_power_dbm} dBm"),
         Command::Place { at_m: [x, y], .. } => format!("is put at ({x}, {y}) m"),
         Command::Move {

@@ -119,7 +119,7 @@ impl Journeys {
         journey.fate = match event.what {
             _ if journey.is_delivered() => journey.fate,
             What::Delivered { hops, .. } => Fate::Delivered {
-                after_ns: event.time_ns - journey.sent_ns,
+                after_ns: event.time_ns.saturating_sub(journey.sent_ns),
                 hops,
             },
             What::Dropped { cause, .. } => Fate::Lost {

@@ -29,6 +29,10 @@ impl Topic {
     pub(crate) fn of(what: &What) -> Self {
         match what {
             What::Link { .. } | What::Marked { .. } | What::Unanswered { .. } => Self::Links,
+            What::RadioOpened { .. } | What::RadioLost { .. } | What::GainRefused { .. } => {
+                Self::Actions
+            }
+            What::RadioFault { .. } => Self::Losses,
             What::Dropped { .. } | What::Unsent { .. } | What::Rejected { .. } => Self::Losses,
             What::Command { .. } => Self::Actions,
             What::Sent { .. }
@@ -48,8 +52,8 @@ impl Topic {
         match self {
             Self::Links => ("Links", "Weak, stale, recovered and broken links"),
             Self::Routing => ("Routing", "Requests, replies, cache updates and salvages"),
-            Self::Losses => ("Drops", "Packets given up"),
-            Self::Actions => ("Actions", "Commands, scripted or given by hand"),
+            Self::Losses => ("Drops", "Packets given up, and the faults of radios"),
+            Self::Actions => ("Actions", "Commands, and devices that come and go"),
             Self::Detail => (
                 "Detail",
                 "Every packet sent, forwarded and delivered, and every link forgotten",

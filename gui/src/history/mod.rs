@@ -48,6 +48,11 @@ pub(crate) struct History {
     pub(crate) flashes: VecDeque<Event>,
     /// Transmit powers that commands have set.
     pub(crate) powers_dbm: BTreeMap<NodeId, f64>,
+    /// The data rate, if a command has set it.
+    pub(crate) data_rate: Option<u32>,
+    pub(crate) is_silenced: bool,
+    /// When each node's latest frame ended.
+    pub(crate) sent_until: BTreeMap<NodeId, Nanos>,
 }
 
 impl History {
@@ -99,12 +104,17 @@ impl History {
             | What::Salvaged { .. }
             | What::Rerouted { .. }
             | What::Dropped { .. } => push_within(&mut self.flashes, event.clone(), MOST_ANIMATED),
-            What::Command {
-                command: Command::Power { node, tx_power_dbm },
-                ..
-            } => {
-                self.powers_dbm.insert(node, tx_power_dbm);
+            What::Transmitted { airtime_ns, .. } => {
+                (self.sent_until).insert(event.node, event.time_ns.saturating_add(airtime_ns));
             }
+            What::Command { ref command, .. } => match *command {
+                Command::Power { node, tx_power_dbm } => {
+                    self.powers_dbm.insert(node, tx_power_dbm);
+                }
+                Command::Rate { data_rate } => self.data_rate = Some(data_rate),
+                Command::Silence { on } => self.is_silenced = on,
+                _ => {}
+            },
             _ => {}
         }
     }

@@ -43,6 +43,10 @@ pub(super) struct Compare {
 
 impl Panel for Compare {
     fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        if !desk.can_compare() {
+            let reason = "Only a simulation can run twice over. Choose the iq or packet medium.";
+            return plot::empty(ui, reason);
+        }
         choose_rival(ui, desk);
         if desk.rival.is_none() {
             let reason = "Choose a second protocol. It meets the same movement, load and actions, \

@@ -2,6 +2,7 @@
 
 use egui::{RichText, Ui};
 use egui_plot::Points;
+use hopbench_phy::Sample;
 
 use super::{Panel, signal, signal_or_reason};
 use crate::desk::Desk;
@@ -19,34 +20,19 @@ impl Panel for Constellation {
         let Some(signal) = signal_or_reason(ui, desk) else {
             return;
         };
-        let (palette, counters) = (Palette::of(ui), signal.counters);
+        let (node, counters) = (desk.selection.node, signal.counters);
+        let radio = desk.run.node(node).and_then(|state| state.radio.as_ref());
+        let overflows = radio.map(|radio| {
+            let tip = "Times that samples were lost, because the host fell behind";
+            ("Overflows", radio.faults.overflows.to_string(), tip)
+        });
         let size = ui.available_size();
         ui.horizontal_top(|ui| {
-            let chart = plot::new("constellation", "I (RMS = 1)", "Q (RMS = 1)").data_aspect(1.0);
-            let chart = chart
-                .width((size.x - 92.0).min(size.y + 12.0))
-                .height(size.y);
-            chart
-                .include_x(-REACH)
-                .include_x(REACH)
-                .include_y(-REACH)
-                .include_y(REACH)
-                .auto_bounds(false)
-                .show(ui, |plot| {
-                    let symbols: Vec<_> = signal
-                        .constellation
-                        .iter()
-                        .map(|s| [s.re, s.im].map(f64::from))
-                        .collect();
-                    plot.points(
-                        Points::new("Symbol", symbols)
-                            .radius(1.3)
-                            .color(palette.accent),
-                    );
-                });
+            let width = (size.x - 108.0).min(size.y + 12.0);
+            draw(ui, "constellation", &signal.constellation, [width, size.y]);
             ui.vertical(|ui| {
                 ui.spacing_mut().item_spacing.y = 1.0;
-                ui.strong(format!("Node {}", desk.selection.node));
+                ui.strong(format!("Node {node}"));
                 for (name, value, tip) in [
                     (
                         "Preambles",
@@ -70,13 +56,15 @@ impl Panel for Constellation {
                     ),
                     (
                         "Noise",
-                        format!("{:.1} dBm", signal.noise_dbm),
+                        format!("{:.1} {}", signal.noise_dbm, desk.run.unit(node)),
                         "The noise floor that it has measured",
                     ),
-                ] {
-                    ui.label(RichText::new(name).size(10.5).weak())
-                        .on_hover_text(tip);
-                    ui.label(value).on_hover_text(tip);
+                ].into_iter().chain(overflows) {
+                    ui.horizontal(|ui| {
+                        ui.spacing_mut().item_spacing.x = 4.0;
+                        ui.label(RichText::new(name).size(10.5).weak()).on_hover_text(tip);
+                        ui.label(RichText::new(value).size(11.5)).on_hover_text(tip);
+                    });
                 }
             });
         });
@@ -89,4 +77,19 @@ impl Panel for Constellation {
             symbols.map(|symbol| cells![symbol.re, symbol.im]),
         ))
     }
+}
+
+pub(super) fn draw(ui: &mut Ui, name: &str, symbols: &[Sample], [width, height]: [f32; 2]) {
+    let points: Vec<_> = symbols.iter().map(|s| [s.re, s.im].map(f64::from)).collect();
+    let points = Points::new("Symbol", points).radius(1.3).color(Palette::of(ui).accent);
+    plot::new(name, "I (RMS = 1)", "Q (RMS = 1)")
+        .data_aspect(1.0)
+        .width(width)
+        .height(height)
+        .include_x(-REACH)
+        .include_x(REACH)
+        .include_y(-REACH)
+        .include_y(REACH)
+        .auto_bounds(false)
+        .show(ui, |plot| plot.points(points));
 }

@@ -1,19 +1,73 @@
-//! The commands on a node and on a link, as the panels and the map's menus offer them.
+//! The commands on a node, a link and the network, as the panels and the map's menus offer them.
 
 use egui::{DragValue, Ui};
-use hopbench_testbed::control::Phase;
-use hopbench_testbed::{Command, NodeId};
+use hopbench_phy::radio::Config;
+use hopbench_testbed::{Command, Direction, NodeId};
 
-use crate::draft::value_at;
+use crate::draft::{text_at, value_at};
 use crate::run::Run;
+use crate::toolbar::choose;
+use crate::words;
+
+const OFDM_RATES: [u32; 8] = [6, 9, 12, 18, 24, 36, 48, 54];
+
+/// The settings that all nodes share.
+pub(super) fn network(ui: &mut Ui, run: &Run) {
+    let (Some(snapshot), settings) = (&run.snapshot, run.draft.in_force()) else {
+        return;
+    };
+    ui.add_enabled_ui(run.is_open(), |ui| {
+        let now_db = (f64::from(snapshot.weak_snr_db) * 100.0).round() / 100.0;
+        if let Some(weak_snr_db) = knob(ui, "Weak below SNR", now_db, -20.0..=60.0, " dB") {
+            run.command(Command::Threshold { weak_snr_db });
+        }
+        if text_at(settings, "phy.modem") == "ofdm" {
+            let first = value_at(settings, "phy.data_rate").and_then(toml::Value::as_integer);
+            let now = run.history.data_rate.unwrap_or(first.unwrap_or(0) as u32);
+            let name = |rate: u32| format!("Rate {rate}");
+            let tip = "Every node's data rate, named by its Mb/s at 20 MHz. The run goes on";
+            let picked = choose(ui, "Data rate", tip, &name(now), OFDM_RATES.map(name));
+            if let Some(data_rate) = picked.map(|index| OFDM_RATES[index]) {
+                run.command(Command::Rate { data_rate });
+            }
+        }
+    });
+}
+
+/// A row with each stage of the node's radio, if it has one.
+pub(super) fn gains(ui: &mut Ui, run: &Run, node: NodeId) {
+    let Some(radio) = run.node(node).and_then(|state| state.radio.as_ref()) else {
+        return;
+    };
+    for (direction, stages) in [
+        (Direction::Rx, &radio.rx_gains_db),
+        (Direction::Tx, &radio.tx_gains_db),
+    ] {
+        let row = |ui: &mut Ui| {
+            for (stage, &now_db) in stages {
+                let name = format!("{} {stage}", words::direction(direction));
+                let known = Config::gain_range_db(&radio.device, direction.into(), stage);
+                let range = known.map_or(-100.0..=100.0, |(most_db, _)| 0.0..=most_db);
+                // Down, since too much gain is what does harm.
+                let round = |db: f64| known.map_or(db, |(_, step)| (db / step).floor() * step);
+                let gain_db = knob(ui, &name, now_db, range, " dB").map(round);
+                if let Some(gain_db) = gain_db.filter(|&db| db != now_db) {
+                    run.command(Command::Gain {
+                        node,
+                        direction,
+                        stage: stage.clone(),
+                        gain_db,
+                    });
+                }
+            }
+        };
+        ui.add_enabled_ui(run.is_open(), |ui| ui.horizontal(row));
+    }
+}
 
 pub(super) fn node(ui: &mut Ui, run: &Run, node: NodeId) {
-    let state = run
-        .snapshot
-        .as_ref()
-        .and_then(|all| all.nodes.get(usize::from(node)));
-    let Some(state) = state else { return };
-    ui.add_enabled_ui(run.phase != Phase::Ended, |ui| {
+    let Some(state) = run.node(node) else { return };
+    ui.add_enabled_ui(run.is_open(), |ui| {
         let (text, tip, command) = match state.up {
             true => (
                 "Crash node",
@@ -39,7 +93,8 @@ pub(super) fn node(ui: &mut Ui, run: &Run, node: NodeId) {
             .copied()
             .or(usual)
             .unwrap_or(0.0);
-        if let Some(tx_power_dbm) = knob(ui, "Power", power, -60.0..=40.0, " dBm") {
+        if !run.scenario.is_on_radios()
+            && let Some(tx_power_dbm) = knob(ui, "Power", power, -60.0..=40.0, " dBm") {
             run.command(Command::Power { node, tx_power_dbm });
         }
     });
@@ -51,7 +106,7 @@ pub(super) fn flow(ui: &mut Ui, run: &Run, source: NodeId) {
     let id = egui::Id::unique("new flow");
     let (mut destination, mut interval_s, mut payload_octets): (NodeId, f64, usize) =
         ui.data(|data| data.get_temp(id)).unwrap_or((0, 0.25, 256));
-    ui.add_enabled_ui(run.phase != Phase::Ended && nodes > 1, |ui| {
+    ui.add_enabled_ui(run.is_open() && nodes > 1, |ui| {
         ui.horizontal(|ui| {
             let add = ui
                 .button("Add flow")
@@ -91,7 +146,7 @@ pub(super) fn flow(ui: &mut Ui, run: &Run, source: NodeId) {
 
 pub(super) fn link(ui: &mut Ui, run: &Run, from: NodeId, to: NodeId) {
     let (loss_db, one_way) = (run.history.links.loss_db(from, to), false);
-    ui.add_enabled_ui(run.phase != Phase::Ended, |ui| {
+    ui.add_enabled_ui(run.is_open(), |ui| {
         let (text, tip, command) = match loss_db.is_finite() {
             true => (
                 "Block link",
@@ -109,6 +164,7 @@ pub(super) fn link(ui: &mut Ui, run: &Run, from: NodeId, to: NodeId) {
             close_menu(ui);
         }
         if loss_db.is_finite()
+            && !run.scenario.is_on_radios()
             && let Some(loss_db) = knob(ui, "Attenuate", loss_db, 0.0..=120.0, " dB")
         {
             run.command(Command::Attenuate {

@@ -20,7 +20,8 @@ struct Filter {
     topics: Vec<Topic>,
     node: Option<NodeId>,
     text: String,
-    generation: u64,
+    /// Of the run, and of its going back.
+    generation: (u64, u64),
 }
 
 impl Filter {
@@ -48,7 +49,7 @@ impl Default for Events {
                 topics: vec![Topic::Links, Topic::Routing, Topic::Losses, Topic::Actions],
                 node: None,
                 text: String::new(),
-                generation: 0,
+                generation: (0, 0),
             },
             lines: VecDeque::new(),
             next: 0,
@@ -86,7 +87,7 @@ impl Panel for Events {
         area.show_rows(ui, plot::row_height(ui), self.lines.len(), |ui, rows| {
             for event in self.lines.range(rows) {
                 let time = format!("{:.3} s", words::seconds(event.time_ns));
-                let text = format!("Node {} {}", event.node, words::event(event));
+                let text = words::sentence(event);
                 let cells = [
                     (66.0, &*time, palette.faint),
                     (0.0, &*text, color(&event.what, palette)),
@@ -112,7 +113,7 @@ impl Panel for Events {
 impl Events {
     fn edit_filter(&mut self, ui: &mut Ui, desk: &Desk) {
         let filter = &mut self.filter;
-        filter.generation = desk.generation;
+        filter.generation = (desk.generation, desk.run.rewinds);
         ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().item_spacing.x = 3.0;
             for topic in Topic::ALL {
@@ -159,6 +160,8 @@ pub(super) fn color(what: &What, palette: &Palette) -> Color32 {
     match what {
         What::Dropped { .. }
         | What::Unanswered { .. }
+        | What::RadioLost { .. }
+        | What::GainRefused { .. }
         | What::Link {
             state: LinkState::Broken,
             ..

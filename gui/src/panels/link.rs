@@ -62,7 +62,12 @@ impl Panel for Link {
             "link {} {:?} {:?}",
             desk.generation, desk.selection.node, desk.selection.peer
         );
-        let chart = plot::new(&name, "Time (s)", "RSSI (dBm)")
+        let unit = desk.run.unit(desk.selection.node);
+        let axis = match desk.selection.peer.map(|peer| desk.run.unit(peer)) {
+            Some(other) if other != unit => format!("RSSI ({unit} here, {other} there)"),
+            _ => format!("RSSI ({unit})"),
+        };
+        let chart = plot::new(&name, "Time (s)", &axis)
             .include_x(first_s)
             .include_x(last_s);
         chart
@@ -84,7 +89,7 @@ impl Panel for Link {
                         plot,
                         [names_s, level],
                         Align2::LEFT_BOTTOM,
-                        &format!("  {name}: {level:.0} dBm"),
+                        &format!("  {name}: {level:.0} {unit}"),
                         color,
                     );
                 }
@@ -107,20 +112,20 @@ impl Panel for Link {
     fn table(&self, desk: &Desk) -> Option<Table> {
         let (links, mut rows) = (&desk.run.history.links, Vec::new());
         for (node, neighbor) in curves(desk) {
-            let levels = links.levels(node, neighbor);
+            let (levels, unit) = (links.levels(node, neighbor), desk.run.unit(node));
             rows.extend(
                 levels
-                    .map(|[time, dbm]| (time, cells![time as f32, node, neighbor, dbm as f32, ""])),
+                    .map(|[time, dbm]| (time, cells![time as f32, node, neighbor, dbm as f32, unit, ""])),
             );
             let marks = links
                 .marks(node, neighbor)
                 .map(|(time, mark)| (seconds(time), mark));
             rows.extend(
-                marks.map(|(time, mark)| (time, cells![time, node, neighbor, "", mark.name()])),
+                marks.map(|(time, mark)| (time, cells![time, node, neighbor, "", "", mark.name()])),
             );
         }
         rows.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let columns = ["time_s", "node", "neighbor", "rssi_dbm", "mark"];
+        let columns = ["time_s", "node", "neighbor", "rssi", "unit", "mark"];
         Some(Table::new(&columns, rows.into_iter().map(|(_, row)| row)))
     }
 }
@@ -180,6 +185,7 @@ fn heading(ui: &mut Ui, desk: &mut Desk, curves: &[(NodeId, NodeId)], palette: &
         }
     });
     ui.horizontal_wrapped(|ui| {
+        controls::network(ui, &desk.run);
         for (mark, sign, _) in MARKS {
             plot::key(ui, sign, mark.name(), mark_color(mark, palette));
         }

@@ -5,6 +5,7 @@ mod compare;
 mod constellation;
 mod controls;
 mod events;
+mod iq_file;
 mod link;
 mod losses;
 mod map;
@@ -45,6 +46,7 @@ pub(crate) fn new(tab: Tab) -> Box<dyn Panel> {
         Tab::Metrics => Box::<metrics::Metrics>::default(),
         Tab::Losses => Box::new(losses::Losses),
         Tab::Constellation => Box::new(constellation::Constellation),
+        Tab::IqFile => Box::<iq_file::IqFile>::default(),
     }
 }
 
@@ -55,6 +57,10 @@ fn signal(desk: &Desk) -> Option<&Signal> {
 
 /// The same, or else the reason why there is none fills the panel.
 fn signal_or_reason<'a>(ui: &mut Ui, desk: &'a Desk) -> Option<&'a Signal> {
+    if desk.run.archive().is_some() {
+        let reason = "A stored run shows no signal. Open a node's recording to browse it.";
+        plot::empty(ui, reason);
+    }
     let signal = desk.run.detail(desk.selection.node)?.signal.as_ref();
     if signal.is_none() {
         plot::empty(

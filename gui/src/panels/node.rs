@@ -6,7 +6,7 @@ use hopbench_testbed::{CachedRoute, LinkState, NodeId, NodeState, PacketId};
 use super::{Panel, controls};
 use crate::desk::{Desk, Request};
 use crate::dock::Tab;
-use crate::export::{Table, cells};
+use crate::export::{Table, cells, optional};
 use crate::palette::Palette;
 use crate::words;
 
@@ -35,6 +35,11 @@ impl Panel for Node {
                 .on_hover_text("Packets in its MAC");
         });
         controls::flow(ui, &desk.run, node);
+        if let Some(radio) = &state.radio {
+            controls::gains(ui, &desk.run, node);
+            ui.weak(format!("{}: {}", radio.device, words::faults(&radio.faults)));
+        }
+        let has_oracle = !desk.run.scenario.is_on_radios();
         let (mut clicked, mut packet) = (None, None);
         ScrollArea::both().auto_shrink(false).show(ui, |ui| {
             if let Some(detail) = desk.run.detail(node) {
@@ -48,11 +53,15 @@ impl Panel for Node {
                 .detail(node)
                 .map_or(&[][..], |detail| &detail.routes);
             let dead = routes.iter().filter(|(_, works)| !works).count();
-            let title = format!("Routes: {}, of which {dead} dead", routes.len());
+            let title = match desk.run.archive() {
+                Some(_) => "Routes: a stored run does not have them".into(),
+                None if has_oracle => format!("Routes: {}, of which {dead} dead", routes.len()),
+                None => format!("Routes: {}", routes.len()),
+            };
             egui::CollapsingHeader::new(title)
                 .id_salt("routes")
                 .default_open(true)
-                .show_unindented(ui, |ui| show_routes(ui, routes));
+                .show_unindented(ui, |ui| show_routes(ui, routes, has_oracle));
             let title = format!("Neighbours: {}", state.links.len());
             egui::CollapsingHeader::new(title)
                 .id_salt("neighbours")
@@ -72,7 +81,8 @@ impl Panel for Node {
         let routes = &desk.run.detail(desk.selection.node)?.routes;
         let names = field_names(routes);
         let rows = routes.iter().map(|(route, works)| {
-            let mut row = cells![path(route), route.hops, route.stale, !works];
+            let dead = optional((!desk.run.scenario.is_on_radios()).then_some(!works));
+            let mut row = cells![path(route), route.hops, route.stale, dead];
             row.extend(names.iter().map(|name| field(route, name).into()));
             row
         });
@@ -101,7 +111,7 @@ fn show_packets(ui: &mut Ui, name: &str, tip: &str, packets: &[PacketId]) -> Opt
     .inner
 }
 
-fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)]) {
+fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)], has_oracle: bool) {
     let (palette, names) = (Palette::of(ui), field_names(routes));
     Grid::new("routes")
         .striped(true)
@@ -116,8 +126,8 @@ fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)]) {
             }
             ui.end_row();
             for (route, works) in routes.iter().take(MOST_ROUTES) {
-                let text = RichText::new(path(route));
-                ui.label(if *works {
+                let (text, works) = (RichText::new(path(route)), *works || !has_oracle);
+                ui.label(if works {
                     text
                 } else {
                     text.strikethrough().color(palette.bad)
@@ -134,6 +144,7 @@ fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)]) {
                         palette.weak,
                         "It carries data, but is not offered to others",
                     ),
+                    (true, false) if !has_oracle => ("fresh", palette.text, "It is not marked stale"),
                     (true, false) => ("good", palette.good, "All its known links work"),
                 };
                 ui.colored_label(color, state).on_hover_text(tip);
@@ -155,14 +166,15 @@ fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)]) {
 fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<NodeId> {
     let (palette, mut clicked) = (Palette::of(ui), None);
     let level = |value: Option<f32>| value.map(|value| format!("{value:.1}")).unwrap_or_default();
+    let has_oracle = !desk.run.scenario.is_on_radios();
     Grid::new("neighbours").striped(true).show(ui, |ui| {
         for name in [
             "Node",
             "State",
-            "RSSI (dBm)",
+            &format!("RSSI ({})", desk.run.unit(desk.selection.node)),
             "SNR (dB)",
             "Heard (s ago)",
-            "In truth",
+            if has_oracle { "In truth" } else { "" },
         ] {
             ui.weak(name);
         }
@@ -192,7 +204,9 @@ fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<NodeId>
             ui.label(level(link.snr_db));
             let silence = words::seconds(desk.run.now().saturating_sub(link.updated_ns));
             ui.label(level(link.rssi_dbm.map(|_| silence as f32)));
-            ui.label(if link.works { "works" } else { "fails" });
+            if has_oracle {
+                ui.label(if link.works { "works" } else { "fails" });
+            }
             ui.end_row();
         }
     });

@@ -3,7 +3,7 @@
 use std::f32::consts::PI;
 use std::sync::Arc;
 
-use egui::{Align2, ColorImage, Id, TextureHandle, TextureOptions, Ui};
+use egui::{Align2, ColorImage, TextureHandle, TextureOptions, Ui};
 use egui_plot::{HLine, Line, LineStyle, PlotImage, PlotPoint, PlotUi};
 use hopbench_testbed::{Heard, Nanos, NodeId};
 use rustfft::{Fft, FftPlanner};
@@ -16,8 +16,9 @@ use crate::plot;
 
 const BINS: usize = 128;
 
-/// The least range of the waterfall's colours.
+/// The least range of the waterfall's colours, and the most where the noise is not known.
 const LEAST_RANGE_DB: f32 = 20.0;
+const MOST_RANGE_DB: f32 = 70.0;
 
 /// Milliwatts in each bin, from the lowest frequency. They add up to the power of the samples.
 type Row = [f32; BINS];
@@ -27,8 +28,17 @@ pub(super) struct Spectrum {
     shown: Option<Shown>,
 }
 
+/// What the samples are of.
+pub(super) struct Subject {
+    pub(super) name: String,
+    /// It differs whenever the samples do.
+    pub(super) key: (u64, NodeId, Nanos),
+    /// Over all bins, if it is known.
+    pub(super) noise_db: Option<f32>,
+    pub(super) unit: &'static str,
+}
+
 struct Shown {
-    /// The run, the node and the time that it is of.
     of: (u64, NodeId, Nanos),
     mean_dbm: Row,
     waterfall: TextureHandle,
@@ -50,19 +60,36 @@ impl Panel for Spectrum {
         let Some(signal) = signal_or_reason(ui, desk) else {
             return;
         };
-        let (heard, node, palette) = (&signal.heard, desk.selection.node, Palette::of(ui));
+        let node = desk.selection.node;
+        let subject = Subject {
+            name: format!("Node {node}"),
+            key: (desk.generation, node, desk.run.now()),
+            noise_db: Some(signal.noise_dbm),
+            unit: desk.run.unit(node),
+        };
+        self.draw(ui, &signal.heard, &subject);
+    }
+
+    fn table(&self, desk: &Desk) -> Option<Table> {
+        let heard = &signal(desk)?.heard;
+        let rows = self.rows(heard);
+        let mean_dbm = (!rows.is_empty()).then(|| mean(&rows).map(decibels))?;
+        let rows = (0..BINS).map(|bin| cells![offset_hz(heard, bin), mean_dbm[bin]]);
+        let level = format!("mean_{}", desk.run.unit(desk.selection.node)).to_lowercase();
+        Some(Table::new(&["offset_hz", &level], rows))
+    }
+}
+
+impl Spectrum {
+    pub(super) fn draw(&mut self, ui: &mut Ui, heard: &Heard, subject: &Subject) {
+        let (Subject { name, unit, .. }, palette) = (subject, Palette::of(ui));
         if heard.samples.len() < BINS {
-            return plot::empty(ui, &format!("No signal has reached node {node} yet."));
+            return plot::empty(ui, &format!("{name}: no signal so far."));
         }
-        let floor_dbm = signal.noise_dbm - decibels(BINS as f32);
-        let shown = self.analyse(
-            ui,
-            (desk.generation, node, desk.run.now()),
-            heard,
-            floor_dbm,
-        );
+        let floor_dbm = subject.noise_db.map(|db| db - decibels(BINS as f32));
+        let shown = self.analyse(ui, subject.key, heard, floor_dbm);
         ui.horizontal_wrapped(|ui| {
-            ui.strong(format!("Node {node}"));
+            ui.strong(name);
             let [dark, bright] = shown.range_dbm;
             ui.label(format!(
                 "{:.1} kHz bins, {dark:.0}",
@@ -76,35 +103,35 @@ impl Panel for Spectrum {
                     (1.5, palette::heat(step as f32 / 47.0)),
                 );
             }
-            ui.label(format!("{bright:.0} dBm"));
+            ui.label(format!("{bright:.0} {unit}"));
             plot::key(ui, "┃", "frame", palette.good).on_hover_text("A frame that arrived whole");
             plot::key(ui, "┋", "bad FCS", palette.bad)
                 .on_hover_text("A frame with a good header and a bad FCS");
-            plot::key(ui, "╌", "idle air cut", palette.faint)
-                .on_hover_text("Nothing was on the air, and no samples were made");
+            plot::key(ui, "╌", "gap", palette.faint)
+                .on_hover_text("No samples were made or kept here");
         });
 
         let half_mhz = heard.sample_rate_hz / 2e6;
+        let (id, level) = (ui.id(), format!("Mean ({unit}/bin)"));
         let chart = |name, y| {
             let chart = plot::new(name, "Offset from the carrier (MHz)", y)
                 .set_margin_fraction([0.0, 0.0].into());
             chart
                 .include_x(-1.08 * half_mhz)
                 .include_x(1.08 * half_mhz)
-                .link_axis(Id::unique("spectrum"), [true, false])
+                .link_axis(id.with("spectrum"), [true, false])
         };
-        let upper = chart("spectrum", "Mean (dBm/bin)")
+        let upper = chart("spectrum", &level)
             .height(0.36 * ui.available_height())
             .show_axes([false, true]);
         upper
-            .include_y(floor_dbm - 4.0)
+            .include_y(shown.range_dbm[0] - 4.0)
             .include_y(shown.range_dbm[1])
             .show(ui, |plot| {
-                plot.hline(
-                    HLine::new("Noise floor", floor_dbm)
-                        .color(palette.faint)
-                        .style(LineStyle::dashed_loose()),
-                );
+                if let Some(floor_dbm) = floor_dbm {
+                    let line = HLine::new("Noise floor", floor_dbm).color(palette.faint);
+                    plot.hline(line.style(LineStyle::dashed_loose()));
+                }
                 let points: Vec<_> = (0..BINS)
                     .map(|bin| [offset_hz(heard, bin) / 1e6, shown.mean_dbm[bin].into()])
                     .collect();
@@ -121,16 +148,6 @@ impl Panel for Spectrum {
             });
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let heard = &signal(desk)?.heard;
-        let rows = self.rows(heard);
-        let mean_dbm = (!rows.is_empty()).then(|| mean(&rows).map(decibels))?;
-        let rows = (0..BINS).map(|bin| cells![offset_hz(heard, bin), mean_dbm[bin]]);
-        Some(Table::new(&["offset_hz", "mean_dbm"], rows))
-    }
-}
-
-impl Spectrum {
     /// Newest first, through a Hann window.
     fn rows(&self, heard: &Heard) -> Vec<Row> {
         let window: Row = std::array::from_fn(|i| (PI * i as f32 / BINS as f32).sin().powi(2));
@@ -159,7 +176,7 @@ impl Spectrum {
         ui: &Ui,
         of: (u64, NodeId, Nanos),
         heard: &Heard,
-        floor_dbm: f32,
+        floor_dbm: Option<f32>,
     ) -> &Shown {
         let shown = self
             .shown
@@ -168,6 +185,12 @@ impl Spectrum {
             .unwrap_or_else(|| {
                 let rows = self.rows(heard);
                 let peak_dbm = decibels(rows.iter().flatten().copied().fold(0.0, f32::max));
+                let floor_dbm = floor_dbm.unwrap_or_else(|| {
+                    let mut cells = rows.concat();
+                    let quiet = cells.len() / 5;
+                    let (_, quiet_mw, _) = cells.select_nth_unstable_by(quiet, f32::total_cmp);
+                    decibels(*quiet_mw).max(peak_dbm - MOST_RANGE_DB)
+                });
                 // In steps of 10 dB, so that the scale does not shimmer.
                 let range_db = (10.0 * ((peak_dbm - floor_dbm) / 10.0).round()).max(LEAST_RANGE_DB);
                 let color = |&mw: &f32| palette::heat((decibels(mw) - floor_dbm) / range_db);
@@ -192,7 +215,7 @@ impl Spectrum {
 fn mark(plot: &mut PlotUi<'_>, heard: &Heard, palette: &Palette) {
     let half_mhz = heard.sample_rate_hz / 2e6;
     for &gap in &heard.gaps {
-        let line = HLine::new("Idle air", age_ms(heard, gap)).style(LineStyle::dashed_dense());
+        let line = HLine::new("Gap", age_ms(heard, gap)).style(LineStyle::dashed_dense());
         plot.hline(line.color(palette.faint));
     }
     for (span, fcs_ok) in &heard.frames {

@@ -44,6 +44,8 @@ pub(super) struct Edge {
     pub(super) look: Look,
     /// The latest reading at either end: dBm, and dB above the noise.
     pub(super) level: Option<(f32, f32)>,
+    /// The end that took that reading.
+    pub(super) listener: NodeId,
     pub(super) loss_db: f64,
     pub(super) is_quiet: bool,
     heard_ns: Nanos,
@@ -65,6 +67,7 @@ pub(super) fn gather(
                 Look::Blocked
             },
             level: None,
+            listener: ends.0,
             loss_db,
             is_quiet: loss_db == 0.0,
             heard_ns: 0,
@@ -113,6 +116,7 @@ pub(super) fn gather(
             });
             edge.is_quiet &= is_quiet;
             if reading.updated_ns >= edge.heard_ns && reading.rssi_dbm.is_some() {
+                edge.listener = node;
                 (edge.heard_ns, edge.level) =
                     (reading.updated_ns, reading.rssi_dbm.zip(reading.snr_db));
             }
@@ -130,7 +134,7 @@ impl Edge {
         (margin_db / SPAN_DB).clamp(0.0, 1.0)
     }
 
-    pub(super) fn describe(&self) -> String {
+    pub(super) fn describe(&self, unit: &str) -> String {
         let mut text = format!(
             "Link {} – {}: {}",
             self.ends.0,
@@ -138,7 +142,7 @@ impl Edge {
             self.look.name()
         );
         if let Some((rssi_dbm, snr_db)) = self.level {
-            text += &format!("\nLast heard at {rssi_dbm:.1} dBm, SNR {snr_db:.1} dB");
+            text += &format!("\nLast heard at {rssi_dbm:.1} {unit}, SNR {snr_db:.1} dB");
         }
         if self.loss_db > 0.0 && self.loss_db.is_finite() {
             text += &format!("\nAttenuated by {} dB", self.loss_db);

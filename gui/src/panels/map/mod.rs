@@ -59,7 +59,7 @@ impl Panel for Map {
             view,
             palette,
             desk.selection,
-            desk.speed,
+            desk.pace(),
             self.all_links,
         );
 
@@ -104,12 +104,13 @@ impl Panel for Map {
                         optional(link.map(|link| link.neighbor)),
                         optional(link.map(|link| words::state(link.state))),
                         optional(link.and_then(|link| link.rssi_dbm)),
+                        desk.run.unit(number),
                         optional(link.and_then(|link| link.snr_db)),
                     ]
                 })
             });
         let columns = [
-            "time_s", "node", "x_m", "y_m", "up", "neighbor", "state", "rssi_dbm", "snr_db",
+            "time_s", "node", "x_m", "y_m", "up", "neighbor", "state", "rssi", "unit", "snr_db",
         ];
         Some(Table::new(&columns, rows))
     }
@@ -125,7 +126,7 @@ impl Map {
         view: View,
         run: &Run,
     ) -> Option<Pos2> {
-        if handle.drag_started() && run.phase != Phase::Ended {
+        if handle.drag_started() && run.is_open() {
             self.dragged = Some((node, f64::NEG_INFINITY));
         }
         let (_, placed_s) = self.dragged.filter(|held| held.0 == node)?;
@@ -207,6 +208,7 @@ fn touch_node(ui: &Ui, handle: Response, node: NodeId, run: &Run, selection: &mu
         ui.strong(format!("Node {node}"));
         controls::node(ui, run, node);
         controls::flow(ui, run, node);
+        controls::gains(ui, run, node);
     });
     handle
         .on_hover_cursor(egui::CursorIcon::Grab)
@@ -256,7 +258,7 @@ fn touch_ground(
         None => ui.close(),
     });
     if let Some(edge) = edge {
-        response.clone().on_hover_text_at_pointer(edge.describe());
+        response.clone().on_hover_text_at_pointer(edge.describe(run.unit(edge.listener)));
     }
     packet.map(|(packet, ..)| packet)
 }

@@ -112,7 +112,7 @@ impl<'a> Scene<'a> {
 
     /// How far an animation of `wall_s` that began at `time` has come, 1 being its end.
     fn age(&self, time: Nanos, wall_s: f64) -> f32 {
-        (seconds(self.snapshot.time_ns - time) / (wall_s * self.speed)) as f32
+        (seconds(self.snapshot.time_ns.saturating_sub(time)) / (wall_s * self.speed)) as f32
     }
 
     /// Traffic keeps to the right of its link.
@@ -186,7 +186,7 @@ impl<'a> Scene<'a> {
             let has_room = !self.is_crowded && !edge.is_quiet && ends[0].distance(ends[1]) > 70.0;
             let text = match (edge.look, edge.level) {
                 _ if !has_room && chosen != Some(edge.ends) => continue,
-                (Look::Good | Look::Weak, Some((rssi_dbm, _))) => format!("{rssi_dbm:.0} dBm"),
+                (Look::Good | Look::Weak, Some((rssi_dbm, _))) => format!("{rssi_dbm:.0} {}", self.run.unit(edge.listener)),
                 (look, _) => look.name().into(),
             };
             let across = (ends[1] - ends[0]).normalized().rot90();
@@ -253,6 +253,11 @@ impl<'a> Scene<'a> {
             painter.circle(at, self.radius, fill, Stroke::new(self.radius / 9.0, rim));
             if self.radius >= LEGIBLE_RADIUS {
                 painter.text(at, Align2::CENTER_CENTER, node, font.clone(), ink);
+            }
+            if self.run.is_on_air(node) {
+                painter.circle_stroke(at, self.radius + 3.0, Stroke::new(3.0, palette.bad));
+                let above = at - vec2(0.0, self.radius + 14.0);
+                edges::tag(painter, palette, above, "ON AIR".into(), palette.bad);
             }
             if !state.up {
                 let half = vec2(self.radius, -self.radius);
@@ -339,7 +344,7 @@ impl<'a> Scene<'a> {
 }
 
 fn active_routes(run: &Run) -> impl Iterator<Item = &Route> {
-    (run.history.routes.values()).filter(|route| run.now() - route.used_ns < ACTIVE)
+    (run.history.routes.values()).filter(|route| run.now().saturating_sub(route.used_ns) < ACTIVE)
 }
 
 pub(super) fn arrowhead(painter: &Painter, tip: Pos2, ahead: Vec2, color: Color32) {

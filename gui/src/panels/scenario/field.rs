@@ -50,7 +50,9 @@ pub(super) fn row(ui: &mut Ui, draft: &Draft, key: &str, label: &str) -> Option<
 
 fn widget(ui: &mut Ui, draft: &Draft, key: &str) -> Option<Edit> {
     let set = |value: toml_edit::Value| Edit::Set(key.into(), value);
-    let value = draft.get(key);
+    // A scenario without radios has no such setting in force.
+    let off = (key == "radio.transmit").then_some(&Value::Boolean(false));
+    let value = draft.get(key).or(off);
     if let Some(&Value::Boolean(mut is_on)) = value {
         let toggle = ui.checkbox(&mut is_on, "");
         name(&toggle, key);
@@ -71,7 +73,7 @@ fn widget(ui: &mut Ui, draft: &Draft, key: &str) -> Option<Edit> {
     let mut text = ui
         .data_mut(|data| data.remove_temp(id))
         .unwrap_or_else(|| shown.clone());
-    let is_prose = key == "description" || key.ends_with(".file");
+    let is_prose = key == "description" || key.ends_with(".file") || key.ends_with(".device");
     let width = if is_prose {
         ui.available_width().min(460.0) - 12.0
     } else {
@@ -88,12 +90,15 @@ fn widget(ui: &mut Ui, draft: &Draft, key: &str) -> Option<Edit> {
         ui.data_mut(|data| data.insert_temp(id, text));
         return None;
     }
+    // A radio has no default frequency, so the one shown counts once it is confirmed.
+    let is_confirmed = field.lost_focus() && ui.input(|i| i.key_pressed(egui::Key::Enter));
+    let is_same = text == shown && !(is_confirmed && draft.written(key).is_none());
     let is_item = key
         .rsplit('.')
         .next()
         .is_some_and(|last| last.parse::<usize>().is_ok());
     match text.trim() {
-        _ if text == shown || ui.input(|input| input.key_pressed(egui::Key::Escape)) => None,
+        _ if is_same || ui.input(|input| input.key_pressed(egui::Key::Escape)) => None,
         "" => (!is_item).then(|| Edit::Remove(key.into())),
         text if is_prose => Some(set(text.into())),
         text => Some(set(text.parse().unwrap_or_else(|_| text.into()))),

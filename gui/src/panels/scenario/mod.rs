@@ -16,14 +16,17 @@ use crate::palette::Palette;
 const MOST_ITEMS: usize = 200;
 
 /// The sections, and the keys that each can have beyond those in force.
-const SECTIONS: [(&str, &str, &[&str]); 6] = [
+const SECTIONS: [(&str, &str, &[&str]); 7] = [
     ("mobility", "Nodes and movement", &["file"]),
     ("traffic", "Traffic", &["file"]),
     ("routing", "Routing", &[]),
     ("phy", "Modem", &[]),
+    ("radio", "Radios", &["transmit"]),
     ("channel", "Channel", &[]),
     ("mac", "MAC", &[]),
 ];
+
+const RADIO_EXTRAS: &[&str] = &["device", "rx_antenna", "clock_source", "calibration_db"];
 
 const FLOW_EXTRAS: &[&str] = &["source", "destination", "stop_s", "max_packets"];
 
@@ -31,11 +34,11 @@ const FLOW_EXTRAS: &[&str] = &["source", "destination", "stop_s", "max_packets"]
 pub(crate) fn choices(key: &str) -> &'static [&'static str] {
     match key {
         "routing.protocol" => Protocol::PRESETS,
-        "medium" => &["iq", "packet"],
+        "medium" => &["iq", "packet", "radio"],
         "phy.modem" => &["ofdm", "gfsk", "wavelan"],
         "channel.model" => &["free-space", "two-ray", "log-distance", "links"],
         "channel.fading" => &["none", "rayleigh", "rician"],
-        "mac.timing" => &["chip", "usrp", "hackrf"],
+        "mac.timing" => &["chip", "usrp", "hackrf", "radios"],
         "mobility.model" => &["static", "random-waypoint"],
         _ if key.starts_with("traffic.flow.") && key.ends_with(".kind") => {
             &["cbr", "poisson", "ping", "tcp"]
@@ -150,6 +153,7 @@ fn forms(ui: &mut Ui, draft: &mut Draft) {
             match section {
                 "mobility" if draft.written("mobility.file").is_none() => form.nodes(ui),
                 "traffic" if draft.written("traffic.file").is_none() => form.flows(ui),
+                "radio" => form.radios(ui),
                 "channel" => form.list(ui, "channel.link", "Link", &["loss_db", "frame_loss"]),
                 _ => {}
             }
@@ -162,6 +166,9 @@ fn forms(ui: &mut Ui, draft: &mut Draft) {
     }
     for edit in form.edits {
         match edit {
+            Edit::Set(key, value) if key == "routing.protocol" => {
+                draft.set_protocol(value.as_str().unwrap_or_default());
+            }
             Edit::Set(key, value) => draft.set(&key, value),
             Edit::Remove(key) => draft.remove(&key),
             Edit::Push(key, item) => draft.push(key, item.parse().expect("it is written here")),
@@ -226,6 +233,7 @@ impl Form<'_> {
             .chain(extras.iter().copied())
         {
             if !names.contains(&name) && !["version", "positions_m", "flow", "link"].contains(&name)
+                && (key, name) != ("radio", "node")
             {
                 names.push(name);
             }
@@ -250,6 +258,13 @@ impl Form<'_> {
             let item = format!("{key}.{index}");
             self.section(ui, &item, &format!("{noun} {index}"), |ui, form| {
                 form.table(ui, &item, extras);
+                for (gains, name) in [("rx_gains_db", "Receive"), ("tx_gains_db", "Transmit")] {
+                    let gains = format!("{item}.{gains}");
+                    if form.draft.get(&gains).is_some() {
+                        ui.label(format!("{name} gain by stage (dB)"));
+                        form.table(ui, &gains, &[]);
+                    }
+                }
                 if ui
                     .button(format!("Remove {} {index}", noun.to_lowercase()))
                     .clicked()
@@ -271,6 +286,20 @@ impl Form<'_> {
                 "{ source = 0, destination = 1 }".into(),
             ));
         }
+    }
+
+    fn radios(&mut self, ui: &mut Ui) {
+        self.list(ui, "radio.node", "Radio", RADIO_EXTRAS);
+        ui.horizontal(|ui| {
+            for (name, driver) in [("Add a HackRF", "hackrf"), ("Add a USRP", "uhd")] {
+                let tip = "One for each node. For any other, change its device: \
+                    `hopbench devices` lists them";
+                if ui.button(name).on_hover_text(tip).clicked() {
+                    let radio = format!("{{ device = \"driver={driver}\" }}");
+                    self.edits.push(Edit::Push("radio.node", radio));
+                }
+            }
+        });
     }
 
     fn nodes(&mut self, ui: &mut Ui) {
