@@ -27,6 +27,10 @@ const BUILT_IN: &[(&str, &str)] = &[
         "rajendran",
         include_str!("../../configs/studies/rajendran.toml"),
     ),
+    (
+        "ablation",
+        include_str!("../../configs/studies/ablation.toml"),
+    ),
 ];
 
 /// What the command line changes in a study.
