@@ -24,6 +24,7 @@ mod setting;
 mod wire;
 
 pub use action::{Action, DropCause, Kind, Report};
+pub use bytes::Bytes;
 pub use carried::carried_data;
 pub use host::Host;
 pub use ip::{BROADCAST, Datagram, PacketId, address};
