@@ -15,7 +15,7 @@ SIGMF := sigmf==1.14.0
 
 FUZZ_SECONDS := 60
 
-.PHONY: run test test-radios lint fuzz slurm build-packages test-packages
+.PHONY: run test test-radios deb lint fuzz slurm build-packages test-packages
 
 run: build-packages
 	@scripts/install-packages $(WINDOW_PACKAGES)
@@ -35,6 +35,11 @@ lint: build-packages
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --workspace --all-targets --locked --features '$(FEATURES)' -- -D warnings
 	cargo clippy --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
+
+deb: build-packages
+	@scripts/install-packages dpkg-dev
+	cargo build --release --locked --features '$(FEATURES)'
+	packaging/build-deb target/release/hopbench target $(WINDOW_PACKAGES)
 
 # Sanitizers need nightly Rust, and the code under test has no `unsafe`.
 fuzz: build-packages

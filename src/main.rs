@@ -12,6 +12,7 @@ mod guard;
 mod keeping;
 mod node;
 mod radios;
+mod manuals;
 mod replay;
 mod run;
 mod scenario;
@@ -21,7 +22,7 @@ mod sweep;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// A lab bench for multi-hop radio networks
 #[derive(Debug, Parser)]
@@ -61,6 +62,9 @@ enum Command {
     Devices(devices::Args),
     /// Measure the radios, and say what to change
     Doctor(doctor::Args),
+/// Write the man pages and shell completions
+#[command(hide = true)]
+Manuals(manuals::Args),
 }
 
 fn main() -> ExitCode {
@@ -82,5 +86,6 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
         Command::Encode(args) => encode::run(&args),
         Command::Devices(args) => devices::run(&args),
         Command::Doctor(args) => doctor::run(&args),
+Command::Manuals(args) => manuals::run(&args, Cli::command()),
     }
 }
