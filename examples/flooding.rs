@@ -7,8 +7,8 @@
 use std::collections::VecDeque;
 
 use hopbench_routing::{
-    Action, BROADCAST, Bytes, CachedRoute, Datagram, DropCause, Host, Kind, Nanos, NodeId, PacketId,
-    Reception, Router,
+    Action, BROADCAST, Bytes, CachedRoute, Datagram, DropCause, Host, Kind, Nanos, NodeId,
+    PacketId, Reception, Router,
 };
 use hopbench_testbed::{Scenario, ScenarioError, Simulation, Summary};
 
@@ -52,7 +52,8 @@ impl Flooding {
             data: Some(datagram.id()),
         });
         // Nobody acknowledges a broadcast. This is what the packet counts as unless a copy arrives.
-        self.actions.push_back(Action::Drop(datagram.id(), DropCause::NoRoute));
+        self.actions
+            .push_back(Action::Drop(datagram.id(), DropCause::NoRoute));
     }
 }
 
@@ -70,7 +71,8 @@ impl Router for Flooding {
                 self.actions.push_back(Action::Deliver(datagram));
             }
             Ok(datagram) if datagram.ttl <= 1 => {
-                self.actions.push_back(Action::Drop(datagram.id(), DropCause::Ttl));
+                self.actions
+                    .push_back(Action::Drop(datagram.id(), DropCause::Ttl));
             }
             Ok(mut datagram) => {
                 datagram.ttl -= 1;
@@ -97,7 +99,10 @@ impl Router for Flooding {
     }
 
     fn held(&self) -> Vec<PacketId> {
-        self.waiting.iter().map(|(_, datagram)| datagram.id()).collect()
+        self.waiting
+            .iter()
+            .map(|(_, datagram)| datagram.id())
+            .collect()
     }
 
     fn routes(&self, _now: Nanos) -> Vec<CachedRoute> {
@@ -114,7 +119,10 @@ fn compare() -> Result<[Summary; 2], ScenarioError> {
 fn main() -> Result<(), ScenarioError> {
     for (name, summary) in ["flooding", "dsr-full"].into_iter().zip(compare()?) {
         let percent = 100.0 * summary.pdr;
-        println!("{name}: {percent:.1}% delivered with {} frames", summary.frames_tx);
+        println!(
+            "{name}: {percent:.1}% delivered with {} frames",
+            summary.frames_tx
+        );
     }
     Ok(())
 }
@@ -123,6 +131,9 @@ fn main() -> Result<(), ScenarioError> {
 fn flooding_crosses_several_hops_and_accounts_for_every_packet() {
     let [flooding, routed] = compare().unwrap();
     assert_eq!((flooding.sent, flooding.routing_tx), (routed.sent, 0));
-    assert!(flooding.pdr > 0.8 && flooding.mean_hops > Some(2.0), "{flooding:?}");
+    assert!(
+        flooding.pdr > 0.8 && flooding.mean_hops > Some(2.0),
+        "{flooding:?}"
+    );
     assert_eq!(flooding.dropped.get(&DropCause::Untraced), None);
 }

@@ -34,8 +34,16 @@ fn round_trip() -> Result<Vec<Frame>, Error> {
 fn main() -> Result<(), Error> {
     for frame in round_trip()?.iter().filter(|frame| frame.fcs_ok) {
         let text = String::from_utf8_lossy(&frame.psdu[..frame.psdu.len() - frame.fcs_octets]);
-        let Frame { start, rssi_dbfs, snr_db, cfo_hz, .. } = frame;
-        println!("{text:?} at sample {start}: {rssi_dbfs:.1} dBFS, SNR {snr_db:.1} dB, {cfo_hz:.0} Hz off");
+        let Frame {
+            start,
+            rssi_dbfs,
+            snr_db,
+            cfo_hz,
+            ..
+        } = frame;
+        println!(
+            "{text:?} at sample {start}: {rssi_dbfs:.1} dBFS, SNR {snr_db:.1} dB, {cfo_hz:.0} Hz off"
+        );
     }
     Ok(())
 }
@@ -47,5 +55,8 @@ fn the_frame_comes_back_with_the_channel_measured() {
     };
     assert!(frame.fcs_ok && frame.psdu.starts_with(TEXT));
     assert!((frame.rssi_dbfs + 20.0).abs() < 1.0, "{frame:?}");
-    assert!((f64::from(frame.cfo_hz) - OFFSET_HZ).abs() < 500.0, "{frame:?}");
+    assert!(
+        (f64::from(frame.cfo_hz) - OFFSET_HZ).abs() < 500.0,
+        "{frame:?}"
+    );
 }

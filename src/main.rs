@@ -10,9 +10,9 @@ mod failure;
 mod files;
 mod guard;
 mod keeping;
+mod manuals;
 mod node;
 mod radios;
-mod manuals;
 mod replay;
 mod run;
 mod scenario;
@@ -62,9 +62,9 @@ enum Command {
     Devices(devices::Args),
     /// Measure the radios, and say what to change
     Doctor(doctor::Args),
-/// Write the man pages and shell completions
-#[command(hide = true)]
-Manuals(manuals::Args),
+    /// Write the man pages and shell completions
+    #[command(hide = true)]
+    Manuals(manuals::Args),
 }
 
 fn main() -> ExitCode {
@@ -86,6 +86,6 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
         Command::Encode(args) => encode::run(&args),
         Command::Devices(args) => devices::run(&args),
         Command::Doctor(args) => doctor::run(&args),
-Command::Manuals(args) => manuals::run(&args, Cli::command()),
+        Command::Manuals(args) => manuals::run(&args, Cli::command()),
     }
 }

@@ -1,7 +1,7 @@
 //! `hopbench manuals`: man pages and shell completions, for whoever packages the program.
 
-use std::{fs, io};
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use clap_complete::Shell;
 
@@ -20,8 +20,7 @@ const COMPLETIONS: [(Shell, &str, &str); 3] = [
 ];
 
 pub(crate) fn run(args: &Args, command: clap::Command) -> Result<(), Failure> {
-    write(&args.share, command)
-        .map_err(|error| Failure::writing(args.share.display(), error))
+    write(&args.share, command).map_err(|error| Failure::writing(args.share.display(), error))
 }
 
 fn write(share: &Path, mut command: clap::Command) -> io::Result<()> {

@@ -41,7 +41,10 @@ fn a_run_directory_needs_a_window_and_takes_no_settings() {
     let console = without_display(&[path]);
     assert_eq!(console.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&console.stderr).contains("hopbench report"));
-    assert_eq!(without_display(&[path, "--seed", "2"]).status.code(), Some(2));
+    assert_eq!(
+        without_display(&[path, "--seed", "2"]).status.code(),
+        Some(2)
+    );
 }
 
 /// The window's title tells the run's phase.

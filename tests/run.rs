@@ -70,7 +70,7 @@ fn bad_input_exits_with_2_and_names_its_cause() {
         ("check bad.toml", "there is no node 5"),
         ("run demo --set duration", "KEY=VALUE"),
         ("run demo --set duration=-1", "duration"),
-        ("run demo --set routing.protocol=olsr", "dsr-full"),
+        ("run demo --set routing.protocol=dsr-ful", "`dsr-full`"),
         ("run ns2 --set mobility.file=missing", "missing"),
     ] {
         let output = hopbench(directory.path(), arguments);

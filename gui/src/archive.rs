@@ -3,9 +3,9 @@
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::time::{Duration, Instant};
 
-use hopbench_testbed::{Event, Nanos};
 use hopbench_testbed::control::{Order, Phase, Update};
 use hopbench_testbed::run_dir::{Error, RunDir};
+use hopbench_testbed::{Event, Nanos};
 
 use crate::history::History;
 

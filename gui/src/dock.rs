@@ -149,7 +149,8 @@ impl Dock {
     pub(crate) fn reveal(&mut self, tab: Tab) {
         self.revealed = tab;
         // A file has nothing to do with the run, whose panels come back together.
-        (self.enlarged).take_if(|alone| tab != Tab::IqFile && alone.find_tab(&Tab::IqFile).is_some());
+        (self.enlarged)
+            .take_if(|alone| tab != Tab::IqFile && alone.find_tab(&Tab::IqFile).is_some());
         if let Some(alone) = &mut self.enlarged {
             *alone = DockState::new(vec![tab]);
             return;

@@ -158,7 +158,11 @@ impl Dialog {
                     let row = plot::row(ui, &[(0.0, &text, color)], *name == file);
                     if row.clicked() {
                         // The name of a file to write goes along to the next folder.
-                        let file = if matches!(self.job, Job::Open) { "" } else { &file };
+                        let file = if matches!(self.job, Job::Open) {
+                            ""
+                        } else {
+                            &file
+                        };
                         let path = match folder.parent() {
                             Some(parent) if name.trim_end_matches(MAIN_SEPARATOR) == ".." => {
                                 parent.join(file)
@@ -222,7 +226,9 @@ fn list(folder: &Path, extension: &str) -> Vec<String> {
             match path.is_dir() {
                 _ if name.starts_with('.') => None,
                 true => Some((false, format!("{name}{MAIN_SEPARATOR}"))),
-                false => (extension.is_empty() || path.extension()? == extension).then_some((true, name)),
+                false => {
+                    (extension.is_empty() || path.extension()? == extension).then_some((true, name))
+                }
             }
         })
         .collect();

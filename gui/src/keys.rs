@@ -1,8 +1,8 @@
 //! The keyboard, and the window that explains it and the mouse.
 
 use egui::{Context, Id, Key, Modifiers};
-use hopbench_testbed::{Command, NodeId};
 use hopbench_testbed::control::Order;
+use hopbench_testbed::{Command, NodeId};
 
 use crate::desk::{Desk, Request, SPEEDS};
 use crate::dock::Tab;
@@ -16,9 +16,13 @@ type Binding = (Modifiers, Key, &'static str, &'static str, fn(&mut Desk));
 const BINDINGS: &[Binding] = &[
     (PLAIN, Key::Space, "Space", "Start or pause", Desk::toggle),
     (PLAIN, Key::Period, ".", "Step", Desk::step),
-    (PLAIN, Key::Comma, ",", "Step back, in a stored run", |desk| {
-        desk.run.step_back(desk.step_ns())
-    }),
+    (
+        PLAIN,
+        Key::Comma,
+        ",",
+        "Step back, in a stored run",
+        |desk| desk.run.step_back(desk.step_ns()),
+    ),
     (PLAIN, Key::CloseBracket, "]", "Faster", |desk| {
         shift_speed(desk, 1)
     }),
@@ -44,9 +48,13 @@ const BINDINGS: &[Binding] = &[
             desk.requests.push(Request::Enlarge(None));
         },
     ),
-    (CTRL, Key::O, "Ctrl+O", "Open a scenario, a run or an IQ file", |desk| {
-        desk.requests.push(Request::Open)
-    }),
+    (
+        CTRL,
+        Key::O,
+        "Ctrl+O",
+        "Open a scenario, a run or an IQ file",
+        |desk| desk.requests.push(Request::Open),
+    ),
     (
         CTRL.plus(Modifiers::SHIFT),
         Key::S,
@@ -59,9 +67,13 @@ const BINDINGS: &[Binding] = &[
     (CTRL, Key::S, "Ctrl+S", "Save the scenario", |desk| {
         desk.requests.push(Request::SaveDraft)
     }),
-    (CTRL, Key::K, "Ctrl+K", "Keep this run in a directory", |desk| {
-        desk.requests.push(Request::Keep)
-    }),
+    (
+        CTRL,
+        Key::K,
+        "Ctrl+K",
+        "Keep this run in a directory",
+        |desk| desk.requests.push(Request::Keep),
+    ),
     (CTRL, Key::Q, "Ctrl+Q", "Quit", |desk| {
         desk.requests.push(Request::Quit)
     }),

@@ -103,7 +103,9 @@ impl Run {
     }
 
     pub(crate) fn end(&self) -> Nanos {
-        (self.archive()).map_or(self.scenario.duration(), |stored| stored.end.max(self.now()))
+        (self.archive()).map_or(self.scenario.duration(), |stored| {
+            stored.end.max(self.now())
+        })
     }
 
     /// Whether it is happening now, and so takes commands.
@@ -213,7 +215,8 @@ impl Run {
                 }
                 if has_failed && self.phase != Phase::Ended {
                     self.phase = Phase::Ended;
-                    let text = "The simulation crashed. Saving the run gives a file that shows how.";
+                    let text =
+                        "The simulation crashed. Saving the run gives a file that shows how.";
                     fault = Some(text.into());
                 }
             }

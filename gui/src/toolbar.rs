@@ -40,8 +40,20 @@ fn item(ui: &mut Ui, desk: &mut Desk, text: &str, keys: &str, request: Request) 
 fn file_menu(ui: &mut Ui, desk: &mut Desk, dock: &Dock) {
     item(ui, desk, "Open…", "Ctrl+O", Request::Open);
     item(ui, desk, "Save scenario…", "Ctrl+S", Request::SaveDraft);
-    item(ui, desk, "Save this run as a scenario…", "Ctrl+Shift+S", Request::SaveRun);
-    item(ui, desk, "Keep this run in a directory…", "Ctrl+K", Request::Keep);
+    item(
+        ui,
+        desk,
+        "Save this run as a scenario…",
+        "Ctrl+Shift+S",
+        Request::SaveRun,
+    );
+    item(
+        ui,
+        desk,
+        "Keep this run in a directory…",
+        "Ctrl+K",
+        Request::Keep,
+    );
     let repeat = ui.add_enabled(!desk.run.actions.is_empty(), Button::new("Repeat this run"));
     let meaning = "Restart, with what you did by hand added to the script";
     if repeat
@@ -157,10 +169,7 @@ fn transport(ui: &mut Ui, desk: &mut Desk) {
         desk.set_speed(SPEEDS[index]);
     }
 
-    let (now, end) = (
-        seconds(desk.run.now()),
-        seconds(desk.run.end()),
-    );
+    let (now, end) = (seconds(desk.run.now()), seconds(desk.run.end()));
     let text = format!("{now:.3} / {end} s, {}", words::phase(phase));
     let palette = Palette::of(ui);
     let (rect, clock) = ui.allocate_exact_size([200.0, 18.0].into(), egui::Sense::hover());

@@ -2,7 +2,8 @@
 
 use hopbench_testbed::control::Phase;
 use hopbench_testbed::{
-    Command, Direction, DropCause, Event, Fault, FrameType, Kind, LinkState, Nanos, NodeId, PacketId, RadioFaults, What,
+    Command, Direction, DropCause, Event, Fault, FrameType, Kind, LinkState, Nanos, NodeId,
+    PacketId, RadioFaults, What,
 };
 
 pub(crate) fn seconds(time: Nanos) -> f64 {

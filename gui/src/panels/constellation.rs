@@ -59,10 +59,14 @@ impl Panel for Constellation {
                         format!("{:.1} {}", signal.noise_dbm, desk.run.unit(node)),
                         "The noise floor that it has measured",
                     ),
-                ].into_iter().chain(overflows) {
+                ]
+                .into_iter()
+                .chain(overflows)
+                {
                     ui.horizontal(|ui| {
                         ui.spacing_mut().item_spacing.x = 4.0;
-                        ui.label(RichText::new(name).size(10.5).weak()).on_hover_text(tip);
+                        ui.label(RichText::new(name).size(10.5).weak())
+                            .on_hover_text(tip);
                         ui.label(RichText::new(value).size(11.5)).on_hover_text(tip);
                     });
                 }
@@ -80,8 +84,13 @@ impl Panel for Constellation {
 }
 
 pub(super) fn draw(ui: &mut Ui, name: &str, symbols: &[Sample], [width, height]: [f32; 2]) {
-    let points: Vec<_> = symbols.iter().map(|s| [s.re, s.im].map(f64::from)).collect();
-    let points = Points::new("Symbol", points).radius(1.3).color(Palette::of(ui).accent);
+    let points: Vec<_> = symbols
+        .iter()
+        .map(|s| [s.re, s.im].map(f64::from))
+        .collect();
+    let points = Points::new("Symbol", points)
+        .radius(1.3)
+        .color(Palette::of(ui).accent);
     plot::new(name, "I (RMS = 1)", "Q (RMS = 1)")
         .data_aspect(1.0)
         .width(width)

@@ -94,7 +94,8 @@ pub(super) fn node(ui: &mut Ui, run: &Run, node: NodeId) {
             .or(usual)
             .unwrap_or(0.0);
         if !run.scenario.is_on_radios()
-            && let Some(tx_power_dbm) = knob(ui, "Power", power, -60.0..=40.0, " dBm") {
+            && let Some(tx_power_dbm) = knob(ui, "Power", power, -60.0..=40.0, " dBm")
+        {
             run.command(Command::Power { node, tx_power_dbm });
         }
     });

@@ -113,10 +113,12 @@ impl Panel for Link {
         let (links, mut rows) = (&desk.run.history.links, Vec::new());
         for (node, neighbor) in curves(desk) {
             let (levels, unit) = (links.levels(node, neighbor), desk.run.unit(node));
-            rows.extend(
-                levels
-                    .map(|[time, dbm]| (time, cells![time as f32, node, neighbor, dbm as f32, unit, ""])),
-            );
+            rows.extend(levels.map(|[time, dbm]| {
+                (
+                    time,
+                    cells![time as f32, node, neighbor, dbm as f32, unit, ""],
+                )
+            }));
             let marks = links
                 .marks(node, neighbor)
                 .map(|(time, mark)| (seconds(time), mark));

@@ -37,7 +37,11 @@ impl Panel for Node {
         controls::flow(ui, &desk.run, node);
         if let Some(radio) = &state.radio {
             controls::gains(ui, &desk.run, node);
-            ui.weak(format!("{}: {}", radio.device, words::faults(&radio.faults)));
+            ui.weak(format!(
+                "{}: {}",
+                radio.device,
+                words::faults(&radio.faults)
+            ));
         }
         let has_oracle = !desk.run.scenario.is_on_radios();
         let (mut clicked, mut packet) = (None, None);
@@ -144,7 +148,9 @@ fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)], has_oracle: bool) {
                         palette.weak,
                         "It carries data, but is not offered to others",
                     ),
-                    (true, false) if !has_oracle => ("fresh", palette.text, "It is not marked stale"),
+                    (true, false) if !has_oracle => {
+                        ("fresh", palette.text, "It is not marked stale")
+                    }
                     (true, false) => ("good", palette.good, "All its known links work"),
                 };
                 ui.colored_label(color, state).on_hover_text(tip);

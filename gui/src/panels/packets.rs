@@ -89,7 +89,10 @@ impl Panel for Packets {
         let area = ScrollArea::vertical().id_salt("journey").auto_shrink(false);
         area.show_rows(ui, plot::row_height(ui), journey.steps.len(), |ui, rows| {
             for event in &journey.steps[rows] {
-                let time = format!("+{:.2} ms", millis(event.time_ns.saturating_sub(journey.sent_ns)));
+                let time = format!(
+                    "+{:.2} ms",
+                    millis(event.time_ns.saturating_sub(journey.sent_ns))
+                );
                 let text = words::sentence(event);
                 let cells = [
                     (86.0, &*time, palette.faint),

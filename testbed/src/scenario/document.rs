@@ -3,12 +3,11 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use serde::de::DeserializeOwned;
-use serde_path_to_error::Segment;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use super::ScenarioError;
+use super::typing::deserialize;
 
 /// An hour of SUMO's output for a thousand vehicles is a quarter of this.
 const MOST_FILE_OCTETS: u64 = 1 << 30;
@@ -71,7 +70,8 @@ impl Document {
     pub(crate) fn table(&self, overrides: &[(&str, &str)]) -> Result<Table, ScenarioError> {
         let mut table: Table = self.text.parse().map_err(|error: toml::de::Error| {
             let line = error.span().map(|span| self.line_at(span.start));
-            ScenarioError::in_file(&self.name, line, error.message())
+            let at = error.span().map_or(0, |span| span.start);
+            ScenarioError::in_file(&self.name, line, self.explain(error.message(), at))
         })?;
         anchor_paths(&mut table, &self.directory);
         let mut root = Value::Table(table);
@@ -114,6 +114,28 @@ impl Document {
             value = inner.get_ref();
         }
         line
+    }
+
+    /// The parser's complaint about the text at `offset`, and the usual cure.
+    fn explain(&self, complaint: &str, offset: usize) -> String {
+        let line = self
+            .text
+            .lines()
+            .nth(self.line_at(offset) - 1)
+            .unwrap_or_default();
+        let value = line.split('#').next().and_then(|code| code.split_once('='));
+        match value.map(|(_, value)| value.trim()) {
+            Some(value)
+                if value.ends_with(char::is_alphabetic)
+                    && value.parse::<Value>().is_err()
+                    && !value.contains(['"', '\'', '[', '{']) =>
+            {
+                format!(
+                    "{complaint}: a name, or a number with a unit, goes in quotes, as in \"{value}\""
+                )
+            }
+            _ => complaint.into(),
+        }
     }
 
     fn line_at(&self, offset: usize) -> usize {
@@ -162,16 +184,4 @@ fn parse_value(key: &str, text: &str) -> Value {
         Ok(value) if value.is_str() || !is_text => value,
         _ => Value::String(text.into()),
     }
-}
-
-/// Reads a typed value, naming the key that does not fit.
-pub(crate) fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, ScenarioError> {
-    serde_path_to_error::deserialize(value).map_err(|error| {
-        let parts = error.path().iter().filter_map(|segment| match segment {
-            Segment::Seq { index } => Some(index.to_string()),
-            Segment::Map { key } => Some(key.clone()),
-            _ => None,
-        });
-        ScenarioError::at_key(parts.collect::<Vec<_>>().join("."), error.inner().message())
-    })
 }

@@ -9,6 +9,8 @@ pub(crate) mod radios;
 mod routing;
 pub(crate) mod settings;
 pub(crate) mod tun;
+pub(crate) mod typing;
+pub(crate) mod units;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -17,9 +19,10 @@ use hopbench_routing::Protocol;
 
 pub use self::error::ScenarioError;
 
-use self::document::{Document, deserialize};
+use self::document::Document;
 use self::error::{require, within};
 use self::settings::{Channel, FlowSettings, MediumKind, Settings};
+use self::typing::deserialize;
 use crate::ns2::{self, Movement};
 use crate::radio::Radio;
 use crate::{Nanos, nanos, trace};
@@ -129,8 +132,9 @@ impl Scenario {
 
     fn read(document: &Document, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
         (document.table(overrides))
-            .and_then(|table| {
+            .and_then(|mut table| {
                 limits::version(&table)?;
+                units::resolve(&mut table)?;
                 let frequency = table.get("phy").and_then(|phy| phy.get("frequency_hz"));
                 let gives_frequency = frequency.is_some();
                 let settings = deserialize(table.into())?;
@@ -171,11 +175,7 @@ impl Scenario {
         }
         for (i, event) in settings.event.iter().enumerate() {
             within("time_s", event.time_s, limits::TIME_S)
-                .and(limits::command(
-                    &event.command,
-                    nodes,
-                    &radio,
-                ))
+                .and(limits::command(&event.command, nodes, &radio))
                 .and_then(|()| radios::command(&event.command, settings.medium, &radio.devices))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::ScenarioError;
-use super::document::deserialize;
+use super::typing::{deserialize, unknown};
 
 const DEFAULT_PRESET: &str = "dsr-full";
 
@@ -15,11 +15,11 @@ const DEFAULT_PRESET: &str = "dsr-full";
 pub(super) fn resolve(table: &mut Table) -> Result<Protocol, ScenarioError> {
     let mut changes = std::mem::take(table);
     let name = changes.remove("protocol").unwrap_or(DEFAULT_PRESET.into());
-    let mut protocol = name.as_str().and_then(Protocol::preset).ok_or_else(|| {
-        let presets = Protocol::PRESETS.join(", ");
-        ScenarioError::at_key("protocol", format_args!("{name} is not one of {presets}"))
+    let name = name.as_str().map_or(name.to_string(), str::to_lowercase);
+    let mut protocol = Protocol::preset(&name).ok_or_else(|| {
+        ScenarioError::at_key("protocol", unknown("protocol", &name, Protocol::PRESETS))
     })?;
-    table.insert("protocol".into(), name);
+    table.insert("protocol".into(), name.into());
     table.extend(apply(&mut protocol, &changes)?);
 
     // Each protocol that has a key checks its value.
@@ -41,15 +41,8 @@ pub(super) fn resolve(table: &mut Table) -> Result<Protocol, ScenarioError> {
         .find(|key| !table.contains_key(*key) && !known.contains_key(*key))
     {
         Some(key) => {
-            let keys = table
-                .keys()
-                .map(String::as_str)
-                .collect::<Vec<_>>()
-                .join(", ");
-            Err(ScenarioError::at_key(
-                key,
-                format_args!("unknown key; this protocol has {keys}"),
-            ))
+            let keys: Vec<_> = table.keys().map(String::as_str).collect();
+            Err(ScenarioError::at_key(key, unknown("key", key, &keys)))
         }
         None => Ok(protocol),
     }

@@ -190,11 +190,7 @@ impl Simulation {
     /// Has a command carried out at the time reached, just as if the scenario had scripted it.
     /// It takes effect when the run goes on.
     pub fn command(&mut self, command: Command) -> Result<(), ScenarioError> {
-        limits::command(
-            &command,
-            self.scenario.nodes,
-            &self.scenario.radio,
-        )?;
+        limits::command(&command, self.scenario.nodes, &self.scenario.radio)?;
         let (medium, devices) = (self.scenario.settings.medium, &self.scenario.radio.devices);
         crate::scenario::radios::command(&command, medium, devices)?;
         let coming = self.script.iter().map(|(_, other)| other).chain([&command]);

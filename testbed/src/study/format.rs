@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
 use crate::ScenarioError;
-use crate::scenario::document::deserialize;
 use crate::scenario::error::{require, within};
+use crate::scenario::typing::deserialize;
+use crate::scenario::units;
 
 /// The newest version of the study format that this program reads.
 const VERSION: i64 = 1;
@@ -41,6 +42,7 @@ impl Level {
             "version",
             format_args!("is {version}, but this hopbench reads studies up to version {VERSION}"),
         )?;
+        units::resolve(&mut table)?;
         deserialize(table.into())
     }
 

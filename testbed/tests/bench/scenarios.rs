@@ -44,7 +44,7 @@ fn a_fault_is_given_with_its_key_and_line() {
             "intervall_s = 1",
             7,
             "traffic.flow.0.intervall_s",
-            "unknown field",
+            "did you mean `interval_s`?",
         ),
         (
             "interval_s = -1",
@@ -69,26 +69,63 @@ fn a_fault_is_given_with_its_key_and_line() {
             "[phy]\nmodem = \"lora\"",
             8,
             "phy.modem",
-            "expected one of `ofdm`",
+            "choose from ofdm, gfsk",
         ),
+        (
+            "count = -1",
+            7,
+            "traffic.flow.0.count",
+            "is -1, but must be a whole number",
+        ),
+        (
+            "interval_s = \"5m\"",
+            7,
+            "traffic.flow.0.interval_s",
+            "ms, us",
+        ),
+        (
+            "[phy]\nfrequency_hz = \"2,4 GHz\"",
+            8,
+            "phy.frequency_hz",
+            "is not a number",
+        ),
+        (
+            "[phy]\nfrequency = 9e8",
+            8,
+            "phy.frequency",
+            "did you mean `frequency_hz`?",
+        ),
+        (
+            "[channel]\nfading = \"raleigh\"",
+            8,
+            "channel.fading",
+            "did you mean `rayleigh`?",
+        ),
+        (
+            "[[channel]]",
+            7,
+            "channel",
+            "is a list, but must be a table",
+        ),
+        ("[event]\ntime_s = 1", 7, "event", "headed [[like.this]]"),
         ("[phy]\ndata_rate = 11", 8, "phy.data_rate", "must be 6, 9"),
         (
             "[routing]\nprotocol = \"olsr\"",
             8,
             "routing.protocol",
-            "not one of dsr",
+            "unknown protocol `olsr`",
         ),
         (
             "[routing]\npromiscous = true",
             8,
             "routing.promiscous",
-            "unknown key",
+            "did you mean `promiscuous`?",
         ),
         (
             "[routing]\njitter_s = \"soon\"",
             8,
             "routing.jitter_s",
-            "invalid type",
+            "is not a number, plain or in s, ms",
         ),
         (
             "[routing]\nsend_buffer_s = 0",
@@ -106,7 +143,7 @@ fn a_fault_is_given_with_its_key_and_line() {
             "[[event]]\ntime_s = 1\naction = \"crash\"\nnode = 1\nfor_s = 2",
             7,
             "event.0",
-            "unknown field `for_s`",
+            "unknown key `for_s`",
         ),
         (
             "[[channel.link]]\nfrom = 0\nto = 1\nloss_db = [[2, 80], [1, 90]]",
@@ -129,6 +166,11 @@ fn a_fault_is_given_with_its_key_and_line() {
             .unwrap_err()
             .line,
         Some(2)
+    );
+    let bare = Scenario::parse("duration = 2 min", &[]).unwrap_err();
+    assert!(
+        bare.problem.contains("in quotes, as in \"2 min\""),
+        "{bare}"
     );
     let newer = Scenario::parse("version = 2\nkey_of_the_future = 1", &[]).unwrap_err();
     assert!(newer.problem.contains("reads up to 1"), "{newer}");
@@ -226,4 +268,45 @@ fn no_extreme_number_panics() {
         }
     }
     assert!(ran > 100);
+}
+
+#[test]
+fn units_and_letter_case_change_no_setting() {
+    for (key, written, plain) in [
+        ("phy.frequency_hz", "915 MHz", "915e6"),
+        ("phy.frequency_hz", "2.4G", "2.4e9"),
+        ("phy.frequency_hz", "433.92mhz", "433920000"),
+        ("phy.tx_power_dbm", "100 mW", "20"),
+        ("phy.noise_dbm", "−95 dBm", "-95"),
+        ("duration", "1.5 min", "90"),
+        ("routing.jitter_s", "250ms", "0.25"),
+        ("routing.jitter_s", "1e3 μs", "0.001"),
+        ("traffic.flow.0.payload_octets", "64 bytes", "64"),
+        ("traffic.flow.0.jitter", "50%", "0.5"),
+        ("mobility.speed_mps", r#"[0, "36 km/h"]"#, "[0, 10]"),
+        (
+            "mobility.positions_m",
+            r#"[[0, "0"], ["1.2 km", "30 m"]]"#,
+            "[[0, 0], [1200, 30]]",
+        ),
+        (
+            "channel.link",
+            r#"[{from=0, to=1, loss_db=[["500 ms", "80 dB"]], frame_loss="5 %"}]"#,
+            "[{from=0, to=1, loss_db=[[0.5, 80]], frame_loss=0.05}]",
+        ),
+        (
+            "event",
+            r#"[{time_s="2 s", action="Crash", node=1}]"#,
+            r#"[{time_s=2, action="crash", node=1}]"#,
+        ),
+        ("phy.modem", "GFSK", "gfsk"),
+        ("channel.model", "Two-Ray", "two-ray"),
+        ("routing.protocol", "AODV-SD", "aodv-sd"),
+        ("routing.dialect", "NS2", "ns2"),
+        ("mac.rts", "True", "true"),
+    ] {
+        let settings = |value| text(BASE, &[(key, value)]).to_toml();
+        assert_eq!(settings(written), settings(plain), "{key}");
+        assert_ne!(settings(plain), text(BASE, &[]).to_toml(), "{key}");
+    }
 }

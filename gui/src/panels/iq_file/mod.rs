@@ -115,8 +115,16 @@ impl Panel for IqFile {
             ]
         };
         let columns = [
-            "time_s", "start", "rate_mbps", "length", "fcs_ok", "rssi_dbfs", "snr_db", "evm_db",
-            "cfo_hz", "psdu",
+            "time_s",
+            "start",
+            "rate_mbps",
+            "length",
+            "fcs_ok",
+            "rssi_dbfs",
+            "snr_db",
+            "evm_db",
+            "cfo_hz",
+            "psdu",
         ];
         Some(Table::new(&columns, findings.entries.iter().map(row)))
     }
@@ -170,7 +178,10 @@ impl Reading {
     /// Sends for the selected frame's samples, if they are not at hand. Returns whether it did.
     fn fetch(&mut self, ui: &Ui, recipe: &Recipe) -> bool {
         let findings = self.findings.lock();
-        let frame = findings.entries.get(self.selected).map(|entry| &entry.frame);
+        let frame = findings
+            .entries
+            .get(self.selected)
+            .map(|entry| &entry.frame);
         let around = frame.map(|_| self.selected);
         if self.excerpt.as_ref().is_some_and(|held| held.0 == around) {
             return false;

@@ -258,7 +258,9 @@ fn touch_ground(
         None => ui.close(),
     });
     if let Some(edge) = edge {
-        response.clone().on_hover_text_at_pointer(edge.describe(run.unit(edge.listener)));
+        response
+            .clone()
+            .on_hover_text_at_pointer(edge.describe(run.unit(edge.listener)));
     }
     packet.map(|(packet, ..)| packet)
 }

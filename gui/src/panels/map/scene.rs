@@ -186,7 +186,9 @@ impl<'a> Scene<'a> {
             let has_room = !self.is_crowded && !edge.is_quiet && ends[0].distance(ends[1]) > 70.0;
             let text = match (edge.look, edge.level) {
                 _ if !has_room && chosen != Some(edge.ends) => continue,
-                (Look::Good | Look::Weak, Some((rssi_dbm, _))) => format!("{rssi_dbm:.0} {}", self.run.unit(edge.listener)),
+                (Look::Good | Look::Weak, Some((rssi_dbm, _))) => {
+                    format!("{rssi_dbm:.0} {}", self.run.unit(edge.listener))
+                }
                 (look, _) => look.name().into(),
             };
             let across = (ends[1] - ends[0]).normalized().rot90();

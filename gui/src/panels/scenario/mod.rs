@@ -232,7 +232,8 @@ impl Form<'_> {
             .map(|(name, _)| name.as_str())
             .chain(extras.iter().copied())
         {
-            if !names.contains(&name) && !["version", "positions_m", "flow", "link"].contains(&name)
+            if !names.contains(&name)
+                && !["version", "positions_m", "flow", "link"].contains(&name)
                 && (key, name) != ("radio", "node")
             {
                 names.push(name);
