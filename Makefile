@@ -15,7 +15,7 @@ SIGMF := sigmf==1.14.0
 
 FUZZ_SECONDS := 60
 
-.PHONY: run test test-radios deb lint fuzz slurm build-packages test-packages
+.PHONY: settings run test test-radios deb lint fuzz slurm build-packages test-packages
 
 run: build-packages
 	@scripts/install-packages $(WINDOW_PACKAGES)
@@ -40,6 +40,10 @@ deb: build-packages
 	@scripts/install-packages dpkg-dev
 	cargo build --release --locked --features '$(FEATURES)'
 	packaging/build-deb target/release/hopbench target $(WINDOW_PACKAGES)
+
+# Writes the JSON Schemas and docs/settings.md from the types.
+settings:
+	HOPBENCH_RENEW=1 cargo test --locked -p hopbench-testbed --lib schema
 
 # Sanitizers need nightly Rust, and the code under test has no `unsafe`.
 fuzz: build-packages

@@ -14,7 +14,13 @@ pub(crate) struct Args {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Also record what each receiver hears, as SigMF. Without --out it goes under runs/
-    #[arg(long, value_name = "WHAT", value_enum, require_equals = true)]
+    #[arg(
+        long,
+        value_name = "WHAT",
+        value_enum,
+        ignore_case = true,
+        require_equals = true
+    )]
     #[arg(num_args = 0..=1, default_missing_value = "bursts")]
     record: Option<Mode>,
 }

@@ -16,6 +16,7 @@ mod radios;
 mod replay;
 mod run;
 mod scenario;
+mod schema;
 mod signal;
 mod speed;
 mod sweep;
@@ -44,6 +45,8 @@ enum Command {
     Run(run::Args),
     /// Validate a scenario and print the settings in force
     Check(scenario::Args),
+    /// Print the JSON Schema of scenarios or studies, for an editor
+    Schema(schema::Args),
     /// Run a recording through the modems, MACs and routers again
     Replay(replay::Args),
     /// Run a study: a scenario over a grid of settings and seeds
@@ -77,6 +80,7 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
     match command {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => scenario::check(&args),
+        Command::Schema(args) => schema::run(&args),
         Command::Replay(args) => replay::run(&args),
         Command::Sweep(args) => sweep::run(&args),
         Command::Report(args) => sweep::report(&args.directory),

@@ -22,7 +22,7 @@ pub(crate) enum Phy {
 #[derive(Debug, clap::Args)]
 pub(crate) struct Signal {
     /// The modem
-    #[arg(long, value_enum, default_value_t = Phy::Ofdm)]
+    #[arg(long, value_enum, ignore_case = true, default_value_t = Phy::Ofdm)]
     pub(crate) phy: Phy,
 
     /// Sample format: cf32_le, ci16_le, ci8, cu8 or any other complex SigMF datatype [default: from
@@ -117,13 +117,9 @@ impl Signal {
 }
 
 fn hz(text: &str) -> Result<f64, String> {
-    let spelled_out = [("k", "e3"), ("M", "e6"), ("G", "e9")]
-        .iter()
-        .find_map(|(suffix, power)| Some(text.strip_suffix(suffix)?.to_owned() + power));
-    let value = spelled_out.as_deref().unwrap_or(text).parse().ok();
-    value
-        .filter(|hz: &f64| hz.abs() <= 1e12)
-        .ok_or_else(|| "expected a frequency such as 250000, 2.5e5, 250k or 0.25M".into())
+    hopbench_testbed::parse_hz(text)
+        .filter(|hz| hz.abs() <= 1e12)
+        .ok_or_else(|| "expected a frequency such as 250000, 2.5e5, 250k or 0.25MHz".into())
 }
 
 fn positive_hz(text: &str) -> Result<f64, String> {

@@ -3,6 +3,9 @@
 use std::path::Path;
 use std::process::{Command, Output};
 
+use hopbench_routing::Protocol;
+use hopbench_testbed::Scenario;
+use hopbench_testbed::study::Study;
 use serde_json::Value;
 
 fn hopbench(directory: &Path, arguments: &str) -> Output {
@@ -82,4 +85,56 @@ fn bad_input_exits_with_2_and_names_its_cause() {
         let message = String::from_utf8_lossy(&output.stderr);
         assert!(message.contains(cause), "{arguments}: {message}");
     }
+}
+
+/// Python's `jsonschema` is the judge. `make test` installs it, with `sigmf`.
+#[test]
+fn the_schemas_take_the_ready_files_and_refuse_wrong_ones() {
+    let python = |arguments: &[&str]| Command::new("python3").args(arguments).output();
+    if !python(&["-c", "import jsonschema"]).is_ok_and(|found| found.status.success()) {
+        assert!(std::env::var_os("HOPBENCH_TEST_TOOLS").is_none());
+        eprintln!("skipped: Python's jsonschema is missing");
+        return;
+    }
+    const JUDGE: &str = "
+import json, sys, jsonschema
+schema, *files = map(json.loads, sys.argv[1:])
+jsonschema.Draft7Validator.check_schema(schema)
+for file in files:
+    print([error.message for error in jsonschema.Draft7Validator(schema).iter_errors(file)])";
+    let stdout = |output: Output| {
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let ask = |arguments: String| stdout(hopbench(Path::new("."), &arguments));
+    let judge = |kind: &str, texts: &[String]| {
+        let as_json = |text: &String| serde_json::json!(text.parse::<toml::Table>().unwrap());
+        let files: Vec<_> = texts.iter().map(|text| as_json(text).to_string()).collect();
+        let schema = ask(format!("schema {kind}"));
+        let mut arguments = vec!["-c", JUDGE, &schema];
+        arguments.extend(files.iter().map(String::as_str));
+        stdout(python(&arguments).unwrap())
+    };
+
+    let mut good = vec!["duration = '2 min'\nmobility.area_m = ['1 km', 300]".to_owned()];
+    for (name, text) in Scenario::built_in() {
+        good.extend([text.to_string(), ask(format!("check {name}"))]);
+    }
+    for protocol in Protocol::PRESETS {
+        good.push(ask(format!("check demo --set routing.protocol={protocol}")));
+    }
+    assert_eq!(judge("scenario", &good), "[]\n".repeat(good.len()));
+    let studies: Vec<_> = Study::built_in().iter().map(|it| it.1.into()).collect();
+    assert_eq!(judge("study", &studies), "[]\n".repeat(studies.len()));
+
+    let wrong = [
+        "duraton = 3",
+        "routing.promiscous = true",
+        "phy.modem = 'lora'",
+        "mac.rts = 1",
+        "event = [{ time_s = 1, action = 'crash' }]",
+    ];
+    let verdicts = judge("scenario", &wrong.map(String::from));
+    assert_eq!(verdicts.lines().filter(|line| *line != "[]").count(), 5);
+    assert_ne!(judge("study", &["vary = [{ ky = 'seed' }]".into()]), "[]\n");
 }

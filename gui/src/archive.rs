@@ -26,7 +26,6 @@ pub(crate) enum Piece {
 
 /// The thread ends when this is dropped.
 pub(crate) struct Archive {
-    pub(crate) directory: RunDir,
     /// As far as the run got.
     pub(crate) end: Nanos,
     orders: Sender<Order>,
@@ -45,7 +44,7 @@ impl Archive {
         let (piece_sender, pieces) = mpsc::sync_channel(BACKLOG);
         let mut player = Player {
             updates: Box::new(directory.updates().map_err(fault)?),
-            directory: directory.clone(),
+            directory,
             orders: order_receiver,
             pieces: piece_sender,
             wake: Box::new(wake),
@@ -58,7 +57,6 @@ impl Archive {
         let thread = std::thread::Builder::new().name("archive".into());
         (thread.spawn(move || player.serve())).map_err(|error| error.to_string())?;
         Ok(Self {
-            directory,
             end,
             orders,
             pieces,

@@ -288,7 +288,7 @@ impl Desk {
 
     /// What happens on the air cannot be had twice.
     pub(crate) fn can_compare(&self) -> bool {
-        !self.run.is_live() && !self.run.scenario.is_on_radios()
+        !self.run.scenario.is_live()
     }
 
     /// Starts a rival, which catches up with the run and then keeps in step.

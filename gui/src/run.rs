@@ -115,7 +115,7 @@ impl Run {
 
     /// Whether it keeps to the wall clock, since it deals with the world outside.
     pub(crate) fn is_live(&self) -> bool {
-        self.archive().is_none() && self.scenario.is_on_radios()
+        self.archive().is_none() && self.scenario.is_live()
     }
 
     pub(crate) fn protocol(&self) -> String {

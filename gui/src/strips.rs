@@ -27,7 +27,7 @@ pub(crate) fn alarm_button(text: &str) -> Button<'static> {
 }
 
 fn timeline(ui: &mut Ui, desk: &mut Desk) {
-    if !desk.run.scenario.is_on_radios()
+    if !desk.run.scenario.is_live()
         && (ui.button("Run again to here"))
             .on_hover_text("Simulates up to this moment, to show routes and signals or to act")
             .clicked()

@@ -13,11 +13,13 @@ use crate::{
 
 /// Settings of the `static` preset.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
     /// Lists of nodes, each a route in both directions. Where two lead from one node to the same
-    /// destination, the shorter wins.
+    /// destination, the shorter wins. In a scenario the default is each flow's shortest route at
+    /// the start.
     pub routes: Vec<Vec<NodeId>>,
 }
 

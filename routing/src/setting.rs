@@ -11,7 +11,8 @@ const LONGEST_TIMER_S: f64 = 1e6;
 /// Whose rules hold where ns-2 departs from a protocol's RFC, or makes a poor choice that the RFC
 /// leaves open. The messages are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Dialect {
     /// Those of ns-2.35, with which the published comparisons were made.

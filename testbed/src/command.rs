@@ -7,6 +7,7 @@ use crate::scenario::settings::FlowSettings;
 
 /// One change. A change to a link holds for both directions unless `one_way` is set.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(tag = "action", rename_all = "kebab-case", deny_unknown_fields)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's text covers its fields")]
@@ -15,14 +16,14 @@ pub enum Command {
     Crash { node: NodeId },
     /// A crashed node comes back.
     Restart { node: NodeId },
-    /// No signal passes over the link.
+    /// No signal passes over the link. On radios, its frames are ignored.
     Block {
         from: NodeId,
         to: NodeId,
         #[serde(default)]
         one_way: bool,
     },
-    /// Ends a `Block` or an `Attenuate`.
+    /// Ends a block or an attenuation.
     Unblock {
         from: NodeId,
         to: NodeId,
@@ -54,9 +55,12 @@ pub enum Command {
         interval_s: f64,
         payload_octets: usize,
     },
-    /// All nodes send unicast data at this OFDM rate, named by its Mb/s at 20 MHz.
+    /// All nodes send unicast data at this OFDM rate, named by its Mb/s at 20 MHz. A burst that is
+    /// under way may need a retry. The weak threshold, and what running routers assume of range and
+    /// hop time, stay as they were.
     Rate { data_rate: u32 },
-    /// All nodes call a link weak below this level above the noise floor.
+    /// All nodes call a link weak below this level above the noise floor, from its next frame on.
+    /// With `adaptive_marking`, a router's next adjustment replaces it.
     Threshold { weak_snr_db: f64 },
     /// One stage of the node's radio, such as `LNA`, takes this gain.
     Gain {
@@ -71,6 +75,7 @@ pub enum Command {
 
 /// Which half of a radio.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Direction {
     /// The receiver.

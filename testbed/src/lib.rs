@@ -23,6 +23,8 @@ pub mod replay;
 mod report;
 pub mod run_dir;
 mod scenario;
+#[cfg(test)]
+mod schema;
 mod simulation;
 mod snapshot;
 mod stations;
@@ -41,6 +43,8 @@ pub use event::{Event, FrameType, What};
 pub use hopbench_routing::{CachedRoute, DropCause, Kind, LinkState, Nanos, NodeId, PacketId};
 pub use metrics::{Fault, FlowSummary, RadioFaults, RadioSummary, Summary};
 pub use scenario::settings::FlowKind;
+#[doc(hidden)]
+pub use scenario::units::parse_hz;
 pub use scenario::{Scenario, ScenarioError};
 pub use simulation::{RadioError, Simulation};
 pub use snapshot::{Heard, LinkReading, NodeDetail, NodeState, RadioState, Signal, Snapshot};

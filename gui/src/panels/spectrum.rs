@@ -112,7 +112,7 @@ impl Spectrum {
         });
 
         let half_mhz = heard.sample_rate_hz / 2e6;
-        let (id, level) = (ui.id(), format!("Mean ({unit}/bin)"));
+        let (id, level) = (ui.scope_id(), format!("Mean ({unit}/bin)"));
         let chart = |name, y| {
             let chart = plot::new(name, "Offset from the carrier (MHz)", y)
                 .set_margin_fraction([0.0, 0.0].into());

@@ -7,7 +7,8 @@ use crate::{Dialect, Host, Nanos, SettingError};
 
 /// How a node learns that a link is gone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum LinkSensing {
     /// The MAC reports a packet that was never acknowledged.
@@ -18,33 +19,37 @@ pub enum LinkSensing {
 
 /// When the node before a break keeps the packet and looks for a new route itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum LocalRepair {
     /// Never.
     Off,
     /// When the packet has come more hops than it has left, as in ns-2.
     PastHalfway,
-    /// At the source, and wherever the destination was within the RFC's MAX_REPAIR_TTL.
+    /// At the source, and wherever the destination was within 0.3 of `net_diameter` hops.
     Always,
 }
 
 /// Which routes are asked for again when strong detection finds them stale.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum SelectiveRefresh {
     /// None: there is no detection.
     Off,
-    /// Those on which the node sends its own data.
+    /// Those on which the node has sent its own data since the last check.
     Own,
-    /// Every one, at each node that sends or relays data.
+    /// Every one, as in the paper, at each node that sends or relays data. That includes the
+    /// reverse routes of every flood, and can swamp a busy network.
     All,
 }
 
 /// Settings of AODV. The defaults are the `aodv` preset, with ns-2's rules and constants. On a
 /// slow radio each time grows with the hop time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
@@ -60,15 +65,17 @@ pub struct Config {
     pub link_sensing: LinkSensing,
     /// The longest time between broadcasts of a node on an active route, with HELLO.
     pub hello_interval_s: f64,
-    /// How many such intervals of silence break a link.
+    /// How many HELLO intervals of silence break a link. In the `rfc` dialect, also the life of a
+    /// route to a neighbour that was merely heard.
     pub allowed_hello_loss: u8,
-    /// How long a route lives after its last use.
+    /// How long a route lives after its last use, and the most that a reply can give.
     pub active_route_s: f64,
-    /// How long a dead route's sequence number is kept, and a restarted node stays silent.
+    /// How long a dead route's sequence number is kept, and a restarted node stays silent. At
+    /// least 1.5 times `active_route_s` is used.
     pub delete_period_s: f64,
     /// A generous estimate of one hop's delay. Waits for replies are multiples of it.
     pub node_traversal_s: f64,
-    /// The TTL of the first ring.
+    /// The TTL of the first ring. A known hop count plus the increment replaces it.
     pub ttl_start: u8,
     /// What each ring adds.
     pub ttl_increment: u8,
@@ -84,17 +91,19 @@ pub struct Config {
     pub requests_per_s: usize,
     /// The most errors that a node sends in a second.
     pub errors_per_s: usize,
-    /// How long to ignore the requests of a neighbour that a reply did not reach.
+    /// How long to ignore the requests of a neighbour that a reply did not reach, as on a
+    /// one-way link. With 0 they are never ignored.
     pub blacklist_s: f64,
-    /// Room for packets that wait for a route.
+    /// Room for packets that wait for a route. They leave 10 ms apart.
     pub send_buffer_packets: usize,
-    /// How long they wait.
+    /// How long a packet waits for a route.
     pub send_buffer_s: f64,
     /// The longest random delay before a request or an error is passed on.
     pub jitter_s: f64,
     /// Strong detection, and the routes that it refreshes.
     pub selective_refresh: SelectiveRefresh,
-    /// The time between its checks.
+    /// The least time between checks by strong detection. They run when data is sent, so an idle
+    /// node makes none.
     pub detection_period_s: f64,
 }
 

@@ -9,20 +9,21 @@ use crate::{Host, Nanos, SettingError};
 /// Settings of CHAMP. The defaults are the `champ` preset. On a slow radio each time grows with
 /// the hop time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
-    /// Room in the data cache, for copies of the packets last sent.
+    /// Room in the data cache, for copies of the packets last sent, over all flows.
     pub data_cache_packets: usize,
     /// The most next hops for one destination: the paper's MaxRoutes.
     pub max_routes: usize,
     /// How long routes live after their last use: RouteLifeTime.
     pub active_route_s: f64,
-    /// How long after their last use they are preferred to a longer route: RouteFreshTime.
+    /// How long after their last use routes are preferred to a longer route: RouteFreshTime.
     pub fresh_route_s: f64,
-    /// Room for packets that wait for a route.
+    /// Room for a source's packets that wait for a route. They leave 30 ms apart.
     pub send_buffer_packets: usize,
-    /// How long they wait.
+    /// How long a packet waits for a route.
     pub send_buffer_s: f64,
     /// Not in the paper: send the first request for a lost route only this many hops further
     /// than the route went. Zero floods the whole network.

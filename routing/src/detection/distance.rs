@@ -185,7 +185,7 @@ mod tests {
     fn the_older_of_two_contradicting_routes_is_the_stale_one() {
         assert_eq!(stale(&ROWS), [C]);
         assert_eq!(stale(&[ROWS[1], ROWS[0]]), [D]);
-        assert_eq!(stale(&[]), []);
+        assert!(stale(&[]).is_empty());
     }
 
     #[test]
@@ -209,7 +209,7 @@ mod tests {
                     reports,
                 })
                 .collect();
-            assert_eq!(stale(&rows), [], "{percent}% reported");
+            assert!(stale(&rows).is_empty(), "{percent}% reported");
         }
     }
 }

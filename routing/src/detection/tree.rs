@@ -15,7 +15,8 @@ use crate::{Nanos, NodeId};
 
 /// How the links of all cached routes are merged into one route to each node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Tree {
     /// The fewest hops, and among those the newest links.

@@ -8,6 +8,7 @@ use crate::{Dialect, Host, Nanos, SettingError};
 
 /// Where routes are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Cache {
@@ -24,6 +25,7 @@ pub enum Cache {
 /// What becomes of the routes through a neighbour that the link monitor calls weak. A stale route
 /// carries data, but never answers a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum StaleMarking {
@@ -31,13 +33,15 @@ pub enum StaleMarking {
     Off,
     /// They are stale, and are discarded unless confirmed in time, as Chuan and Kuo describe.
     Discard,
-    /// They are stale and lose to fresh ones, until the link recovers or really breaks.
+    /// They are stale and lose to fresh ones that are up to two hops longer, until the link
+    /// recovers or really breaks. No messages are sent.
     Keep,
 }
 
 /// Settings of DSR. The defaults are the `dsr` preset. On a slow radio each time grows with the
 /// hop time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
@@ -49,17 +53,17 @@ pub struct Config {
     pub cache_replies: bool,
     /// Ask the neighbours alone before each flood.
     pub ring_zero: bool,
-    /// Send a packet another way when its next hop fails.
+    /// Send a packet another way when its next hop fails, up to 15 times.
     pub salvage: bool,
     /// Tell a source when an overheard packet shows that its route can be shorter.
     pub gratuitous_replies: bool,
     /// Repeat the last route error on the next request.
     pub gratuitous_errors: bool,
-    /// The rules of route maintenance and overhearing. `docs/dsr.md` lists the differences.
+    /// Whose rules of route maintenance and overhearing hold.
     pub dialect: Dialect,
-    /// Room for packets that wait for a route.
+    /// Room for packets that wait for a route. They leave 30 ms apart.
     pub send_buffer_packets: usize,
-    /// How long they wait.
+    /// How long a packet waits for a route.
     pub send_buffer_s: f64,
     /// How long to wait for the neighbours' replies before a flood.
     pub ring_zero_s: f64,
@@ -72,35 +76,38 @@ pub struct Config {
 
     /// Room in a path or tree cache for routes that this node asked for or used.
     pub primary_paths: usize,
-    /// Room for routes taken from other nodes' packets, there and beside a cache table.
+    /// Room for routes taken from other nodes' packets, in a path or tree cache and beside a
+    /// cache table.
     pub secondary_paths: usize,
-    /// Room in a cache table.
+    /// Room in a cache table, which the paper leaves unlimited. The oldest entry makes way. An
+    /// entry keeps 256 reply records.
     pub table_entries: usize,
     /// How long a cache table keeps an entry that nothing uses. With 0, until it breaks.
     pub table_lifetime_s: f64,
-    /// Broken links that a cache table refuses to learn again.
+    /// The latest broken links, which a cache table refuses to learn again from packets that are
+    /// still in flight.
     pub negative_cache_links: usize,
-    /// How long it refuses.
+    /// How long a broken link stays in the negative cache.
     pub negative_cache_s: f64,
     /// The tree that a tree cache builds.
     pub tree: Tree,
     /// The nodes' mean speed, from which the canonical tree estimates whether links still work.
     pub speed_mps: f64,
-    /// Their density, for the same.
+    /// The nodes' density, from which the canonical tree estimates whether links still work.
     pub nodes_per_km2: f64,
 
     /// Stale marking by signal strength.
     pub stale_marking: StaleMarking,
     /// How long a stale route waits for confirmation before it is discarded.
     pub stale_period_s: f64,
-    /// Adapt that period, and the link monitor's threshold, to how links really fail.
+    /// With `discard`, adapt the stale period, and the link monitor's threshold, to how links really fail.
     pub adaptive_marking: bool,
 
     /// Copies of data packets kept for cooperative salvaging. With 0 it is off.
     pub data_cache_packets: usize,
 
-    /// Carry link levels in packets, and route over the strongest and newest links. The next
-    /// three need this.
+    /// Carry link levels in packets, and route over the strongest and newest links. `preempt`,
+    /// `congestion_retries` and `damping` need this.
     pub link_map: bool,
     /// Find a way round a stale link that is still fading, before it breaks.
     pub preempt: bool,

@@ -12,13 +12,16 @@ use crate::{Command, Nanos, NodeId, Scenario, ScenarioError, nanos};
 const MOST_CRASHES: usize = 10_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Failures {
+    /// The number of crashes.
     count: usize,
+    /// The time of the earliest.
     start_s: f64,
-    /// By default, to the end of the run.
+    /// They fall evenly at random within this span. By default the rest of the run.
     start_spread_s: Option<f64>,
-    /// By default, for ever.
+    /// The time until the node restarts, without its routes and packets. By default it never does.
     down_s: Option<f64>,
 }
 

@@ -1,5 +1,4 @@
-//! The `[[host]]` tables: which computer each node's radio is on. `docs/hosts.md` explains each
-//! key.
+//! The `[[host]]` tables: which computer each node's radio is on.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,13 +12,20 @@ use crate::NodeId;
 pub(crate) const LOCAL: &str = "local";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Host {
+    /// `HOST` or `USER@HOST`. Keys, jump hosts and other options belong in `~/.ssh/config`.
     pub(crate) ssh: String,
+    /// By default that of `ssh`.
     pub(crate) port: Option<u16>,
+    /// The nodes whose radios and interfaces are there.
     pub(crate) nodes: Vec<NodeId>,
+    /// Its name in the results. By default `HOST`.
     pub(crate) name: String,
+    /// The path of hopbench there. It is one word: no shell expands it, apart from a leading `~/`.
     pub(crate) program: String,
+    /// Where it keeps its own run directories, from the home directory.
     pub(crate) directory: String,
 }
 

@@ -6,7 +6,7 @@ pub(crate) mod failures;
 pub(crate) mod hosts;
 pub(crate) mod limits;
 pub(crate) mod radios;
-mod routing;
+pub(crate) mod routing;
 pub(crate) mod settings;
 pub(crate) mod tun;
 pub(crate) mod typing;
@@ -77,6 +77,11 @@ impl Scenario {
     /// The name and TOML text of each built-in scenario.
     pub fn built_in() -> &'static [(&'static str, &'static str)] {
         BUILT_IN
+    }
+
+    /// The JSON Schema of scenario files.
+    pub fn schema() -> &'static str {
+        include_str!("../../configs/scenario.schema.json")
     }
 
     /// Reads a file or, if there is no file of that name, a built-in scenario.

@@ -1,5 +1,4 @@
-//! The `[radio]` table: which device each node has, and whether it may send. `docs/radios.md`
-//! explains each key.
+//! The `[radio]` table: which device each node has, and whether it may send.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -35,12 +34,20 @@ const ISM_BANDS_MHZ: [[f64; 2]; 9] = [
 ];
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Radios {
+    /// Nothing is sent unless this is set.
     pub(crate) transmit: bool,
+    /// Each transmitter is on for at most this share of any window. Bursts beyond that are
+    /// withheld, and counted.
     pub(crate) duty_cycle: f64,
+    /// The window of `duty_cycle`.
     pub(crate) duty_window_s: f64,
+    /// The allowance for the computer's scheduling and signal processing: half to send, half to
+    /// receive.
     pub(crate) host_delay_s: f64,
+    /// One node's radio, in the order of the nodes.
     pub(crate) node: Vec<NodeRadio>,
 }
 
@@ -57,18 +64,33 @@ impl Default for Radios {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct NodeRadio {
+    /// SoapySDR's arguments, with a `driver`, as `hopbench devices` prints them. The first match
+    /// that is free is taken.
     pub(crate) device: String,
+    /// This radio never sends.
     pub(crate) listen_only: bool,
+    /// By default four times the modem's rate, and from 8 to 20 MS/s on a HackRF; twice the modem's
+    /// on a USRP.
     pub(crate) sample_rate_hz: Option<f64>,
+    /// The channel's centre less the local oscillator, which keeps the DC spike out of the channel.
+    /// By default 0.75 of the modem's rate, or as much as fits.
     pub(crate) offset_hz: Option<f64>,
+    /// How fast its reference runs. Tuning makes up for it.
     pub(crate) clock_error_ppm: f64,
+    /// The frequency reference, such as `external` or `gpsdo`. By default the driver's.
     pub(crate) clock_source: Option<String>,
+    /// The port to listen on, such as `TX/RX`. By default the driver's.
     pub(crate) rx_antenna: Option<String>,
-    /// dBm minus dBFS, at the receive gains given here.
+    /// dBm less dBFS, at the receive gains given here. Without it, levels are in dBFS.
     pub(crate) calibration_db: Option<f64>,
+    /// Receive gain by stage. By default `{ LNA = 16, VGA = 20, AMP = 0 }` on a HackRF, `{ PGA = 30
+    /// }` on a USRP, and otherwise the driver's.
     pub(crate) rx_gains_db: BTreeMap<String, f64>,
+    /// Transmit gain by stage. By default `{ VGA = 20, AMP = 0 }` on a HackRF, `{ PGA = 50 }` on a
+    /// USRP, and otherwise the driver's.
     pub(crate) tx_gains_db: BTreeMap<String, f64>,
 }
 

@@ -8,11 +8,11 @@ use toml::{Table, Value};
 use super::ScenarioError;
 use super::typing::{deserialize, unknown};
 
-const DEFAULT_PRESET: &str = "dsr-full";
+pub(crate) const DEFAULT_PRESET: &str = "dsr-full";
 
 /// Gives the protocol, and rewrites `table` to hold every setting in force. A key that only other
 /// protocols have is left out, so that one scenario can be run with each of them.
-pub(super) fn resolve(table: &mut Table) -> Result<Protocol, ScenarioError> {
+pub(crate) fn resolve(table: &mut Table) -> Result<Protocol, ScenarioError> {
     let mut changes = std::mem::take(table);
     let name = changes.remove("protocol").unwrap_or(DEFAULT_PRESET.into());
     let name = name.as_str().map_or(name.to_string(), str::to_lowercase);

@@ -1,4 +1,5 @@
-//! The keys of a scenario file, with their defaults. `docs/scenarios.md` explains each.
+//! The keys of a scenario file, with their defaults. Their comments become the JSON Schema and
+//! `docs/settings.md`.
 
 use std::path::PathBuf;
 
@@ -14,30 +15,49 @@ pub(crate) const VERSION: u32 = 1;
 /// East and north, in metres.
 pub(crate) type Point = [f64; 2];
 
-/// A key that is an `Option` has a default that depends on others, or none.
+/// A scenario of hopbench: all that fixes a run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
+    /// Of this format. A newer one is refused.
     pub(crate) version: u32,
+    /// Free text.
     pub(crate) description: String,
+    /// How long the run lasts, in seconds.
     pub(crate) duration: f64,
+    /// With the scenario, it fixes every event in virtual time.
     pub(crate) seed: u64,
+    /// What carries a frame.
     pub(crate) medium: MediumKind,
+    /// The modem, and the simulated radio.
     pub(crate) phy: Phy,
+    /// The devices, and whether they may send.
     #[serde(skip_serializing_if = "Radios::is_unused")]
     pub(crate) radio: Radios,
+    /// Path loss and fading, which both simulated media share.
     pub(crate) channel: Channel,
+    /// Channel access, and the link monitor.
     pub(crate) mac: Mac,
-    /// Its keys depend on the protocol.
+    /// The protocol, and its settings. A key that only other protocols have is checked and left
+    /// out, so that one scenario runs with each of them.
+    #[cfg_attr(test, schemars(schema_with = "crate::schema::routing"))]
     pub(crate) routing: toml::Table,
+    /// The nodes, and how they move. They are numbered from 0.
     pub(crate) mobility: Mobility,
+    /// What the nodes send.
     pub(crate) traffic: Traffic,
+    /// A network interface, by which real programs use the mesh.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) tun: Vec<super::tun::Tun>,
+    /// Another computer, with the radios of some nodes. A simulated medium ignores it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) host: Vec<super::hosts::Host>,
+    /// A change at a given time. The console gives the same commands by hand. Those on a link hold
+    /// both ways unless `one_way` is set.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) event: Vec<Scripted>,
+    /// Crashes of random nodes. Each strikes a node that no other has brought down.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) failure: Vec<Failures>,
 }
@@ -66,28 +86,47 @@ impl Default for Settings {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum MediumKind {
+    /// Real modems on simulated samples.
     Iq,
+    /// A verdict for each frame, for large studies.
     Packet,
+    /// Real modems on SoapySDR devices, by the wall clock.
     Radio,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Phy {
+    /// The waveform.
     pub(crate) modem: ModemKind,
+    /// The carrier. On radios it has no default.
     pub(crate) frequency_hz: f64,
+    /// Of a simulated transmitter.
     pub(crate) tx_power_dbm: f64,
+    /// Of a simulated receiver, over the modem's sample rate. By default thermal noise and 8 dB,
+    /// which is -103 for a 2 MHz channel.
     pub(crate) noise_dbm: Option<f64>,
+    /// On `iq`, each node's oscillator is off by up to this, in carrier and sample clock.
     pub(crate) clock_error_ppm: f64,
+    /// OFDM: the channel's width, up to 20 MHz.
     pub(crate) bandwidth_hz: f64,
+    /// OFDM: the rate of unicast data, named by its Mb/s at 20 MHz: 6, 9, 12, 18, 24, 36, 48 or 54.
     pub(crate) data_rate: u32,
+    /// OFDM: the rate of broadcasts, RTS, CTS and acknowledgements.
     pub(crate) basic_rate: u32,
+    /// GFSK: symbols, and so bits, in a second.
     pub(crate) symbol_rate_hz: f64,
+    /// GFSK: 0.5 or 1.
     pub(crate) modulation_index: f64,
+    /// WaveLAN: the least power that is decoded.
     pub(crate) rx_threshold_dbm: f64,
+    /// WaveLAN: the least power that is sensed.
     pub(crate) cs_threshold_dbm: f64,
+    /// WaveLAN: the lead by which a frame survives a later one.
     pub(crate) capture_db: f64,
 }
 
@@ -113,26 +152,43 @@ impl Default for Phy {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum ModemKind {
+    /// 802.11a/g.
     Ofdm,
+    /// 802.15.4g SUN.
     Gfsk,
-    /// ns-2's radio, which has air times and thresholds but no waveform.
+    /// ns-2's 2 Mb/s radio, which has air times and thresholds but no waveform. It needs the packet
+    /// medium.
     Wavelan,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Channel {
+    /// An RSSI trace, such as a run's `rssi.csv`. It replaces the rest of this table except the
+    /// links' `frame_loss`, and positions no longer matter.
     pub(crate) file: Option<PathBuf>,
+    /// Path loss by distance.
     pub(crate) model: PathLossKind,
+    /// Of `log-distance`.
     pub(crate) exponent: f64,
+    /// Of `two-ray`.
     pub(crate) antenna_height_m: f64,
+    /// The deviation of log-normal shadowing.
     pub(crate) shadowing_db: f64,
+    /// How far a link's ends walk before its shadowing is new.
     pub(crate) shadowing_distance_m: f64,
+    /// It is flat, and holds for a frame.
     pub(crate) fading: FadingKind,
+    /// The direct ray's lead over the scattered ones.
     pub(crate) rician_k_db: f64,
+    /// The time after which fading is new.
     pub(crate) coherence_s: f64,
+    /// Overrides the model between two nodes. Either loss is a number, or a list of `[seconds,
+    /// value]` pairs with straight lines between them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) link: Vec<LinkLoss>,
 }
@@ -155,16 +211,21 @@ impl Default for Channel {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum PathLossKind {
+    /// Friis.
     FreeSpace,
+    /// Free space, and beyond the crossover distance the fourth power.
     TwoRay,
+    /// From the free-space loss at 1 m.
     LogDistance,
     /// Only the listed links exist, as on a bench of cables.
     Links,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum FadingKind {
     None,
@@ -173,18 +234,25 @@ pub(crate) enum FadingKind {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct LinkLoss {
+    /// One end.
     pub(crate) from: NodeId,
+    /// The other end.
     pub(crate) to: NodeId,
+    /// Leave the way back alone.
     #[serde(default)]
     pub(crate) one_way: bool,
+    /// It replaces path loss and shadowing.
     pub(crate) loss_db: Option<Script>,
+    /// The share of frames that vanish.
     pub(crate) frame_loss: Option<Script>,
 }
 
 /// A value that is fixed, or runs straight between points of (seconds, value).
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "a number, or a list of [seconds, value] pairs")]
 pub(crate) enum Script {
     Fixed(f64),
@@ -192,22 +260,44 @@ pub(crate) enum Script {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Mac {
+    /// The profile that all times derive from. By default `radios` if the scenario lists any, else
+    /// `chip`.
     pub(crate) timing: Option<TimingKind>,
+    /// A measured slot, in place of the profile's. SIFS is then as long, and an answer may be twice
+    /// as late.
     pub(crate) slot_s: Option<f64>,
+    /// The wait for an answer after a frame's end, less the answer's air time. By default the
+    /// profile's.
     pub(crate) ack_timeout_s: Option<f64>,
+    /// Send bursts with block ACKs. By default on, except under `chip`.
     pub(crate) aggregation: Option<bool>,
+    /// The longest burst. One packet always fits. By default 0.24 under `usrp`, 1 under `hackrf`
+    /// and 0.05 under `chip`.
     pub(crate) max_burst_s: Option<f64>,
+    /// Send RTS and CTS before a unicast frame or burst.
     pub(crate) rts: bool,
+    /// Only a frame or burst that is longer than this gets an RTS.
     pub(crate) rts_threshold_octets: usize,
+    /// Attempts at an RTS, or at data sent without one.
     pub(crate) short_attempts: u32,
+    /// Attempts at data that follows a CTS.
     pub(crate) long_attempts: u32,
+    /// Room for data, and as much again for routing messages.
     pub(crate) queue_packets: usize,
+    /// Power above the noise floor that makes the channel busy.
     pub(crate) energy_threshold_db: f64,
+    /// The level above the noise floor at which a link becomes weak. By default 4 dB above that at
+    /// which half of all 512-octet frames are lost.
     pub(crate) weak_snr_db: Option<f64>,
+    /// How far above `weak_snr_db` a link is good again.
     pub(crate) hysteresis_db: f64,
+    /// The time constant of a link's level. With 0, each frame decides alone.
     pub(crate) smoothing_s: f64,
+    /// A node that has sent nothing for about this long broadcasts a probe of 56 octets, so that
+    /// quiet links are measured. By default none does.
     pub(crate) probe_s: Option<f64>,
 }
 
@@ -234,26 +324,40 @@ impl Default for Mac {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum TimingKind {
+    /// As fast as a radio chip.
     Chip,
+    /// A USRP on USB.
     Usrp,
+    /// A HackRF at 8 MS/s.
     Hackrf,
     /// From the slowest of the scenario's radios.
     Radios,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Mobility {
+    /// ns-2 movement, from setdest 1 or 2, BonnMotion or SUMO. It replaces the nodes, their
+    /// positions and the model.
     pub(crate) file: Option<PathBuf>,
+    /// How nodes move.
     pub(crate) model: MobilityKind,
+    /// By default, as many as are placed or linked, or have radios.
     pub(crate) nodes: Option<usize>,
+    /// `[east, north]` for each of the first nodes. The rest start at random in the area.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) positions_m: Vec<Point>,
+    /// The field's width and height.
     pub(crate) area_m: Point,
+    /// The least and the most speed of a walk.
     pub(crate) speed_mps: [f64; 2],
+    /// The rest before each walk.
     pub(crate) pause_s: f64,
+    /// How often positions and path losses are renewed.
     pub(crate) step_s: f64,
 }
 
@@ -273,6 +377,7 @@ impl Default for Mobility {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum MobilityKind {
     Static,
@@ -280,29 +385,46 @@ pub(crate) enum MobilityKind {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Traffic {
+    /// ns-2 traffic as cbrgen writes it, CBR or TCP. It replaces the listed flows.
     pub(crate) file: Option<PathBuf>,
+    /// One flow, or several alike.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) flow: Vec<FlowSettings>,
 }
 
 /// One flow, or `count` alike between nodes that are drawn where they are not given.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct FlowSettings {
+    /// What it sends.
     pub(crate) kind: FlowKind,
+    /// By default a random node.
     pub(crate) source: Option<NodeId>,
+    /// By default a random node.
     pub(crate) destination: Option<NodeId>,
+    /// This many flows alike.
     pub(crate) count: usize,
+    /// When it starts, at the earliest.
     pub(crate) start_s: f64,
+    /// It starts later by a random part of this.
     pub(crate) start_spread_s: f64,
+    /// When it stops. By default it never does.
     pub(crate) stop_s: Option<f64>,
+    /// It stops this long after its own start.
     pub(crate) length_s: Option<f64>,
+    /// It stops after this many.
     pub(crate) max_packets: Option<u64>,
+    /// For TCP, the segment size.
     pub(crate) payload_octets: usize,
+    /// The mean gap between packets.
     pub(crate) interval_s: f64,
+    /// CBR varies each gap by up to this share.
     pub(crate) jitter: f64,
+    /// TCP's window.
     pub(crate) window_segments: usize,
 }
 
@@ -328,6 +450,7 @@ impl Default for FlowSettings {
 
 /// What a flow sends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum FlowKind {
@@ -337,14 +460,17 @@ pub enum FlowKind {
     Poisson,
     /// ICMP echo requests, which the destination answers.
     Ping,
-    /// A TCP Reno transfer that always has more to send.
+    /// A TCP Reno transfer that always has more to send: smoltcp's, without delayed ACKs.
     Tcp,
     /// Whatever programs send from one TUN interface to another.
+    #[cfg_attr(test, schemars(skip))]
     Tun,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Scripted {
+    /// When it happens.
     pub(crate) time_s: f64,
     #[serde(flatten)]
     pub(crate) command: Command,

@@ -1,4 +1,4 @@
-//! The `[[tun]]` tables: which nodes have a network interface. `docs/hosts.md` explains each key.
+//! The `[[tun]]` tables: which nodes have a network interface.
 
 use serde::{Deserialize, Serialize};
 
@@ -14,12 +14,17 @@ const MOST_INTERFACES: usize = 64;
 const HEADROOM_OCTETS: usize = 276;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Tun {
+    /// Whose it is.
     pub(crate) node: NodeId,
+    /// By default `hop` and the node's number.
     #[serde(default)]
     pub(crate) name: String,
+    /// A network namespace that `ip netns add` has made. By default that of hopbench.
     pub(crate) namespace: Option<String>,
+    /// At most the modem's longest packet less 276, which leaves room for routing headers.
     #[serde(default = "ethernet_mtu")]
     pub(crate) mtu_octets: u16,
 }

@@ -165,9 +165,8 @@ impl<'de> de::Deserializer<'de> for Reader {
         let Some(name) = self.0.as_str() else {
             return self.deserialize_any(visitor);
         };
-        let choice = choices
-            .iter()
-            .find(|choice| choice.eq_ignore_ascii_case(name));
+        let plain = |name: &str| name.to_lowercase().replace(['_', ' '], "-");
+        let choice = choices.iter().find(|choice| plain(choice) == plain(name));
         visitor.visit_enum(choice.copied().unwrap_or(name).into_deserializer())
     }
 

@@ -7,7 +7,7 @@ use super::ScenarioError;
 
 /// How a number in some unit becomes one in the key's own.
 #[derive(Clone, Copy, Debug)]
-enum Scale {
+pub(crate) enum Scale {
     /// A power of ten. It goes into the digits, so that `"2.4G"` is exactly `2.4e9`.
     Decimal(i32),
     Times(f64),
@@ -85,7 +85,12 @@ pub(crate) fn resolve(table: &mut Table) -> Result<(), ScenarioError> {
     (table.iter_mut()).try_for_each(|(key, value)| convert(key, value, units_of(key)))
 }
 
-fn units_of(key: &str) -> Option<Units> {
+/// A frequency as scenarios write it, for the command's flags.
+pub fn parse_hz(text: &str) -> Option<f64> {
+    parse(text, HERTZ)?.try_into().ok()
+}
+
+pub(crate) fn units_of(key: &str) -> Option<Units> {
     let word = key.rsplit('_').next()?;
     let (_, units) = KINDS.iter().find(|(name, _)| *name == word)?;
     Some(units)

@@ -1,4 +1,4 @@
-//! The keys of a study file.
+//! The keys of a study file. Their comments become the JSON Schema and `docs/settings.md`.
 
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
@@ -7,29 +7,53 @@ use crate::ScenarioError;
 use crate::scenario::error::{require, within};
 use crate::scenario::typing::deserialize;
 use crate::scenario::units;
+#[cfg(test)]
+use crate::schema::{Any, AnyTable};
 
 /// The newest version of the study format that this program reads.
-const VERSION: i64 = 1;
+pub(crate) const VERSION: i64 = 1;
 
 const MOST_SEEDS: u64 = 10_000;
 
 /// The whole study, or one of its experiments, which inherits what it leaves out.
 #[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
-pub(super) struct Level {
+pub(crate) struct Level {
+    /// Of an experiment, which needs one.
     pub(super) name: Option<String>,
+    /// For the page. By default the file's name.
     pub(super) title: Option<String>,
+    /// For the page.
     pub(super) description: String,
+    /// A built-in scenario or a file, on the `packet` or the `iq` medium.
     pub(super) scenario: Option<String>,
+    /// N for seeds 1 to N, or a list. By default 5.
     pub(super) seeds: Option<Seeds>,
+    /// Times for a census of routes.
     pub(super) census_s: Option<Vec<f64>>,
+    /// The dimension that gives the curves. By default the one that sets `routing.protocol`, else
+    /// the first but `x`.
     pub(super) compare: Option<String>,
+    /// The compared case that the others are set against. By default the first.
+    #[cfg_attr(test, schemars(with = "Option<Any>"))]
     pub(super) baseline: Option<Value>,
+    /// The dimension along the curves. By default the first other one of numbers. The remaining
+    /// ones give panels.
     pub(super) x: Option<String>,
+    /// Scenario keys for every run. A table changes only the keys that it has. A list is replaced
+    /// whole, and a number picks one item of it.
+    #[cfg_attr(test, schemars(with = "AnyTable"))]
     pub(super) set: Table,
+    /// One dimension of the grid: `values` of a `key`, or a `name` with cases.
     pub(super) vary: Vec<Vary>,
+    /// One plot. By default they show delivery, latency, overhead, good cache replies and TCP
+    /// goodput.
     pub(super) plot: Vec<Plot>,
+    /// What changes under `--quick`.
     pub(super) quick: Option<Quick>,
+    /// One of several grids in a study. It has a `name` and any of the study's keys but `version`,
+    /// and inherits the rest.
     pub(super) experiment: Vec<Level>,
 }
 
@@ -54,13 +78,18 @@ impl Level {
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Quick {
+    /// In place of the study's.
     pub(super) seeds: Option<Seeds>,
+    /// Scenario keys, which apply after all others.
+    #[cfg_attr(test, schemars(with = "AnyTable"))]
     pub(super) set: Table,
 }
 
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "a number of seeds, or a list of seeds")]
 pub(super) enum Seeds {
     /// From 1 up to this.
@@ -96,14 +125,22 @@ impl Seeds {
 
 /// One dimension of the grid: `values` of a `key`, or a `name` with cases.
 #[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Vary {
+    /// Of its column. By default the `key`.
     pub(super) name: Option<String>,
+    /// For plots.
     pub(super) label: Option<String>,
+    /// The scenario key that it changes.
     pub(super) key: Option<String>,
+    /// The key's values.
+    #[cfg_attr(test, schemars(with = "Vec<Any>"))]
     pub(super) values: Vec<Value>,
+    /// A named case, which can set several keys.
     pub(super) case: Vec<Case>,
     /// The values, or the names of the cases, for the quick form.
+    #[cfg_attr(test, schemars(with = "Option<Vec<Any>>"))]
     pub(super) quick: Option<Vec<Value>>,
 }
 
@@ -114,34 +151,48 @@ impl Vary {
 }
 
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct Case {
+    /// Text or a number.
+    #[cfg_attr(test, schemars(with = "Any"))]
     pub(super) name: Value,
+    /// Scenario keys.
     #[serde(default)]
+    #[cfg_attr(test, schemars(with = "AnyTable"))]
     pub(super) set: Table,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Plot {
+    /// A measure, or a list of measures in one unit.
     #[serde(deserialize_with = "one_or_many")]
+    #[cfg_attr(test, schemars(with = "Names"))]
     pub(crate) y: Vec<String>,
-    /// A measure, in place of the experiment's dimension.
+    /// A measure for the horizontal axis, for one cost against another. Such a plot has no
+    /// differences.
     pub(crate) x: Option<String>,
     /// Which of the compared cases to show, if not all.
     pub(crate) cases: Vec<String>,
+    /// In place of the measure's own.
     pub(crate) label: Option<String>,
+    /// A logarithmic horizontal axis, if all its values are above zero.
     pub(crate) log_x: bool,
+    /// A logarithmic vertical axis, if all its values are above zero.
     pub(crate) log_y: bool,
 }
 
+#[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(untagged, expecting = "the name of a measure, or a list of them")]
+enum Names {
+    One(String),
+    Many(Vec<String>),
+}
+
 fn one_or_many<'de, D: serde::Deserializer<'de>>(input: D) -> Result<Vec<String>, D::Error> {
-    #[derive(Deserialize)]
-    #[serde(untagged, expecting = "the name of a measure, or a list of them")]
-    enum Names {
-        One(String),
-        Many(Vec<String>),
-    }
     Ok(match Names::deserialize(input)? {
         Names::One(name) => vec![name],
         Names::Many(names) => names,

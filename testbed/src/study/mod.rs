@@ -4,7 +4,7 @@
 
 mod dimension;
 mod fingerprint;
-mod format;
+pub(crate) mod format;
 mod grid;
 mod open;
 pub(crate) mod plan;

@@ -78,6 +78,11 @@ impl Study {
         BUILT_IN
     }
 
+    /// The JSON Schema of study files.
+    pub fn schema() -> &'static str {
+        include_str!("../../configs/study.schema.json")
+    }
+
     /// Reads a file or, if there is no file of that name, a built-in study.
     pub fn open(path: &Path, changes: &Changes) -> Result<Self, Error> {
         let document = Document::open(path, BUILT_IN, "study")?;

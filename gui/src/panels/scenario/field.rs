@@ -3,7 +3,8 @@
 use egui::{Response, RichText, TextEdit, Ui};
 use toml::Value;
 
-use super::{Edit, choices};
+use super::Edit;
+use super::schema::{choices, meaning};
 use crate::draft::Draft;
 use crate::palette::Palette;
 use crate::toolbar::choose;
@@ -33,7 +34,8 @@ pub(super) fn row(ui: &mut Ui, draft: &Draft, key: &str, label: &str) -> Option<
     } else {
         "left at its default"
     };
-    ui.label(label).on_hover_text(format!("{key}, {source}"));
+    let tip = format!("{}\n{key}, {source}", meaning(key));
+    ui.label(label).on_hover_text(tip.trim());
     let edit = ui.horizontal(|ui| {
         let edit = widget(ui, draft, key);
         let fault = draft.scenario().err();
@@ -60,7 +62,7 @@ fn widget(ui: &mut Ui, draft: &Draft, key: &str) -> Option<Edit> {
     }
     if !choices(key).is_empty() {
         let current = value.and_then(Value::as_str).unwrap_or_default();
-        return choose(ui, key, key, current, choices(key))
+        return choose(ui, key, meaning(key), current, choices(key))
             .map(|index| set(choices(key)[index].into()));
     }
 

@@ -2,10 +2,12 @@
 //! have every key that the chosen protocol has.
 
 mod field;
+mod schema;
 
 use egui::{CollapsingHeader, Grid, ScrollArea, Ui};
-use hopbench_routing::Protocol;
 use toml::Value;
+
+pub(crate) use self::schema::choices;
 
 use super::Panel;
 use crate::desk::{Desk, Request};
@@ -22,30 +24,13 @@ const SECTIONS: [(&str, &str, &[&str]); 7] = [
     ("routing", "Routing", &[]),
     ("phy", "Modem", &[]),
     ("radio", "Radios", &["transmit"]),
-    ("channel", "Channel", &[]),
-    ("mac", "MAC", &[]),
+    ("channel", "Channel", &["file"]),
+    ("mac", "MAC", &["probe_s"]),
 ];
 
 const RADIO_EXTRAS: &[&str] = &["device", "rx_antenna", "clock_source", "calibration_db"];
 
 const FLOW_EXTRAS: &[&str] = &["source", "destination", "stop_s", "max_packets"];
-
-/// The names that a key can take, if it takes names.
-pub(crate) fn choices(key: &str) -> &'static [&'static str] {
-    match key {
-        "routing.protocol" => Protocol::PRESETS,
-        "medium" => &["iq", "packet", "radio"],
-        "phy.modem" => &["ofdm", "gfsk", "wavelan"],
-        "channel.model" => &["free-space", "two-ray", "log-distance", "links"],
-        "channel.fading" => &["none", "rayleigh", "rician"],
-        "mac.timing" => &["chip", "usrp", "hackrf", "radios"],
-        "mobility.model" => &["static", "random-waypoint"],
-        _ if key.starts_with("traffic.flow.") && key.ends_with(".kind") => {
-            &["cbr", "poisson", "ping", "tcp"]
-        }
-        _ => &[],
-    }
-}
 
 /// A change to the draft, which is made once the forms are drawn.
 enum Edit {
@@ -340,36 +325,5 @@ impl Form<'_> {
                     .push(Edit::Remove(format!("{KEY}.{}", count - 1)));
             }
         });
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use hopbench_testbed::Scenario;
-
-    use super::choices;
-
-    /// The error for a wrong name lists the right ones.
-    #[test]
-    fn the_choices_are_the_names_that_a_scenario_takes() {
-        for key in [
-            "medium",
-            "phy.modem",
-            "channel.model",
-            "channel.fading",
-            "mac.timing",
-            "mobility.model",
-            "traffic.flow.0.kind",
-        ] {
-            let problem = Scenario::open("demo", &[(key, "wrong")])
-                .unwrap_err()
-                .problem;
-            let taken: Vec<_> = problem.split('`').skip(3).step_by(2).collect();
-            assert!(!choices(key).is_empty());
-            assert!(
-                choices(key).iter().all(|name| taken.contains(name)),
-                "{key}: {problem}"
-            );
-        }
     }
 }

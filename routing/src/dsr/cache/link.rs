@@ -197,7 +197,7 @@ mod tests {
         cache.learn(10 * SECOND, &[3, 2, 0], Origin::Data);
         assert_eq!(find(&mut cache, 24, 3, Purpose::Reply(9)), [0, 2, 3]);
         assert_eq!(find(&mut cache, 24, 4, Purpose::Reply(9)).len(), 4);
-        assert_eq!(find(&mut cache, 25, 4, Purpose::Reply(9)), []);
+        assert!(find(&mut cache, 25, 4, Purpose::Reply(9)).is_empty());
     }
 
     #[test]

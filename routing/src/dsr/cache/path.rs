@@ -233,7 +233,7 @@ mod tests {
                 .remove(0, Link { from: 2, to: 3 }, News::Received)
                 .known
         );
-        assert_eq!(find(&mut cache, 3, Purpose::Send), []);
+        assert!(find(&mut cache, 3, Purpose::Send).is_empty());
         assert_eq!(find(&mut cache, 2, Purpose::Send), [0, 1, 2]);
     }
 
@@ -243,7 +243,7 @@ mod tests {
         cache.learn(0, &[9, 0, 1], Origin::Data);
         cache.learn(0, &[0, 2], Origin::Overheard);
         // Node 65 shares its mask bit with node 1.
-        assert_eq!(find(&mut cache, 65, Purpose::Send), []);
+        assert!(find(&mut cache, 65, Purpose::Send).is_empty());
         assert_eq!(find(&mut cache, 1, Purpose::Send), [0, 1]);
         assert_eq!(find(&mut cache, 2, Purpose::Salvage), [0, 2]);
         for route in [&[0, 3][..], &[0, 3, 5], &[0, 4], &[0, 6], &[0, 6, 7]] {
