@@ -12,7 +12,11 @@ fn a_faulty_study_is_refused_with_its_place_before_anything_is_written() {
             "version = 2\nnew = 1",
             "study.toml:2: version: is 2",
         ),
-        ("seeds = 3", "seed = 3", "study.toml:4: seed: unknown field"),
+        (
+            "seeds = 3",
+            "seed = 3",
+            "study.toml:4: seed: unknown key `seed`: did you mean `seeds`?",
+        ),
         ("seeds = 3", "seeds = 0", "study.toml:4: seeds: is 0"),
         ("seeds = 3", "seeds = [4, 4]", "has 4 twice"),
         ("seeds = 3", "seeds = -1", "a number of seeds"),
@@ -43,7 +47,7 @@ fn a_faulty_study_is_refused_with_its_place_before_anything_is_written() {
         ("scenario = \"ns2\"", "", "scenario: is missing"),
         ("\"ns2\"", "'lost.toml'", "lost.toml: no such file"),
         ("duration = 8", "seed = 8", "study.toml:7: set.seed"),
-        ("duration = 8", "durration = 8", "unknown field `durration`"),
+        ("duration = 8", "durration = 8", "did you mean `duration`?"),
         ("duration = 8", "duration = ", "study.toml:7: "),
         (
             "\"aodv\"",

@@ -18,6 +18,10 @@ pub(crate) const HEADER: &str = "time_s,from,to,rssi_dbm,snr_db,frames\n";
 /// With fewer, the bad luck of a weak link would too often pass for its end.
 const MISSES_WHEN_GONE: u32 = 3;
 
+/// Before a link is first heard, nobody knows whose frames disturb it. This many losses in a row
+/// are too many for collisions.
+const MISSES_WHEN_CROWDED: u32 = 50;
+
 /// Without levels it says that the link is gone.
 #[derive(Debug, Serialize)]
 pub(crate) struct Row {
@@ -54,6 +58,8 @@ struct Sender {
     /// Its frames that have been judged, and when the last ended.
     sent: u32,
     until: Nanos,
+    /// Those of them that had all the air to themselves.
+    sent_alone: u32,
 }
 
 pub(crate) struct Survey {
@@ -123,14 +129,17 @@ impl Survey {
         for ends in [(from, to), (to, from)] {
             self.links.entry(ends).or_insert_with(|| {
                 // All that its sender has sent so far went unheard.
-                let Sender { sent, until, .. } = self.senders[usize::from(ends.0)];
-                self.rows
-                    .extend((sent >= MISSES_WHEN_GONE).then(|| Row::new(0.0, ends, None, 0)));
-                Link {
-                    misses: sent,
-                    missed: (0, until),
+                let sender = self.senders[usize::from(ends.0)];
+                let link = Link {
+                    misses: match sender.sent >= MISSES_WHEN_CROWDED {
+                        true => sender.sent,
+                        false => sender.sent_alone,
+                    },
+                    missed: (0, sender.until),
                     ..Link::default()
-                }
+                };
+                (self.rows).extend(link.is_gone().then(|| Row::new(0.0, ends, None, 0)));
+                link
             });
         }
         let link = self.links.entry((from, to)).or_default();
@@ -176,8 +185,6 @@ impl Survey {
 
     fn count_misses(&mut self, frame: Sending) {
         let Sending { from, start, end } = frame;
-        let sender = &mut self.senders[usize::from(from)];
-        (sender.sent, sender.until) = (sender.sent.saturating_add(1), end);
         let overlaps =
             |other: &&Sending| other.from != from && other.start < end && start < other.end;
         let others: Vec<_> = self
@@ -186,6 +193,9 @@ impl Survey {
             .filter(overlaps)
             .map(|other| other.from)
             .collect();
+        let sender = &mut self.senders[usize::from(from)];
+        (sender.sent, sender.until) = (sender.sent.saturating_add(1), end);
+        sender.sent_alone = sender.sent_alone.saturating_add(others.is_empty().into());
         let is_disturbed = |to: NodeId| {
             let reaches = |other| {
                 self.links

@@ -14,7 +14,7 @@ duration = 60
 medium = 'packet'
 phy = { tx_power_dbm = 7, data_rate = 12, basic_rate = 12 }
 channel = { exponent = 4 }
-mobility = { model = 'random-waypoint', nodes = 10, area_m = [170, 70], speed_mps = [2, 6] }
+mobility = { model = 'random-waypoint', nodes = 10, area_m = [400, 100], speed_mps = [2, 6] }
 traffic.flow = [{ count = 5, payload_octets = 128 }]
 ";
 
@@ -26,12 +26,15 @@ fn run(text: &str, overrides: &[(&str, &str)]) -> Summary {
     Simulation::new(&Scenario::parse(text, overrides).unwrap()).finish(|_| {})
 }
 
+/// The least change to a sparse network moves one run's delivery by some points, so means are
+/// compared.
 #[test]
 fn a_run_on_its_own_trace_delivers_as_the_original_did() {
+    const SEEDS: u32 = 6;
     let hidden = Scenario::open("hidden-terminal", &[]).unwrap();
     let cases: [(&str, &[_]); 6] = [
         (WALKERS, &[]),
-        (WALKERS, &[("routing.protocol", "aodv"), ("seed", "2")]),
+        (WALKERS, &[("routing.protocol", "aodv")]),
         (
             WALKERS,
             &[("routing.protocol", "dsr"), ("channel.shadowing_db", "4")],
@@ -40,23 +43,21 @@ fn a_run_on_its_own_trace_delivers_as_the_original_did() {
             WALKERS,
             &[("channel.fading", "rician"), ("mac.probe_s", "0.5")],
         ),
-        (
-            WALKERS,
-            &[("medium", "iq"), ("duration", "12"), ("seed", "3")],
-        ),
+        (WALKERS, &[("medium", "iq"), ("duration", "8")]),
         (hidden.text(), &[("medium", "packet"), ("mac.rts", "false")]),
     ];
     for (text, overrides) in cases {
-        let (directory, _) = keep(&Scenario::parse(text, overrides).unwrap());
-        let original = RunDir::open(&directory).unwrap().summary().unwrap().pdr;
-        // The nodes stand still in a heap, so that only the trace can part them.
-        let trace = trace_of(&directory);
-        let heap = [("mobility.model", "static"), ("mobility.area_m", "[1, 1]")];
-        let again = run(
-            text,
-            &[overrides, &heap, &[("channel.file", &trace)]].concat(),
-        )
-        .pdr;
+        let (mut original, mut again) = (0.0, 0.0);
+        for seed in (1..=SEEDS).map(|seed| seed.to_string()) {
+            let overrides = [overrides, &[("seed", &seed)]].concat();
+            let (directory, _) = keep(&Scenario::parse(text, &overrides).unwrap());
+            original += RunDir::open(&directory).unwrap().summary().unwrap().pdr / f64::from(SEEDS);
+            // The nodes stand still in a heap, so that only the trace can part them.
+            let trace = trace_of(&directory);
+            let heap = [("mobility.model", "static"), ("mobility.area_m", "[1, 1]")];
+            let overrides = [&overrides[..], &heap, &[("channel.file", &trace)]].concat();
+            again += run(text, &overrides).pdr / f64::from(SEEDS);
+        }
         assert!((0.1..0.9).contains(&original), "{overrides:?}: {original}");
         assert!(
             (again - original).abs() <= 0.05,

@@ -7,11 +7,11 @@ use hopbench_testbed::{Command, Event, FrameType, LinkState, Nanos, Scenario, Si
 
 const SECOND: Nanos = 1_000_000_000;
 
-/// The link is 15 dB above the noise.
+/// The link is 11 dB above the noise.
 const PAIR: &str = "
 duration = 2
-routing.protocol = 'static'
-channel = { model = 'links', link = [{ from = 0, to = 1, loss_db = 88 }] }
+routing = { protocol = 'static', routes = [[0, 1]] }
+channel = { model = 'links', link = [{ from = 0, to = 1, loss_db = 92 }] }
 traffic.flow = [{ source = 0, destination = 1, payload_octets = 100, interval_s = 0.2 }]
 ";
 

@@ -203,7 +203,7 @@ fn captures_of_real_modems_need_no_plugin() {
         let scenario = Scenario::open(
             "demo",
             &[
-                ("duration", "2.3"),
+                ("duration", "4"),
                 ("phy.modem", modem),
                 ("mac.timing", timing),
                 ("mac.probe_s", "0.5"),
