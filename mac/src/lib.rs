@@ -13,6 +13,7 @@ mod contention;
 mod event;
 mod frame;
 mod link;
+mod neighbors;
 mod queue;
 mod station;
 mod timing;

@@ -1,8 +1,7 @@
 //! The link monitor: from the strength of frames and from failed retries to weak, recovered and
 //! broken links.
 
-use rustc_hash::FxHashMap;
-
+use crate::neighbors::Neighbors;
 use crate::{Level, Nanos, NodeId};
 
 /// Frames in quick succession each still count this much, so that a burst is not one sample.
@@ -59,14 +58,14 @@ pub struct Link {
 #[derive(Debug)]
 pub(crate) struct LinkMonitor {
     pub(crate) config: LinkConfig,
-    links: FxHashMap<NodeId, Link>,
+    links: Neighbors<Link>,
 }
 
 impl LinkMonitor {
     pub(crate) fn new(config: LinkConfig) -> Self {
         Self {
             config,
-            links: FxHashMap::default(),
+            links: Neighbors::new(),
         }
     }
 
@@ -129,7 +128,7 @@ impl LinkMonitor {
             level: None,
             updated: now,
         };
-        self.links.entry(neighbor).or_insert(unknown)
+        self.links.entry(neighbor, unknown)
     }
 }
 

@@ -16,6 +16,7 @@ mod modem;
 mod node;
 mod ns2;
 mod oracle;
+mod per_node;
 mod probe;
 mod radio;
 pub mod recording;

@@ -6,9 +6,11 @@ use hopbench_routing::{Datagram, Router};
 
 use crate::medium::Transmission;
 use crate::node::{Node, Outputs};
+use crate::per_node::PerNode;
 use crate::radio::{Radio, Tuning};
 use crate::tape::{Call, Entry, Measured, Reception, Tape};
 use crate::timers::Timers;
+use crate::world::Hearer;
 use crate::{Nanos, NodeId};
 
 /// What a node has sensed. Most frames are mere noise to most of their hearers, and most of those
@@ -17,16 +19,22 @@ use crate::{Nanos, NodeId};
 struct Ear {
     /// The end of the last garbled frame that the MAC has not been told of, or 0.
     garbled: Nanos,
+    /// When the carrier stopped a backoff that the MAC has not been told of, or 0.
+    frozen: Nanos,
     busy: bool,
     /// Whether the MAC must be told at once.
     attentive: bool,
+    /// Whether a busy carrier would do no more than clear its deadline.
+    only_contending: bool,
 }
 
 /// Every call leaves the node's deadlines up to date, and its outputs in `outputs`. Nothing else
 /// may reach a node, since a replay repeats only what is on the `tape`.
 pub(crate) struct Stations {
     nodes: Vec<Node>,
-    ears: Vec<Ear>,
+    ears: PerNode<Ear>,
+    /// Room to list the nodes that must be told of a carrier.
+    attentive: PerNode<NodeId>,
     pub(crate) mac_timers: Timers,
     pub(crate) router_timers: Timers,
     pub(crate) outputs: Outputs,
@@ -38,7 +46,8 @@ impl Stations {
         let count = nodes.len();
         let mut stations = Self {
             nodes,
-            ears: vec![Ear::default(); count],
+            ears: PerNode::new(Ear::default()),
+            attentive: PerNode::new(0),
             mac_timers: Timers::new(count),
             router_timers: Timers::new(count),
             outputs: Vec::new(),
@@ -59,7 +68,8 @@ impl Stations {
         let index = usize::from(node.id);
         self.mac_timers.set(index, None);
         self.router_timers.set(index, None);
-        self.ears[index].attentive = false;
+        let ear = &mut self.ears[index];
+        (ear.attentive, ear.only_contending, ear.frozen) = (false, false, 0);
         std::mem::replace(&mut self.nodes[index], node)
     }
 
@@ -91,9 +101,39 @@ impl Stations {
         }
         self.ears[index].busy = busy;
         if self.ears[index].attentive {
-            let deadline = self.brief(index, now).mac.poll_timeout();
-            self.mac_timers.set(index, deadline);
+            self.alert(index, now);
         }
+    }
+
+    /// [`sense`](Self::sense) for hearers whose carriers have all changed. Sorting out the few that
+    /// care first spares a branch that no processor can predict.
+    #[inline(always)]
+    pub(crate) fn sense_all(&mut self, hearers: &[Hearer], now: Nanos, busy: bool) {
+        if self.tape.is_some() {
+            return (hearers.iter()).for_each(|hearer| self.sense(hearer.node, now, busy));
+        }
+        let mut count = 0;
+        for hearer in hearers {
+            let ear = &mut self.ears[hearer.node.into()];
+            ear.busy = busy;
+            self.attentive[count] = hearer.node;
+            count += usize::from(ear.attentive);
+        }
+        for i in 0..count {
+            let index = usize::from(self.attentive[i]);
+            if busy && self.ears[index].only_contending {
+                self.ears[index].frozen = now;
+                self.mac_timers.set(index, None);
+            } else {
+                self.alert(index, now);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn alert(&mut self, index: usize, now: Nanos) {
+        let deadline = self.brief(index, now).mac.poll_timeout();
+        self.mac_timers.set(index, deadline);
     }
 
     /// The medium must call [`sense`](Self::sense) next, unless the carrier stays busy.
@@ -236,6 +276,10 @@ impl Stations {
     #[inline(always)]
     fn brief(&mut self, index: usize, now: Nanos) -> &mut Node {
         let (ear, node) = (&mut self.ears[index], &mut self.nodes[index]);
+        if ear.frozen > 0 {
+            node.mac
+                .handle_carrier(std::mem::take(&mut ear.frozen), true);
+        }
         if ear.garbled > 0 {
             node.mac.handle_garbled(std::mem::take(&mut ear.garbled));
         }
@@ -249,8 +293,10 @@ impl Stations {
         if node.serve_mac(now, &mut self.outputs) {
             self.router_timers.set(index, node.deadline());
         }
-        let was_attentive = std::mem::replace(&mut self.ears[index].attentive, !node.mac.is_idle());
-        if was_attentive || self.ears[index].attentive {
+        let ear = &mut self.ears[index];
+        let was_attentive = std::mem::replace(&mut ear.attentive, !node.mac.is_idle());
+        ear.only_contending = node.mac.is_only_contending();
+        if was_attentive || ear.attentive {
             self.mac_timers.set(index, node.mac.poll_timeout());
         }
     }

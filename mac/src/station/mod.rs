@@ -9,12 +9,12 @@ use std::sync::Arc;
 use bytes::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rustc_hash::FxHashMap;
 
 use self::burst::{Bursts, recipient_patience};
 use crate::block::SEQUENCES;
 use crate::contention::Contention;
 use crate::link::LinkMonitor;
+use crate::neighbors::Neighbors;
 use crate::queue::Queue;
 use crate::{Airtime, Config, Event, Frame, Level, Link, Msdu, Nanos, NodeId, Rate, Rejected};
 
@@ -88,7 +88,7 @@ pub struct Mac {
     duration_unit: Nanos,
     next_sequence: u16,
     /// Each neighbour's last sequence number, to know a retry whose ACK was lost.
-    last_sequence: FxHashMap<NodeId, u16>,
+    last_sequence: Neighbors<Option<u16>>,
     queue: Queue,
     monitor: LinkMonitor,
     rng: Xoshiro256PlusPlus,
@@ -114,7 +114,7 @@ impl Mac {
             data_answer_time: config.data_answer_time(),
             duration_unit: config.duration_unit(),
             next_sequence,
-            last_sequence: FxHashMap::default(),
+            last_sequence: Neighbors::new(),
             queue: Queue::new(config.queue_packets),
             monitor: LinkMonitor::new(config.link),
             rng,
@@ -169,6 +169,16 @@ impl Mac {
             && self.exchange.is_none()
             && self.answer.is_none()
             && self.bursts_due == NEVER
+    }
+
+    /// Whether all that it waits for is the end of its backoff. A busy carrier then leaves it no
+    /// deadline, and the report of that may be put off until the next call.
+    #[inline]
+    pub fn is_only_contending(&self) -> bool {
+        self.contention.is_running()
+            & self.answer.is_none()
+            & (self.bursts_due == NEVER)
+            & (self.exchange.as_ref()).is_none_or(|exchange| exchange.deadline == NEVER)
     }
 
     /// Every neighbour heard or tried so far.
@@ -315,7 +325,7 @@ impl Mac {
     }
 
     fn is_duplicate(&mut self, from: NodeId, sequence: u16, retry: bool) -> bool {
-        self.last_sequence.insert(from, sequence) == Some(sequence) && retry
+        self.last_sequence.entry(from, None).replace(sequence) == Some(sequence) && retry
     }
 
     fn answer_rts(&mut self, end: Nanos, from: NodeId, reserved: Nanos) {

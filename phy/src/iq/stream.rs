@@ -1,12 +1,17 @@
 //! Streams of samples over `Read` and `Write`.
 
 use std::io::{self, Read, Write};
+use std::ops::Range;
 
 use super::Format;
 use crate::Sample;
 
 /// Few enough to stay in cache between the system call and the modem.
 const CHUNK_SAMPLES: usize = 16 * 1024;
+
+/// AMD's Zen 3 and 4 copy several times more slowly to just past the start of a page, which is
+/// where allocators put a large buffer. The start of a cache line is safe.
+const CACHE_LINE_BYTES: usize = 64;
 
 /// Reads samples chunk by chunk. It needs no buffering underneath.
 #[derive(Debug)]
@@ -15,9 +20,11 @@ pub struct Reader<R> {
     format: Format,
     /// Bytes as they were read. Stored as samples, so that native floats need no copy.
     raw: Vec<Sample>,
+    /// The part of `raw` that is used.
+    aligned: Range<usize>,
     converted: Vec<Sample>,
-    /// Where in `raw` the bytes of an unfinished sample lie.
-    partial: std::ops::Range<usize>,
+    /// Where in that part the bytes of an unfinished sample lie.
+    partial: Range<usize>,
     drops_q: bool,
 }
 
@@ -25,10 +32,13 @@ impl<R: Read> Reader<R> {
     /// Reads `source` as `format`.
     pub fn new(source: R, format: Format) -> Self {
         let raw_len = CHUNK_SAMPLES * format.sample_bytes() / size_of::<Sample>();
+        let raw = vec![Sample::ZERO; raw_len + CACHE_LINE_BYTES / size_of::<Sample>()];
+        let start = raw.as_ptr().addr().wrapping_neg() % CACHE_LINE_BYTES / size_of::<Sample>();
         Self {
             source,
             format,
-            raw: vec![Sample::ZERO; raw_len],
+            raw,
+            aligned: start..start + raw_len,
             converted: Vec::new(),
             partial: 0..0,
             drops_q: false,
@@ -57,7 +67,7 @@ impl<R: Read> Reader<R> {
     /// Returns how many samples it read.
     pub(super) fn fill(&mut self) -> io::Result<usize> {
         let size = self.format.sample_bytes();
-        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut self.raw);
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut self.raw[self.aligned.clone()]);
         bytes.copy_within(self.partial.clone(), 0);
         self.partial = 0..self.partial.len();
         while self.partial.end < size {
@@ -75,11 +85,12 @@ impl<R: Read> Reader<R> {
 
     /// The `count` samples that were just read.
     pub(super) fn filled(&mut self, count: usize) -> &[Sample] {
+        let raw = &mut self.raw[self.aligned.clone()];
         let samples = if self.format.is_native() {
-            &mut self.raw[..count]
+            &mut raw[..count]
         } else {
             self.converted.resize(count, Sample::ZERO);
-            (self.format).decode(bytemuck::cast_slice(&self.raw), &mut self.converted);
+            (self.format).decode(bytemuck::cast_slice(raw), &mut self.converted);
             &mut self.converted
         };
         if self.drops_q {

@@ -90,7 +90,11 @@ impl Router for Dsr {
     }
 
     fn handle_packet(&mut self, now: Nanos, reception: &Reception) {
-        match Packet::parse(&reception.packet) {
+        let datagram = Datagram::parse(&reception.packet);
+        if (datagram.as_ref()).is_ok_and(|ip| self.is_old_news(ip, reception.to)) {
+            return;
+        }
+        match datagram.and_then(Packet::read) {
             Ok(packet) => self.receive(now, packet, reception),
             Err(error) => self.outbox.push(Action::Reject(error)),
         }

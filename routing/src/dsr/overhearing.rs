@@ -5,8 +5,8 @@ use super::Dsr;
 use super::cache::Origin;
 use super::path::{MAX_NODES, Path, joined, position, reversed};
 use super::steering::Advice;
-use super::wire::{Packet, SourceRoute};
-use crate::{Nanos, NodeId};
+use super::wire::{Packet, SourceRoute, is_message};
+use crate::{BROADCAST, Datagram, Nanos, NodeId};
 
 /// The packets overheard lately, one to a slot. The hops of a packet come close together, so few
 /// are pushed out early.
@@ -20,15 +20,25 @@ impl Overheard {
 
     /// Returns whether the packet is new.
     fn insert(&mut self, packet: &Packet) -> bool {
-        let name = u32::from(packet.ip.source) << 16 | u32::from(packet.ip.ident);
-        // A node numbers its data and its routing messages separately.
-        let slot =
-            (name.wrapping_mul(0x9e37_79b9) >> 24) as usize ^ usize::from(packet.data().is_some());
+        let (slot, name) = place(&packet.ip, packet.data().is_some());
         std::mem::replace(&mut self.0[slot], name) != name
     }
 }
 
+/// A node numbers its data and its routing messages separately.
+fn place(ip: &Datagram, is_data: bool) -> (usize, u32) {
+    let name = u32::from(ip.source) << 16 | u32::from(ip.ident);
+    let slot = (name.wrapping_mul(0x9e37_79b9) >> 24) as usize;
+    (slot ^ usize::from(is_data), name)
+}
+
 impl Dsr {
+    /// Whether it is overheard once more, and would be ignored. Its options then need no reading.
+    pub(super) fn is_old_news(&self, ip: &Datagram, to: NodeId) -> bool {
+        let (slot, name) = place(ip, !is_message(ip));
+        to != BROADCAST && to != self.id && self.map.is_none() && self.overheard.0[slot] == name
+    }
+
     pub(super) fn overhear(&mut self, now: Nanos, packet: &Packet) {
         // ns-2 looks at a packet once, however many of its hops are heard.
         if !self.config.promiscuous

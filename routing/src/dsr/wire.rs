@@ -137,7 +137,12 @@ impl Packet {
     /// Every path in the result is free of loops and fits the wire again, and `route.next` is
     /// inside a route that is not empty. No input makes this panic.
     pub(super) fn parse(octets: &Bytes) -> Result<Self, ParseError> {
-        let mut packet = Self::new(Datagram::parse(octets)?);
+        Self::read(Datagram::parse(octets)?)
+    }
+
+    /// The same, once its IP header is read.
+    pub(super) fn read(datagram: Datagram) -> Result<Self, ParseError> {
+        let mut packet = Self::new(datagram);
         if packet.ip.protocol == IP_PROTOCOL {
             let mut payload = std::mem::take(&mut packet.ip.payload);
             let mut header = Reader(&payload);

@@ -10,7 +10,9 @@ use std::hint::select_unpredictable as select;
 use hopbench_mac::Level;
 
 use super::packet::{Flight, Reception, decibels};
+use crate::per_node::PerNode;
 use crate::stations::Stations;
+use crate::world::Hearer;
 use crate::{Nanos, NodeId, Scenario, from_db};
 
 /// About the time that light takes over one hop.
@@ -28,9 +30,10 @@ struct Listener {
 }
 
 pub(super) struct Thresholds {
-    listeners: Vec<Listener>,
-    /// Room to list the nodes whose carrier an edge changes.
-    changed: Vec<NodeId>,
+    listeners: PerNode<Listener>,
+    /// Room to sort a frame's hearers by what it does to them.
+    chosen: PerNode<Hearer>,
+    others: PerNode<Hearer>,
     receive_mw: f32,
     sense_mw: f32,
     capture_ratio: f32,
@@ -48,8 +51,9 @@ impl Thresholds {
             deaf_until: 0,
         };
         Self {
-            listeners: vec![idle; scenario.nodes],
-            changed: vec![0; scenario.nodes],
+            listeners: PerNode::new(idle),
+            chosen: PerNode::new(Hearer::NOBODY),
+            others: PerNode::new(Hearer::NOBODY),
             receive_mw: from_db(phy.rx_threshold_dbm) as f32,
             sense_mw: from_db(phy.cs_threshold_dbm) as f32,
             capture_ratio: from_db(phy.capture_db) as f32,
@@ -70,49 +74,57 @@ impl Reception for Thresholds {
     }
 
     fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
-        let mut count = 0;
-        for hearer in (flight.hearers.iter()).filter(|hearer| hearer.power_mw >= self.sense_mw) {
-            let listener = &mut self.listeners[usize::from(hearer.node)];
-            let idle = listener.flight == UNLOCKED;
-            let survives = !idle & (listener.power_mw >= self.capture_ratio * hearer.power_mw);
-            let decodes =
-                idle & (hearer.power_mw >= self.receive_mw) & (now >= listener.deaf_until);
+        let (mut idle, mut busy) = (0, 0);
+        for &hearer in &flight.hearers {
+            let is_sensed = hearer.power_mw >= self.sense_mw;
+            let is_idle = self.listeners[hearer.node.into()].flight == UNLOCKED;
+            (self.chosen[idle], self.others[busy]) = (hearer, hearer);
+            idle += usize::from(is_sensed & is_idle);
+            busy += usize::from(is_sensed & !is_idle);
+        }
+        for hearer in self.others.first(busy) {
+            let listener = &mut self.listeners[hearer.node.into()];
+            let survives = listener.power_mw >= self.capture_ratio * hearer.power_mw;
             // After a collision the radio stays busy with whichever frame lasts longer.
-            let locks = idle | (!survives & (flight.end > listener.end));
-            listener.intact = decodes | (survives & listener.intact);
+            let locks = !survives & (flight.end > listener.end);
+            listener.intact &= survives;
             listener.flight = select(locks, flight.id, listener.flight);
             listener.power_mw = select(locks, hearer.power_mw, listener.power_mw);
             listener.end = select(locks, flight.end, listener.end);
             stations.hear_garbled(hearer.node, select(survives, flight.end, 0));
-            self.changed[count] = hearer.node;
-            count += usize::from(idle);
         }
-        for &node in &self.changed[..count] {
-            stations.sense(node, now, true);
+        let chosen = self.chosen.first(idle);
+        for hearer in &*chosen {
+            let listener = &mut self.listeners[hearer.node.into()];
+            (listener.flight, listener.end) = (flight.id, flight.end);
+            listener.power_mw = hearer.power_mw;
+            listener.intact = (hearer.power_mw >= self.receive_mw) & (now >= listener.deaf_until);
         }
+        stations.sense_all(chosen, now, true);
     }
 
     fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
-        let mut count = 0;
-        for hearer in &flight.hearers {
-            let listener = &mut self.listeners[usize::from(hearer.node)];
-            let ends = listener.flight == flight.id;
-            let garbled = ends & !listener.intact & (now >= listener.deaf_until);
-            listener.flight = select(ends, UNLOCKED, listener.flight);
+        let (mut locked, mut decoded) = (0, 0);
+        for &hearer in &flight.hearers {
+            self.chosen[locked] = hearer;
+            locked += usize::from(self.listeners[hearer.node.into()].flight == flight.id);
+        }
+        let chosen = self.chosen.first(locked);
+        for &hearer in &*chosen {
+            let listener = &mut self.listeners[hearer.node.into()];
+            listener.flight = UNLOCKED;
+            let garbled = !listener.intact & (now >= listener.deaf_until);
             stations.hear_garbled(hearer.node, select(garbled, now, 0));
-            self.changed[count] = hearer.node;
-            count += usize::from(ends);
+            self.others[decoded] = hearer;
+            decoded += usize::from(listener.intact);
         }
-        for &node in &self.changed[..count] {
-            let listener = &self.listeners[usize::from(node)];
-            if listener.intact {
-                let level = Level {
-                    rssi_db: decibels(listener.power_mw),
-                    noise_db: self.noise_db,
-                };
-                stations.hear(node, now, now, &flight.transmission.frame, level);
-            }
-            stations.sense(node, now, false);
+        for hearer in self.others.first(decoded) {
+            let level = Level {
+                rssi_db: decibels(hearer.power_mw),
+                noise_db: self.noise_db,
+            };
+            stations.hear(hearer.node, now, now, &flight.transmission.frame, level);
         }
+        stations.sense_all(chosen, now, false);
     }
 }

@@ -28,6 +28,13 @@ pub(crate) struct Hearer {
     pub(crate) power_mw: f32,
 }
 
+impl Hearer {
+    pub(crate) const NOBODY: Self = Self {
+        node: 0,
+        power_mw: 0.0,
+    };
+}
+
 #[derive(Debug, Default)]
 struct Audience {
     hearers: Vec<Hearer>,
@@ -41,11 +48,7 @@ struct Audience {
 impl Audience {
     /// Picks the hearers from the candidates, without a branch for each.
     fn listen(&mut self, audible_mw: f64, power_mw: impl Fn(NodeId) -> f64) {
-        let nobody = Hearer {
-            node: 0,
-            power_mw: 0.0,
-        };
-        self.hearers.resize(self.candidates.len(), nobody);
+        self.hearers.resize(self.candidates.len(), Hearer::NOBODY);
         let mut count = 0;
         for &node in &self.candidates {
             let power_mw = power_mw(node);
