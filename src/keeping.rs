@@ -34,6 +34,10 @@ enum Mode {
 }
 
 impl Args {
+    pub(crate) fn asks_for_files(&self) -> bool {
+        self.out.is_some() || self.record.is_some()
+    }
+
     pub(crate) fn start(
         &self,
         scenario: &Scenario,

@@ -39,7 +39,10 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
 }
 
 pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Failure> {
-    let mut simulation = Simulation::new(scenario);
+    let mut simulation = match scenario.is_live() || outputs.keeping.asks_for_files() {
+        true => Simulation::new(scenario),
+        false => Simulation::for_figures(scenario),
+    };
     if scenario.is_live() {
         scenario::warn(scenario);
         guard::install(guard::Then::Tell);

@@ -17,6 +17,8 @@ pub struct LinkConfig {
     pub hysteresis_db: f32,
     /// Time constant of the smoothing. With zero, each frame decides alone.
     pub smoothing: Nanos,
+    /// If not, no link is known or reported, which saves a simulator a tenth of its time.
+    pub enabled: bool,
 }
 
 impl Default for LinkConfig {
@@ -25,6 +27,7 @@ impl Default for LinkConfig {
             weak_snr_db: 10.0,
             hysteresis_db: 2.0,
             smoothing: 250_000_000,
+            enabled: true,
         }
     }
 }
@@ -73,13 +76,18 @@ impl LinkMonitor {
     /// heard well is no change.
     #[inline]
     pub(crate) fn heard(&mut self, now: Nanos, neighbor: NodeId, level: Level) -> Option<Link> {
-        if !level.snr_db().is_finite() {
-            return None;
+        match self.config.enabled && level.snr_db().is_finite() {
+            true => self.measure(now, neighbor, level),
+            false => None,
         }
+    }
+
+    fn measure(&mut self, now: Nanos, neighbor: NodeId, level: Level) -> Option<Link> {
         let LinkConfig {
             weak_snr_db,
             hysteresis_db,
             smoothing,
+            ..
         } = self.config;
         let link = self.link(now, neighbor);
         let rssi_db = match link.level {
@@ -111,6 +119,9 @@ impl LinkMonitor {
 
     /// Takes the news that a packet used up its attempts. Returns the link if that is a change.
     pub(crate) fn failed(&mut self, now: Nanos, neighbor: NodeId) -> Option<Link> {
+        if !self.config.enabled {
+            return None;
+        }
         let link = self.link(now, neighbor);
         let before = std::mem::replace(&mut link.state, LinkState::Broken);
         (before != LinkState::Broken).then_some(*link)

@@ -87,6 +87,15 @@ impl Datagram {
 
     /// Reads a datagram, sharing its payload with `packet`. No input makes this panic.
     pub fn parse(packet: &Bytes) -> Result<Self, ParseError> {
+        let (mut datagram, payload) = Self::parse_header(packet)?;
+        datagram.payload = packet.slice_ref(payload);
+        Ok(datagram)
+    }
+
+    /// A datagram without its payload, and that payload. Sharing one takes atomic operations, which
+    /// a router that overhears much had better put off.
+    #[inline]
+    pub(crate) fn parse_header(packet: &[u8]) -> Result<(Self, &[u8]), ParseError> {
         let header = Reader(packet).array::<HEADER_OCTETS>()?;
         let mut fields = Reader(&header);
         if fields.u8()? != VERSION_AND_LENGTH {
@@ -107,16 +116,17 @@ impl Datagram {
             [255, 255, 255, 255] => BROADCAST,
             _ => fields.node()?,
         };
-        Ok(Self {
+        let datagram = Self {
             source,
             destination,
             ident,
             ttl,
             protocol,
-            payload: packet.slice(HEADER_OCTETS..length),
+            payload: Bytes::new(),
             type_of_service,
             fragment,
-        })
+        };
+        Ok((datagram, &packet[HEADER_OCTETS..length]))
     }
 
     /// The octets to send.

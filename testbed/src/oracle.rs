@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use crate::node::Node;
-use crate::world::World;
+use crate::world::{Hearer, World};
 use crate::{Nanos, NodeId, Scenario, from_db};
 
 /// Distances come from a picture of the network that is at most this old. A search for each packet
@@ -116,13 +116,18 @@ impl Oracle {
     fn neighbors(&mut self, world: &mut World, nodes: &[Node], node: NodeId) -> &[NodeId] {
         let found = self.neighbors[usize::from(node)].take().unwrap_or_else(|| {
             // The margin is for powers that were rounded to single precision.
-            let hearers = world
-                .hearers(node)
-                .iter()
-                .filter(|hearer| f64::from(hearer.power_mw) >= 0.99 * self.usable_mw);
-            let mut found: Vec<_> = hearers.map(|hearer| hearer.node).collect();
-            found.retain(|&other| self.is_link(world, nodes, node, other));
-            found
+            let [maybe_mw, surely_mw] = [0.99, 1.01].map(|margin| (margin * self.usable_mw) as f32);
+            let mut hearers = world.hearers(node).to_vec();
+            hearers.retain(|hearer| hearer.power_mw >= maybe_mw);
+            let is_linked = |hearer: &Hearer| match hearer.power_mw >= surely_mw
+                && world.is_mutual(node, hearer.node)
+            {
+                true => nodes[usize::from(node)].up && nodes[usize::from(hearer.node)].up,
+                false => self.is_link(world, nodes, node, hearer.node),
+            };
+            (hearers.into_iter().filter(is_linked))
+                .map(|hearer| hearer.node)
+                .collect()
         });
         self.neighbors[usize::from(node)].insert(found)
     }

@@ -90,13 +90,16 @@ impl Router for Dsr {
     }
 
     fn handle_packet(&mut self, now: Nanos, reception: &Reception) {
-        let datagram = Datagram::parse(&reception.packet);
-        if (datagram.as_ref()).is_ok_and(|ip| self.is_old_news(ip, reception.to)) {
-            return;
-        }
-        match datagram.and_then(Packet::read) {
-            Ok(packet) => self.receive(now, packet, reception),
-            Err(error) => self.outbox.push(Action::Reject(error)),
+        let outcome = Datagram::parse_header(&reception.packet).and_then(|(ip, payload)| {
+            if !self.is_old_news(&ip, payload, reception.to) {
+                let mut packet = Packet::new(ip);
+                packet.read(&reception.packet, payload)?;
+                self.receive(now, packet, reception);
+            }
+            Ok(())
+        });
+        if let Err(error) = outcome {
+            self.outbox.push(Action::Reject(error));
         }
     }
 

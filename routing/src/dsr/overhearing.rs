@@ -34,8 +34,8 @@ fn place(ip: &Datagram, is_data: bool) -> (usize, u32) {
 
 impl Dsr {
     /// Whether it is overheard once more, and would be ignored. Its options then need no reading.
-    pub(super) fn is_old_news(&self, ip: &Datagram, to: NodeId) -> bool {
-        let (slot, name) = place(ip, !is_message(ip));
+    pub(super) fn is_old_news(&self, ip: &Datagram, payload: &[u8], to: NodeId) -> bool {
+        let (slot, name) = place(ip, !is_message(ip.protocol, payload));
         to != BROADCAST && to != self.id && self.map.is_none() && self.overheard.0[slot] == name
     }
 

@@ -137,36 +137,38 @@ impl Packet {
     /// Every path in the result is free of loops and fits the wire again, and `route.next` is
     /// inside a route that is not empty. No input makes this panic.
     pub(super) fn parse(octets: &Bytes) -> Result<Self, ParseError> {
-        Self::read(Datagram::parse(octets)?)
+        let (ip, payload) = Datagram::parse_header(octets)?;
+        let mut packet = Self::new(ip);
+        packet.read(octets, payload)?;
+        Ok(packet)
     }
 
-    /// The same, once its IP header is read.
-    pub(super) fn read(datagram: Datagram) -> Result<Self, ParseError> {
-        let mut packet = Self::new(datagram);
-        if packet.ip.protocol == IP_PROTOCOL {
-            let mut payload = std::mem::take(&mut packet.ip.payload);
-            let mut header = Reader(&payload);
-            let [next_header, flags] = header.array()?;
+    /// Takes in the `payload` of its IP header, which lies within `octets`.
+    pub(super) fn read(&mut self, octets: &Bytes, payload: &[u8]) -> Result<(), ParseError> {
+        let mut rest = Reader(payload);
+        if self.ip.protocol == IP_PROTOCOL {
+            let [next_header, flags] = rest.array()?;
             if flags & FLOW_STATE_FLAG != 0 || next_header == IP_PROTOCOL {
                 return Err(ParseError::Foreign);
             }
-            let length = usize::from(header.u16()?);
-            packet.parse_options(Reader(header.take(length)?))?;
-            packet.ip.protocol = next_header;
-            bytes::Buf::advance(&mut payload, 4 + length);
-            packet.ip.payload = payload;
+            let length = usize::from(rest.u16()?);
+            self.parse_options(Reader(rest.take(length)?))?;
+            self.ip.protocol = next_header;
         }
-        if packet.ip.destination == BROADCAST {
-            if !packet.route.path.is_empty() || packet.reply.is_some() || packet.data().is_some() {
+        if !rest.is_empty() {
+            self.ip.payload = octets.slice_ref(rest.0);
+        }
+        if self.ip.destination == BROADCAST {
+            if !self.route.path.is_empty() || self.reply.is_some() || self.data().is_some() {
                 return Err(ParseError::Invalid("a broadcast carries a route or data"));
             }
-        } else if packet.request.is_some() {
+        } else if self.request.is_some() {
             return Err(ParseError::Invalid("a request is not a broadcast"));
-        } else if packet.route.path.is_empty() {
-            packet.route.path = checked([packet.ip.source, packet.ip.destination][..].into())?;
-            packet.route.next = 1;
+        } else if self.route.path.is_empty() {
+            self.route.path = checked([self.ip.source, self.ip.destination][..].into())?;
+            self.route.next = 1;
         }
-        Ok(packet)
+        Ok(())
     }
 
     fn parse_options(&mut self, mut options: Reader<'_>) -> Result<(), ParseError> {
@@ -306,8 +308,8 @@ impl Packet {
     }
 }
 
-pub(crate) fn is_message(datagram: &Datagram) -> bool {
-    datagram.protocol == IP_PROTOCOL && datagram.payload.first() == Some(&NO_NEXT_HEADER)
+pub(crate) fn is_message(protocol: u8, payload: &[u8]) -> bool {
+    protocol == IP_PROTOCOL && payload.first() == Some(&NO_NEXT_HEADER)
 }
 
 const LOOP: ParseError = ParseError::Invalid("a route has a loop or an impossible length");

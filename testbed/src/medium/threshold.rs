@@ -34,6 +34,8 @@ pub(super) struct Thresholds {
     /// Room to sort a frame's hearers by what it does to them.
     chosen: PerNode<Hearer>,
     others: PerNode<Hearer>,
+    /// Worked out in a loop of their own, where they need not wait for each other.
+    levels_db: PerNode<f32>,
     receive_mw: f32,
     sense_mw: f32,
     capture_ratio: f32,
@@ -54,6 +56,7 @@ impl Thresholds {
             listeners: PerNode::new(idle),
             chosen: PerNode::new(Hearer::NOBODY),
             others: PerNode::new(Hearer::NOBODY),
+            levels_db: PerNode::new(0.0),
             receive_mw: from_db(phy.rx_threshold_dbm) as f32,
             sense_mw: from_db(phy.cs_threshold_dbm) as f32,
             capture_ratio: from_db(phy.capture_db) as f32,
@@ -118,9 +121,12 @@ impl Reception for Thresholds {
             self.others[decoded] = hearer;
             decoded += usize::from(listener.intact);
         }
-        for hearer in self.others.first(decoded) {
+        for (i, hearer) in self.others.first(decoded).iter().enumerate() {
+            self.levels_db[i] = decibels(hearer.power_mw);
+        }
+        for (i, hearer) in self.others.first(decoded).iter().enumerate() {
             let level = Level {
-                rssi_db: decibels(hearer.power_mw),
+                rssi_db: self.levels_db[i],
                 noise_db: self.noise_db,
             };
             stations.hear(hearer.node, now, now, &flight.transmission.frame, level);

@@ -12,6 +12,7 @@ mod tuning;
 
 use std::collections::VecDeque;
 
+use hopbench_routing::dsr::StaleMarking;
 use hopbench_routing::{DropCause, Host, Protocol, Router};
 
 pub use self::radios::RadioError;
@@ -123,7 +124,20 @@ impl Simulation {
         simulation
     }
 
-    /// The same with a protocol of your own. `routers` is called for each node, and again when
+    /// One whose events and snapshots nobody will read. Its figures are the same, and come sooner:
+    /// links are monitored only if the protocol marks routes by them.
+    #[doc(hidden)]
+    pub fn for_figures(scenario: &Scenario) -> Self {
+        let mut scenario = scenario.clone();
+        scenario.radio.mac.link.enabled = match &scenario.protocol {
+            Protocol::Dsr(config) => config.stale_marking != StaleMarking::Off,
+            Protocol::Aodv(_) | Protocol::Champ(_) | Protocol::Static(_) => false,
+            _ => true,
+        };
+        Self::new(&scenario)
+    }
+
+    /// The same as [`new`](Self::new), with a protocol of your own. `routers` is called for each node, and again when
     /// one restarts.
     pub fn with_routers(
         scenario: &Scenario,

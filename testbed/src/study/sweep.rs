@@ -253,7 +253,7 @@ fn name_runs(
 }
 
 fn simulate(scenario: &Scenario, census_s: &[f64], timeout: Option<Duration>) -> Outcome {
-    let (began, mut simulation) = (Instant::now(), Simulation::new(scenario));
+    let (began, mut simulation) = (Instant::now(), Simulation::for_figures(scenario));
     let mut census = Census::default();
     let stops = census_s.iter().map(|&time_s| (nanos(time_s), true));
     for (stop, is_census) in stops.chain([(scenario.duration(), false)]) {

@@ -190,6 +190,12 @@ impl World {
         self.tx_power_mw[one] * gain
     }
 
+    /// Whether two nodes are sure to hear each other equally well.
+    pub(crate) fn is_mutual(&self, one: NodeId, other: NodeId) -> bool {
+        self.links.is_empty()
+            && self.tx_power_mw[usize::from(one)] == self.tx_power_mw[usize::from(other)]
+    }
+
     /// Whether [`frame_gain`](Self::frame_gain) is ever other than one.
     pub(crate) fn varies_by_frame(&self) -> bool {
         self.fading.is_fast() || !self.links.is_empty()

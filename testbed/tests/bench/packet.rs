@@ -344,3 +344,20 @@ fn random_waypoints_keep_to_their_area_and_speed_and_pause() {
     let walking = steps.iter().filter(|&&step| step >= 9.0).count();
     assert!((8200..9300).contains(&walking), "{walking}");
 }
+
+#[test]
+fn a_run_for_its_figures_alone_gives_those_of_a_watched_and_kept_one() {
+    for protocol in hopbench_routing::Protocol::PRESETS {
+        let overrides = [
+            ("routing.protocol", *protocol),
+            ("duration", "10"),
+            ("traffic.flow.0.start_spread_s", "2"),
+            ("failure", "[{ count = 10, down_s = 1 }]"),
+        ];
+        let (scenario, directory) = (built_in("ns2", &overrides), tempfile::tempdir().unwrap());
+        let mut kept = Simulation::new(&scenario);
+        kept.keep(&directory).unwrap();
+        let figures = Simulation::for_figures(&scenario).finish(|_| {});
+        assert_eq!(figures, kept.finish(|_| {}), "{protocol}");
+    }
+}
