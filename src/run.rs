@@ -43,8 +43,8 @@ pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Fai
         true => Simulation::new(scenario),
         false => Simulation::for_figures(scenario),
     };
+    scenario::warn(scenario);
     if scenario.is_live() {
-        scenario::warn(scenario);
         guard::install(guard::Then::Tell);
         (simulation.open_interfaces()).map_err(|error| Failure::Failed(error.to_string()))?;
         simulation.open_radios()?;

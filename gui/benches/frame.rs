@@ -2,6 +2,8 @@
 //!
 //! The run is paused after a minute, so that only the console works. The peer is egui alone, laying
 //! out a screenful of labels. Drawing the triangles is the graphics driver's part, and is left out.
+//!
+//! Then the memory that the console holds through an hour's run.
 
 use std::time::{Duration, Instant};
 
@@ -83,6 +85,23 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             "{panels:52}{time_ms:6.2} ms, {:.1} times the peer",
             time_ms / peer_ms
         );
+    }
+    hour()
+}
+
+fn hour() -> Result<(), Box<dyn std::error::Error>> {
+    let (ctx, overrides) = (Context::default(), [("duration", "3600")]);
+    let mut console = Console::new(&ctx, &Scenario::open("ns2", &overrides)?, &overrides)?;
+    frame(&ctx, &[Key::CloseBracket; 5], |ui| console.show(ui));
+    for minute in (10..=60).step_by(10) {
+        while console.now() < minute * 60_000_000_000 {
+            std::thread::sleep(Duration::from_millis(30));
+            frame(&ctx, &[], |ui| console.show(ui));
+        }
+        let status = std::fs::read_to_string("/proc/self/status")?;
+        let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
+        let resident = resident.unwrap_or_default().trim();
+        println!("50 nodes, after {minute} minutes: {resident}");
     }
     Ok(())
 }

@@ -166,6 +166,7 @@ impl Desk {
     }
 
     pub(crate) fn play(&mut self) {
+        self.notice.take_if(|notice| !notice.is_fault);
         self.run.order(Order::Play(self.speed));
     }
 

@@ -72,7 +72,9 @@ impl Panel for AirTime {
                 .collect(),
         };
         let lane_of = |node: NodeId| -(lanes.partition_point(|&other| other < node) as f64);
-        let every = (14.0 * lanes.len() as f32 / (ui.available_height() - 40.0).max(14.0)).ceil();
+        // The plot leaves out all numbers if they would touch.
+        let fitting = (ui.available_height() - 40.0) / 18.0;
+        let every = (lanes.len() as f32 / fitting.max(1.0)).ceil();
         let names = plot::axis(AxisHints::new_y(), "Node").min_thickness(28.0);
         let names = names.formatter(|mark, _| optional(lanes.get(-mark.value as usize)));
         let (name, axis) = (

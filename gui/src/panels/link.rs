@@ -71,13 +71,14 @@ impl Panel for Link {
             .include_x(first_s)
             .include_x(last_s);
         chart
-            .include_y(noise_dbm - 1.0)
+            .include_y(noise_dbm - 1.5)
             .include_y(noise_dbm + snapshot.weak_snr_db + 6.0)
             .show(ui, |plot| {
-                for (name, snr_db, color) in [
-                    ("weak", snapshot.weak_snr_db, palette.weak),
-                    ("fails", snapshot.usable_snr_db, palette.bad),
-                    ("noise", 0.0, palette.faint),
+                let (above, below) = (Align2::LEFT_BOTTOM, Align2::LEFT_TOP);
+                for (name, snr_db, color, corner) in [
+                    ("weak", snapshot.weak_snr_db, palette.weak, above),
+                    ("fails", snapshot.usable_snr_db, palette.bad, below),
+                    ("noise", 0.0, palette.faint, below),
                 ] {
                     let level = f64::from(noise_dbm + snr_db);
                     plot.hline(
@@ -88,7 +89,7 @@ impl Panel for Link {
                     plot::note(
                         plot,
                         [names_s, level],
-                        Align2::LEFT_BOTTOM,
+                        corner,
                         &format!("  {name}: {level:.0} {unit}"),
                         color,
                     );

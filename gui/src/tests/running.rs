@@ -130,6 +130,9 @@ fn a_scenario_on_radios_opens_none_until_it_is_started() {
     });
     assert_eq!(user.desk().run.phase, Phase::Paused);
     user.0.get_by_label("1: closed");
+    let folder = tempfile::tempdir().unwrap();
+    user.press(Modifiers::COMMAND, Key::K);
+    user.give_path(folder.path());
     user.click("Silence all");
     user.wait("the silence", |desk| desk.run.history.is_silenced);
     user.0.get_by_label("Let them send");

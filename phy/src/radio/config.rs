@@ -180,7 +180,14 @@ impl Config {
         };
         within("frequency_hz", self.frequency_hz, 1e6, most_hz)?;
         within("width_hz", self.width_hz, 1e3, most_rate_hz)?;
-        let least_rate_hz = self.width_hz.max(least_rate_hz);
+        require(
+            self.sample_rate_hz >= self.width_hz,
+            "sample_rate_hz",
+            format!(
+                "is {}, but the channel is {} Hz wide: sample faster, or narrow the channel",
+                self.sample_rate_hz, self.width_hz
+            ),
+        )?;
         let most_rate_hz = most_rate_hz.min(4096.0 * self.width_hz);
         within(
             "sample_rate_hz",

@@ -240,10 +240,11 @@ impl Timers {
     pub(super) fn new(host: &Host, config: &Config) -> Self {
         Self {
             send_buffer: host.timer(config.send_buffer_s, 200),
-            ring_zero: host.timer(config.ring_zero_s, if config.damping { 12 } else { 4 }),
+            ring_zero: host.timer(config.ring_zero_s, if config.damping { 6 } else { 4 }),
             request_period: host.timer(config.request_period_s, 25),
             max_request_period: host.timer(config.max_request_period_s, 100),
-            jitter: host.timer(config.jitter_s, 2),
+            // Damping waits several of these.
+            jitter: host.timer(config.jitter_s, if config.damping { 1 } else { 2 }),
             release_gap: host.timer(0.03, 2),
             hold_off: host.timer(1.0, 25),
         }

@@ -21,9 +21,8 @@ fn read_statements(
     mut take: impl FnMut(usize, &[&str]) -> Result<(), String>,
 ) -> Result<(), ScenarioError> {
     let text = read_text(path)?;
-    let separator = if text.contains('\n') { '\n' } else { '\r' };
     let mut words = Vec::new();
-    for (number, line) in (1..).zip(text.split(separator)) {
+    for (number, line) in (1..).zip(text.lines()) {
         for statement in line.split('#').next().unwrap_or_default().split(';') {
             words.clear();
             let is_separator = |c: char| c.is_whitespace() || "\"{}[]\\".contains(c);

@@ -43,6 +43,13 @@ pub(crate) fn read_traffic(
 ) -> Result<Vec<FlowSettings>, ScenarioError> {
     let mut objects = Objects::default();
     read_statements(path, |line, words| objects.take(line, words))?;
+    if objects.list.is_empty() {
+        return Err(ScenarioError::in_file(
+            path.display(),
+            None,
+            "has no traffic",
+        ));
+    }
     let applications = objects
         .list
         .iter()

@@ -31,7 +31,12 @@ pub(crate) fn read_text(path: &Path) -> Result<String, ScenarioError> {
         // Only comments and descriptions can differ between the legacy code pages.
         None => encoding_rs::WINDOWS_1252,
     };
-    Ok(encoding.decode(&octets).0.into_owned())
+    let text = encoding.decode(&octets).0;
+    // Classic Mac OS ended its lines with a carriage return alone.
+    Ok(match text.contains('\n') {
+        true => text.into_owned(),
+        false => text.replace('\r', "\n"),
+    })
 }
 
 /// The text of a scenario or a study, and the name to blame in errors.
@@ -123,6 +128,9 @@ impl Document {
             .lines()
             .nth(self.line_at(offset) - 1)
             .unwrap_or_default();
+        if line.contains('\u{a0}') {
+            return format!("{complaint}: the line has a no-break space, so type its spaces again");
+        }
         let value = line.split('#').next().and_then(|code| code.split_once('='));
         match value.map(|(_, value)| value.trim()) {
             Some(value)

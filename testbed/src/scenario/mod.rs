@@ -71,6 +71,8 @@ pub struct Scenario {
     /// The channel that `channel.file` stands for.
     pub(crate) trace: Option<Arc<Channel>>,
     pub(crate) flows: Vec<FlowSettings>,
+    /// Whether an override set its length, which may be meant to cut it short.
+    is_retimed: bool,
 }
 
 impl Scenario {
@@ -130,6 +132,20 @@ impl Scenario {
         Self { name, ..self }
     }
 
+    /// What its user should know before it runs.
+    pub fn warnings(&self) -> Vec<String> {
+        let Settings { event, traffic, .. } = &self.settings;
+        let events = (0..).zip(event).map(|(i, it)| ("event", i, it.time_s));
+        let flows = (0..).zip(&traffic.flow);
+        let flows = flows.map(|(i, it)| ("traffic.flow", i, it.start_s));
+        let mut late = (events.chain(flows))
+            .filter(|&(_, _, time_s)| time_s >= self.settings.duration && !self.is_retimed);
+        let late = late.next().map(|(table, i, time_s): (_, usize, _)| {
+            format!("{table}.{i} is at {time_s} s, when the run has ended: raise `duration`")
+        });
+        late.into_iter().chain(self.radio_warnings()).collect()
+    }
+
     /// Whether its receivers work on samples.
     pub(crate) fn has_samples(&self) -> bool {
         self.radio.modem.is_some() && self.settings.medium != MediumKind::Packet
@@ -146,6 +162,10 @@ impl Scenario {
                 radios::check(&settings, gives_frequency).map(|()| settings)
             })
             .and_then(|settings| Self::resolve(document, settings))
+            .map(|scenario| Self {
+                is_retimed: overrides.iter().any(|(key, _)| *key == "duration"),
+                ..scenario
+            })
             .map_err(|error| document.locate(error, overrides))
     }
 
@@ -198,6 +218,7 @@ impl Scenario {
             movement: movement.map(Arc::new),
             trace: trace.map(Arc::new),
             flows,
+            is_retimed: false,
         })
     }
 }

@@ -308,7 +308,7 @@ impl Scenario {
     }
 
     /// What its user should know before it goes on the air.
-    pub fn warnings(&self) -> Vec<String> {
+    pub(super) fn radio_warnings(&self) -> Vec<String> {
         let devices = &self.radio.devices;
         let mut warnings = Vec::new();
         if !self.is_on_radios() {

@@ -85,9 +85,14 @@ pub(crate) fn resolve(table: &mut Table) -> Result<(), ScenarioError> {
     (table.iter_mut()).try_for_each(|(key, value)| convert(key, value, units_of(key)))
 }
 
+/// One quantity, in the unit of `key`.
+pub(crate) fn quantity(key: &str, text: &str) -> Option<f64> {
+    parse(text, units_of(key)?)?.try_into().ok()
+}
+
 /// A frequency as scenarios write it, for the command's flags.
 pub fn parse_hz(text: &str) -> Option<f64> {
-    parse(text, HERTZ)?.try_into().ok()
+    quantity("hz", text)
 }
 
 pub(crate) fn units_of(key: &str) -> Option<Units> {

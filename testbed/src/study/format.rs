@@ -11,7 +11,7 @@ use crate::scenario::units;
 use crate::schema::{Any, AnyTable};
 
 /// The newest version of the study format that this program reads.
-pub(crate) const VERSION: i64 = 1;
+pub(crate) const VERSION: u32 = 1;
 
 const MOST_SEEDS: u64 = 10_000;
 
@@ -60,9 +60,10 @@ pub(crate) struct Level {
 impl Level {
     /// The version comes first, since a newer file may have keys that are unknown here.
     pub(super) fn read(mut table: Table) -> Result<Self, ScenarioError> {
-        let version = table.remove("version").unwrap_or(VERSION.into());
+        let version: u32 = deserialize(table.remove("version").unwrap_or(VERSION.into()))
+            .map_err(|error| ScenarioError::at_key("version", error.problem))?;
         require(
-            (version.as_integer()).is_some_and(|version| (1..=VERSION).contains(&version)),
+            (1..=VERSION).contains(&version),
             "version",
             format_args!("is {version}, but this hopbench reads studies up to version {VERSION}"),
         )?;

@@ -6,6 +6,7 @@ use csv::StringRecord;
 
 use crate::scenario::document::read_text;
 use crate::scenario::limits::{MOST_NODES, TIME_S};
+use crate::scenario::units::quantity;
 use crate::{NodeId, ScenarioError};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -69,6 +70,8 @@ fn parse(text: &str) -> Result<Vec<Row>, (Option<usize>, String)> {
         }
         match columns.row(&record, &mut numbers) {
             Ok(row) => rows.push(row),
+            // Units, under the header.
+            Err(_) if rows.is_empty() && !record.as_slice().contains(char::is_numeric) => {}
             // Two traces, end to end.
             Err(_) if Columns::find(&record).as_ref() == Some(&columns) => {}
             Err(problem) => {
@@ -154,7 +157,7 @@ impl Columns {
                 .get(column)
                 .ok_or_else(|| format!("it ends before {name}"))?;
             match numbers
-                .parse(text)
+                .parse(name, text)
                 .map_err(|problem| format!("{name}: {problem}"))?
             {
                 Some(value) if !(least..=most).contains(&value) => Err(format!(
@@ -201,7 +204,7 @@ struct Numbers {
 }
 
 impl Numbers {
-    fn parse(&mut self, text: &str) -> Result<Option<f64>, String> {
+    fn parse(&mut self, column: &str, text: &str) -> Result<Option<f64>, String> {
         let text = text.trim_matches('"');
         if ["", "na", "n/a", "#n/a", "nan", "null"]
             .iter()
@@ -225,7 +228,8 @@ impl Numbers {
             None => {}
         }
         let plain = text.replace(',', ".").replace('\u{2212}', "-");
-        (plain.parse().map(Some)).map_err(|_| format!("`{text}` is not a number"))
+        let number = plain.parse().ok().or_else(|| quantity(column, &plain));
+        (number.map(Some)).ok_or_else(|| format!("`{text}` is not a number"))
     }
 }
 
@@ -247,6 +251,7 @@ mod tests {
             row(1500.0, None),
         ];
         let texts = [
+            "time_s,from,to,rssi_dbm,snr_db\ns,-,-,dBm,dB\n500 ms,0,12,,-1.25 dB\n2.125s,0,12,-90 dBm,\n25 min,0,12,,",
             "time_s,from,to,rssi_dbm,snr_db\n0.5,0,12,-99,-1.25\n2.125,0,12,-90,\n1500,0,12,,",
             "Bench, Monday\r\nsep=;\r\n\r\nTime (s);From;To;RSSI (dBm);SNR (dB);\r\n0,5;0;12;-99;-1,25;\r\n\
              ;;;;;\r\n2,125;0;12;\u{2212}90;;\r\n1500;0;12;;;\r\n",
@@ -269,6 +274,7 @@ mod tests {
         for (rows, line, words) in [
             ("0,5,0,1,20", Some(3), "semicolons"),
             ("\n\n1,0,1,2\n\n2,0,1,loud", Some(7), "`loud`"),
+            ("1,0,1,3 m", Some(3), "`3 m`"),
             ("1,0,1", Some(3), "ends before snr_db"),
             ("1,0,0.5,2", Some(3), "node's number"),
             ("-1,0,1,2", Some(3), "time_s is -1"),

@@ -310,3 +310,28 @@ fn units_and_letter_case_change_no_setting() {
         assert_ne!(settings(plain), text(BASE, &[]).to_toml(), "{key}");
     }
 }
+
+#[test]
+fn what_would_never_happen_draws_a_warning_unless_the_run_was_cut_short() {
+    let text = "mobility.nodes = 2\nevent = [{ time_s = '2 min', action = 'crash', node = 1 }]";
+    let warnings = |overrides| Scenario::parse(text, overrides).unwrap().warnings();
+    assert!(warnings(&[])[0].starts_with("event.0 is at 120 s"));
+    assert!(warnings(&[("duration", "5")]).is_empty());
+    assert!(warnings(&[("event.0.time_s", "59")]).is_empty());
+}
+
+#[test]
+fn odd_line_ends_are_read_and_odd_spaces_and_empty_traffic_are_named() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let open = |text: &str| {
+        std::fs::write(&file, text).unwrap();
+        Scenario::open(&file, &[])
+    };
+    let scenario = open("# A comment\rduration = 3\rmobility.nodes = 2\r").unwrap();
+    assert_eq!(scenario.duration(), 3_000_000_000);
+    let error = open("\nduration\u{a0}= 3").unwrap_err();
+    assert!(error.line == Some(2) && error.problem.contains("no-break space"));
+    std::fs::write(&file, "# Nothing else\n").unwrap();
+    let error = Scenario::open("ns2", &[("traffic.file", file.path().to_str().unwrap())]);
+    assert_eq!(error.unwrap_err().problem, "has no traffic");
+}
