@@ -77,7 +77,11 @@ impl Dsr {
         let penalty = 2.0 * weakness;
         let jitters = if request.target == self.id {
             // Time for copies by other paths, unless it came straight from its initiator.
-            if request.path.len() > 2 { 2.0 } else { penalty }
+            if request.path.len() > 2 {
+                2.0
+            } else {
+                penalty.min(7.0)
+            }
         } else if let Some((cost, rest)) = self.mapped_answer(now, &packet) {
             let added_hops = rest.len().saturating_sub(packet.extensions.rejoin.len()) as f32;
             (0.4 * added_hops + doubt(risk(cost, &rest)) + penalty).min(4.0) + 1.5 * draw

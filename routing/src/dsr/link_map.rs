@@ -38,6 +38,11 @@ const DRIFT_DB_PER_S: f32 = 1.0;
 /// A link that has broken costs as much as this many hops, in retries, errors and a detour.
 const BREAK_HOPS: f32 = 3.0;
 
+/// Broadcasts go at a slower rate than data, and so are heard over links that cannot carry it. Each
+/// decibel that a link lacks costs this many hops, beyond a doubt in its level.
+const SHORTFALL_HOPS_PER_DB: f32 = 1.0;
+const DOUBT_DB: f32 = 0.25;
+
 /// A neighbour's trend is measured over at least this long, and at most the next.
 const TREND_SPAN_S: (f32, f32) = (0.7, 5.0);
 
@@ -138,7 +143,9 @@ impl LinkMap {
             (neighbor.failures, neighbor.barred_until) = (0, 0);
         }
         if now >= neighbor.barred_until {
-            let margin_db = (neighbor.margin_db + neighbor.trend_db_per_s * LOOKAHEAD_S).max(0.0);
+            let shortfall_db = (neighbor.margin_db + DOUBT_DB).min(0.0);
+            let coming_db = neighbor.margin_db + neighbor.trend_db_per_s * LOOKAHEAD_S;
+            let margin_db = coming_db.max(0.0) + shortfall_db;
             self.graph.update(self.id, node, |_| {
                 Some(Reading {
                     time: now,
@@ -301,9 +308,11 @@ impl LinkMap {
     /// are nil until half the margin could be gone, and even at twice the margin plus 3 dB.
     fn link_cost(&self, now: Nanos, reading: &Reading) -> Option<u64> {
         let drift_db = DRIFT_DB_PER_S * (self.age_s(now, reading.time) + LOOKAHEAD_S);
-        let odds = (drift_db - reading.margin_db / 2.0).max(0.0) / (1.5 * reading.margin_db + 3.0);
+        let (margin_db, shortfall_db) = (reading.margin_db.max(0.0), -reading.margin_db.min(0.0));
+        let odds = (drift_db - margin_db / 2.0).max(0.0) / (1.5 * margin_db + 3.0);
+        let shortfall = (HOP as f32 * SHORTFALL_HOPS_PER_DB * shortfall_db.min(100.0)) as u64;
         (reading.evidence != Evidence::Broken)
-            .then_some(HOP + (HOP as f32 * BREAK_HOPS * odds) as u64)
+            .then_some(HOP + (HOP as f32 * BREAK_HOPS * odds) as u64 + shortfall)
     }
 
     /// `None` if a link is broken or unknown.

@@ -361,3 +361,28 @@ fn a_run_for_its_figures_alone_gives_those_of_a_watched_and_kept_one() {
         assert_eq!(figures, kept.finish(|_| {}), "{protocol}");
     }
 }
+
+/// Node 2 hears node 0's requests at the basic rate, but their link cannot carry data.
+#[test]
+fn dsr_full_sends_nothing_over_a_link_that_only_broadcasts_cross() {
+    let text = "
+        duration = 5
+        medium = 'packet'
+        traffic.flow = [{ source = 0, destination = 2, start_s = 1 }]
+        channel.model = 'links'
+        channel.link = [
+            { from = 0, to = 1, loss_db = 90 },
+            { from = 1, to = 2, loss_db = 90 },
+            { from = 0, to = 2, loss_db = 102 },
+        ]
+        phy.data_rate = 24
+        routing.ring_zero = false";
+    for seed in 1..=10 {
+        let scenario =
+            hopbench_testbed::Scenario::parse(text, &[("seed", &seed.to_string())]).unwrap();
+        let (summary, events) = run(&scenario);
+        let failed = |event: &&Event| matches!(event.what, What::Unanswered { .. });
+        assert_eq!(events.iter().find(failed), None);
+        assert_eq!((summary.pdr, summary.mean_hops), (1.0, Some(2.0)));
+    }
+}
