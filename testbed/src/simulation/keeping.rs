@@ -12,8 +12,7 @@ impl Simulation {
     /// Has the run written to a [run directory](crate::run_dir), which must be new or empty. Call
     /// it before the run starts, and [`close`](Self::close) when it ends.
     pub fn keep(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let is_commanded = self.script.len() > self.scenario.settings.event.len();
-        if self.now > 0 || is_commanded || self.keeper.is_some() {
+        if self.now > 0 || self.is_commanded || self.keeper.is_some() {
             let problem = "a run directory must be named once, before the run starts";
             return Err(Error::Refused(problem.into()));
         }

@@ -80,6 +80,8 @@ pub struct Simulation {
     metrics: Metrics,
     /// In order of time.
     script: VecDeque<(Nanos, Command)>,
+    /// Whether a command has been given by hand.
+    is_commanded: bool,
     routers: RouterFactory,
     /// Nodes made so far. Each gets seeds of its own, also after a restart.
     boots: u64,
@@ -162,6 +164,7 @@ impl Simulation {
             metrics: Metrics::new(traffic.flows()),
             traffic,
             script: script.into(),
+            is_commanded: false,
             routers: Box::new(routers),
             boots: 0,
             next_audit: 0,
@@ -222,6 +225,7 @@ impl Simulation {
         }
         let place = self.script.partition_point(|(time, _)| *time <= self.now);
         self.script.insert(place, (self.now, command));
+        self.is_commanded = true;
         Ok(())
     }
 
