@@ -34,7 +34,7 @@ lint: build-packages
 	cargo fmt --all --check
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --workspace --all-targets --locked --features '$(FEATURES)' -- -D warnings
-	cargo clippy --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
+	cargo clippy --manifest-path fuzz/Cargo.toml --all-targets --locked -- -D warnings
 
 deb: build-packages
 	@scripts/install-packages dpkg-dev
