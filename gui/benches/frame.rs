@@ -45,6 +45,15 @@ fn frame(ctx: &Context, keys: &[Key], show: impl FnMut(&mut Ui)) -> Duration {
     began.elapsed()
 }
 
+/// Presses keys, and shows the run until it reaches a time.
+fn watch(ctx: &Context, console: &mut Console, keys: &[Key], until_s: u64) {
+    frame(ctx, keys, |ui| console.show(ui));
+    while console.now() < until_s * 1_000_000_000 {
+        std::thread::sleep(Duration::from_millis(30));
+        frame(ctx, &[], |ui| console.show(ui));
+    }
+}
+
 fn median_ms(mut build: impl FnMut() -> Duration) -> f64 {
     let mut times: Vec<_> = (0..FRAMES).map(|_| build()).collect();
     times.sort();
@@ -55,13 +64,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let ctx = Context::default();
     let mut console = Console::new(&ctx, &Scenario::open("ns2", &OVERRIDES)?, &OVERRIDES)?;
     // To the top speed, and back to real time for the last second, which fills the map with packets.
-    for (keys, until_s) in [([Key::CloseBracket; 5], 59), ([Key::OpenBracket; 5], 60)] {
-        frame(&ctx, &keys, |ui| console.show(ui));
-        while console.now() < until_s * 1_000_000_000 {
-            std::thread::sleep(Duration::from_millis(30));
-            frame(&ctx, &[], |ui| console.show(ui));
-        }
-    }
+    watch(&ctx, &mut console, &[], 1);
+    watch(&ctx, &mut console, &[Key::CloseBracket; 5], 59);
+    watch(&ctx, &mut console, &[Key::OpenBracket; 5], 60);
     frame(&ctx, &[Key::Space], |ui| console.show(ui));
 
     let plain = Context::default();
@@ -92,12 +97,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 fn hour() -> Result<(), Box<dyn std::error::Error>> {
     let (ctx, overrides) = (Context::default(), [("duration", "3600")]);
     let mut console = Console::new(&ctx, &Scenario::open("ns2", &overrides)?, &overrides)?;
-    frame(&ctx, &[Key::CloseBracket; 5], |ui| console.show(ui));
+    watch(&ctx, &mut console, &[], 1);
     for minute in (10..=60).step_by(10) {
-        while console.now() < minute * 60_000_000_000 {
-            std::thread::sleep(Duration::from_millis(30));
-            frame(&ctx, &[], |ui| console.show(ui));
-        }
+        watch(&ctx, &mut console, &[Key::CloseBracket; 5], 60 * minute);
         let status = std::fs::read_to_string("/proc/self/status")?;
         let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
         let resident = resident.unwrap_or_default().trim();

@@ -24,7 +24,9 @@ impl<K: Copy + Eq + Hash> Recent<K> {
 
     /// Returns whether the key is new.
     pub(crate) fn insert(&mut self, key: K) -> bool {
-        if !self.keys.insert(key) {
+        // The copies of a flood come together, and the table is seldom in the processor's cache.
+        let is_latest = self.order.iter().rev().take(4).any(|other| *other == key);
+        if is_latest || !self.keys.insert(key) {
             return false;
         }
         if self.order.len() >= self.capacity

@@ -60,7 +60,24 @@ pub(super) fn mask(path: &[NodeId]) -> u64 {
 
 /// Whether `path` can be a source route: no node twice, and short enough for the wire.
 pub(super) fn is_route(path: &[NodeId]) -> bool {
-    (2..=MAX_NODES).contains(&path.len())
-        && (mask(path).count_ones() as usize == path.len()
-            || (1..path.len()).all(|i| !path[..i].contains(&path[i])))
+    // One bit for each node, modulo 1024. Only a node whose bit is taken needs a search.
+    let mut seen = [0u64; 16];
+    let is_new = |(i, node): (usize, &NodeId)| {
+        let (word, bit) = (&mut seen[usize::from(node / 64 % 16)], 1 << (node % 64));
+        let is_free = *word & bit == 0;
+        *word |= bit;
+        is_free || !path[..i].contains(node)
+    };
+    (2..=MAX_NODES).contains(&path.len()) && path.iter().enumerate().all(is_new)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_route;
+
+    #[test]
+    fn nodes_that_share_a_bit_are_told_apart() {
+        assert!(is_route(&[1, 65, 1025, 2049]));
+        assert!(!is_route(&[1, 1025, 7, 1025]) && !is_route(&[3, 4, 3]) && !is_route(&[3]));
+    }
 }
