@@ -13,6 +13,10 @@ const INTERVAL: Nanos = 100_000_000;
 /// Levels kept over all possible links, and the least and most for one link.
 const LEVELS: (usize, usize, usize) = (4_000_000, 32, 3_000);
 
+/// Levels and marks are forgotten after this long, in a sweep each minute.
+const MEMORY: Nanos = 300_000_000_000;
+const SWEEP: Nanos = 60_000_000_000;
+
 const MOST_MARKS: usize = 64;
 
 /// A change in what a node thinks of a neighbour.
@@ -134,6 +138,9 @@ impl Links {
             return;
         }
         let since = std::mem::replace(&mut self.sampled_ns, snapshot.time_ns);
+        if since / SWEEP != snapshot.time_ns / SWEEP {
+            self.forget(snapshot.time_ns.saturating_sub(MEMORY));
+        }
         let (total, least, most) = LEVELS;
         let kept = (total / snapshot.nodes.len().pow(2)).clamp(least, most);
         for (node, state) in (0..).zip(&snapshot.nodes) {
@@ -147,6 +154,18 @@ impl Links {
                     push_within(&mut self.trace_mut(node, link.neighbor).levels, level, kept);
                 }
             }
+        }
+    }
+
+    /// Moving nodes would otherwise leave a full trace on every pair that ever met.
+    fn forget(&mut self, before: Nanos) {
+        for traces in &mut self.traces {
+            traces.retain(|_, Trace { levels, marks }| {
+                levels.retain(|level| f64::from(level[0]) >= seconds(before));
+                marks.retain(|mark| mark.0 >= before);
+                levels.shrink_to_fit();
+                !levels.is_empty() || !marks.is_empty()
+            });
         }
     }
 
@@ -184,5 +203,25 @@ impl Links {
             self.traces.resize_with(index + 1, BTreeMap::new);
         }
         self.traces[index].entry(neighbor).or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hopbench_testbed::{Scenario, Simulation};
+
+    use super::*;
+
+    #[test]
+    fn a_link_that_fell_silent_is_forgotten_after_five_minutes() {
+        let text = "duration = 400\nmedium = 'packet'\nmobility.positions_m = [[0, 0], [9, 0]]
+            traffic.flow = [{ source = 0, destination = 1, stop_s = 9 }]";
+        let mut simulation = Simulation::new(&Scenario::parse(text, &[]).unwrap());
+        let mut links = Links::default();
+        for second in 1..400 {
+            simulation.run_until(second * 1_000_000_000, |_| {});
+            links.sample(&simulation.snapshot());
+            assert_eq!(links.levels(1, 0).next().is_some(), second < 360);
+        }
     }
 }
