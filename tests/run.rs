@@ -1,5 +1,7 @@
 //! `hopbench run` and `hopbench check`.
 
+mod accounts;
+
 use std::path::Path;
 use std::process::{Command, Output};
 
@@ -36,17 +38,11 @@ fn a_run_prints_its_figures_repeats_them_and_writes_no_file() {
         assert!(summary[key].is_number(), "{key}");
     }
     assert!(summary.get("good_cache_replies").is_some());
-    let count = |value: &Value| value.as_u64().unwrap();
-    let dropped: u64 = summary["dropped"]
-        .as_object()
-        .unwrap()
-        .values()
-        .map(count)
-        .sum();
-    let (sent, delivered) = (count(&summary["sent"]), count(&summary["delivered"]));
-    assert_eq!(sent, 30);
-    assert_eq!(sent, delivered + count(&summary["in_flight"]) + dropped);
-    assert_eq!(summary["pdr"], delivered as f64 / sent as f64);
+    assert_eq!(accounts::assert_balanced(&summary), 30);
+    assert_eq!(
+        summary["pdr"],
+        summary["delivered"].as_f64().unwrap() / 30.0
+    );
     assert_eq!(run(4), summary);
     assert_ne!(run(5), summary);
     assert_eq!(directory.path().read_dir().unwrap().count(), 0);

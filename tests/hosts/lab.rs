@@ -247,15 +247,7 @@ impl Run {
     pub(crate) fn summary(&self) -> Value {
         let summary = read_json(&self.folder.join("stdout"));
         assert_eq!(summary, read_json(&self.directory().join("summary.json")));
-        let count = |value: &Value| value.as_u64().unwrap();
-        let dropped: u64 = summary["dropped"]
-            .as_object()
-            .unwrap()
-            .values()
-            .map(count)
-            .sum();
-        let found = count(&summary["delivered"]) + count(&summary["in_flight"]) + dropped;
-        assert_eq!(count(&summary["sent"]), found);
+        let found = crate::accounts::assert_balanced(&summary);
         assert_eq!(self.events("sent").len() as u64, found);
         assert_eq!(summary["dropped"].get("untraced"), None, "{summary}");
         summary

@@ -4,6 +4,8 @@
 //! expects it within a time.
 #![cfg(target_os = "linux")]
 
+#[path = "../accounts/mod.rs"]
+mod accounts;
 mod lab;
 #[cfg(feature = "soapy")]
 mod remote;

@@ -3,6 +3,8 @@
 //! The machine may stall at any moment, and frames are then lost as they would be on the air. So a
 //! test waits until something has happened, and never expects it within a time.
 
+#[path = "../accounts/mod.rs"]
+mod accounts;
 mod doctor;
 mod guards;
 mod network;
@@ -160,15 +162,7 @@ impl Run {
         );
         let summary = read_json(&self.air.join("stdout"));
         assert_eq!(summary, read_json(&self.directory().join("summary.json")));
-        let count = |value: &Value| value.as_u64().unwrap();
-        let dropped: u64 = summary["dropped"]
-            .as_object()
-            .unwrap()
-            .values()
-            .map(count)
-            .sum();
-        let found = count(&summary["delivered"]) + count(&summary["in_flight"]) + dropped;
-        assert_eq!(count(&summary["sent"]), found);
+        accounts::assert_balanced(&summary);
         summary
     }
 }
