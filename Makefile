@@ -15,7 +15,7 @@ SIGMF := sigmf==1.14.0
 
 FUZZ_SECONDS := 60
 
-.PHONY: settings run test test-radios deb lint fuzz slurm build-packages test-packages
+.PHONY: settings run test test-radios deb promises lint fuzz slurm build-packages test-packages
 
 run: build-packages
 	@scripts/install-packages $(WINDOW_PACKAGES)
@@ -29,6 +29,10 @@ test: test-packages $(PYTHON)/bin/sigmf_validate
 test-radios: test-packages
 	HOPBENCH_TEST_TOOLS=1 cargo test --workspace --locked --features '$(FEATURES)' \
 		--test stand_ins --test radios --test hosts
+
+# That programs written against the last release still build.
+promises: build-packages
+	scripts/check-promises
 
 lint: build-packages
 	cargo fmt --all --check

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use hopbench_testbed::Scenario;
-use hopbench_testbed::doctor::{self, LinkReport, RadioReport, Report};
+use hopbench_testbed::doctor::{self, LinkReport, OptionReport, RadioReport, Report};
 
 use crate::failure::Failure;
 use crate::{devices, guard, scenario};
@@ -23,6 +23,9 @@ pub(crate) struct Args {
     /// Listen for this long before any frame is sent
     #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = parse_span)]
     listen: Duration,
+    /// Also try every HackRF at 20 MS/s and primed, and measure what each gains
+    #[arg(long)]
+    options: bool,
     /// Print the findings as one JSON object
     #[arg(long)]
     json: bool,
@@ -42,7 +45,10 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
     };
     scenario::warn(&scenario);
     guard::install(guard::Then::Exit);
-    let report = doctor::examine(&scenario, args.listen)?;
+    let mut report = doctor::examine(&scenario, args.listen)?;
+    if args.options {
+        report.options = doctor::try_options(&scenario, &report)?;
+    }
     guard::check()?;
     scenario::print(&match args.json {
         true => serde_json::to_string(&report).expect("every key is a name") + "\n",
@@ -101,7 +107,33 @@ fn describe(report: &Report) -> String {
             timing.host_delay_s, timing.slot_s, timing.ack_timeout_s
         );
     }
+    if !report.options.is_empty() {
+        text += "\nOptions for each HackRF's [[radio.node]]:\n\n";
+        text.extend(report.options.iter().map(describe_option));
+    }
     text
+}
+
+fn describe_option(option: &OptionReport) -> String {
+    let turnaround = option
+        .turnaround_s
+        .map(|s| format!(", turnaround {:.0} ms", s * 1e3));
+    format!(
+        "sample_rate_hz = {}e6, primed = {}: {}\n  {} of {} frames, {} faults{}, slot {:.1} ms, packets up to {} octets\n",
+        option.sample_rate_hz / 1e6,
+        option.primed,
+        if option.works {
+            "works"
+        } else {
+            "does not work here"
+        },
+        option.received,
+        option.sent,
+        option.faults,
+        turnaround.unwrap_or_default(),
+        option.slot_s * 1e3,
+        option.mtu_octets,
+    )
 }
 
 fn describe_radio((node, radio): (usize, &RadioReport)) -> String {

@@ -112,6 +112,12 @@ fn describe(summary: &Summary) -> String {
                 summary.time_s
             )),
         ),
+        (
+            "Link loss",
+            summary
+                .emulated_loss
+                .then(|| "emulated, on top of the radios' own".into()),
+        ),
         ("In flight", Some(summary.in_flight.to_string())),
         (
             "Dropped",

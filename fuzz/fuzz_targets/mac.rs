@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use hopbench_mac::{
-    Aggregation, Airtime, Config, Frame, Level, Mac, Msdu, Nanos, Priority, Rate, Timing,
+    Aggregation, Airtime, Config, Frame, Level, Mac, Msdu, Nanos, Priority, Rate, Scheme, Timing,
 };
 
 struct Modem;
@@ -21,10 +21,14 @@ impl Airtime for Modem {
     }
 }
 
-libfuzzer_sys::fuzz_target!(|input: (bool, Vec<(u16, f32, Vec<u8>)>)| {
-    let (bursts, heard) = input;
+libfuzzer_sys::fuzz_target!(|input: (bool, bool, Vec<(u16, f32, Vec<u8>)>)| {
+    let (turns, bursts, heard) = input;
     let mut config = Config::new(Timing::wavelan(), Arc::new(Modem));
     (config.promiscuous, config.rts_threshold_octets) = (true, Some(0));
+    if turns {
+        config.access = Scheme::TURNS;
+        config.timing.deafness = 100_000;
+    }
     config.aggregation = bursts.then(|| Aggregation::new(&config.timing, 0));
     let (mut mac, mut now) = (Mac::new(0, config, 1), 0);
     for (pause_us, rssi_db, mut psdu) in heard {
@@ -39,6 +43,13 @@ libfuzzer_sys::fuzz_target!(|input: (bool, Vec<(u16, f32, Vec<u8>)>)| {
         now += 1_000 * Nanos::from(pause_us);
         while let Some(due) = mac.poll_timeout().filter(|&due| due <= now) {
             mac.handle_timeout(due);
+        }
+        // Few mutations would hit on the first 29 octets of a turn's header.
+        if turns && let [0, from, _, _, ..] = psdu[..] {
+            let head =
+                b"\xd0\0\0\0\xff\xff\xff\xff\xff\xff\x02hb\0\0?\x02hb\xff\0\0\0\0\x7f\x02hb\x01";
+            psdu.splice(..2, *head);
+            psdu[15] = from;
         }
         // With a true FCS the octets reach the rest of the parser.
         psdu.extend(crc32fast::hash(&psdu).to_le_bytes());

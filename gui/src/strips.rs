@@ -73,6 +73,9 @@ fn radios(ui: &mut Ui, desk: &mut Desk) {
             desk.selection.pick(node, None);
         }
     }
+    if run.scenario.emulates_loss() {
+        ui.label(RichText::new("EMULATED LOSS").strong().color(palette.weak));
+    }
     for warning in run.scenario.warnings() {
         ui.colored_label(palette.weak, format!("Note: {warning}"));
     }

@@ -185,6 +185,7 @@ pub(crate) fn event(event: &Event) -> String {
             let what = match (frame, kind) {
                 (FrameType::Data, Some(kind)) => load(*kind, *packet),
                 (FrameType::BlockAckRequest, _) => "a block ACK request".into(),
+                (FrameType::Turn, _) => "a turn's header".into(),
                 (FrameType::BlockAck, _) => "a block ACK".into(),
                 _ => format!("{frame:?}").to_uppercase(),
             };

@@ -6,7 +6,12 @@ use crate::frame::{
     BLOCK_ACK_OCTETS, BLOCK_ACK_REQUEST_OCTETS, CTS_OR_ACK_OCTETS, DATA_OVERHEAD_OCTETS,
     QOS_OVERHEAD_OCTETS, RTS_OCTETS,
 };
-use crate::{LinkConfig, Nanos, Timing};
+use crate::{LinkConfig, Msdu, Nanos, Scheme, Timing};
+
+/// Where a radio limits its bursts, a packet leaves this fraction of one to control frames, and at
+/// least the time of a frame of this length.
+const CONTROL_SHARE: Nanos = 4;
+const MIN_CONTROL_OCTETS: usize = 80;
 
 /// Which of the modem's two bit rates a frame uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,6 +57,8 @@ impl Aggregation {
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Config {
+    /// How stations share the channel.
+    pub access: Scheme,
     /// The timing profile.
     pub timing: Timing,
     /// The modem's air times.
@@ -62,6 +69,9 @@ pub struct Config {
     pub short_attempts: u32,
     /// Attempts at data that follows a CTS.
     pub long_attempts: u32,
+    /// Under [`Scheme::TURNS`], a link is broken once the neighbour has been silent for this many
+    /// turns that it should have taken.
+    pub silent_turns: u32,
     /// Room in the queue for each priority.
     pub queue_packets: usize,
     /// Pass up data frames that are addressed to others.
@@ -72,36 +82,111 @@ pub struct Config {
     /// Send in bursts. `None` sends one packet and waits for its ACK. All stations of a network
     /// must agree on this.
     pub aggregation: Option<Aggregation>,
+    /// The longest burst that the radio can send at all, if it has a limit. It lowers the MTU.
+    pub burst_limit: Option<Nanos>,
     /// When a link counts as weak.
     pub link: LinkConfig,
 }
 
 impl Config {
-    /// 802.11's retry limits, without RTS and CTS, and without bursts.
+    /// DCF with 802.11's retry limits, without RTS and CTS, and without bursts.
     pub fn new(timing: Timing, airtime: Arc<dyn Airtime>) -> Self {
         Self {
+            access: Scheme::DCF,
             timing,
             airtime,
             rts_threshold_octets: None,
             short_attempts: 7,
             long_attempts: 4,
+            silent_turns: 4,
             queue_packets: 50,
             promiscuous: false,
             strict_deferral: false,
             aggregation: None,
+            burst_limit: None,
             link: LinkConfig::default(),
         }
     }
 
     /// The longest packet that fits in one frame.
     pub fn mtu_octets(&self) -> usize {
-        self.airtime
-            .max_psdu_octets()
+        self.longest_psdu_octets(Rate::Data)
             .saturating_sub(self.overhead_octets())
     }
 
-    /// Mean time to pass a packet to a neighbour on an idle channel, from queue to ACK.
+    /// Mean time to pass a packet to a neighbour on an idle channel.
     pub fn hop_time(&self, packet_octets: usize) -> Nanos {
+        (self.access.pace)(self, packet_octets).hop_time
+    }
+
+    /// What each further packet that is queued with it adds to that, if they share their wait
+    /// whichever neighbours they are for.
+    pub fn packet_time(&self, packet_octets: usize) -> Option<Nanos> {
+        (self.access.pace)(self, packet_octets).packet_time
+    }
+
+    /// The limits of a burst that suit its scheme and its timing. `recovery` is the time that the
+    /// modem needs between frames.
+    pub fn usual_aggregation(&self, recovery: Nanos) -> Aggregation {
+        Aggregation {
+            max_burst: (self.access.max_burst)(self),
+            ..Aggregation::new(&self.timing, recovery)
+        }
+    }
+
+    pub(crate) fn fits(&self, msdu: &Msdu) -> bool {
+        let rate = msdu.to.map_or(Rate::Basic, |_| Rate::Data);
+        msdu.packet.len() + self.overhead_octets() <= self.longest_psdu_octets(rate)
+    }
+
+    fn longest_psdu_octets(&self, rate: Rate) -> usize {
+        match self.burst_limit.zip(self.control_time()) {
+            Some((all, control)) => self.octets_within(all.saturating_sub(control), rate),
+            None => self.airtime.max_psdu_octets(),
+        }
+    }
+
+    /// What a burst of limited length keeps for a control frame, and the gap beside it.
+    pub(crate) fn control_time(&self) -> Option<Nanos> {
+        let least = || self.airtime.airtime(MIN_CONTROL_OCTETS, Rate::Basic) + self.frame_gap();
+        (self.burst_limit).map(|limit| (limit / CONTROL_SHARE).max(least()))
+    }
+
+    /// The silence between the frames of a burst.
+    pub(crate) fn frame_gap(&self) -> Nanos {
+        (self.aggregation).map_or(self.timing.guard.min(self.timing.sifs), |limits| limits.gap)
+    }
+
+    /// The longest burst, apart from one that has a single packet.
+    pub(crate) fn longest_burst(&self) -> Nanos {
+        let wanted = self.aggregation.map_or(0, |limits| limits.max_burst);
+        wanted.min(self.burst_limit.unwrap_or(Nanos::MAX))
+    }
+
+    /// The longest PSDU that takes no more than this time.
+    pub(crate) fn octets_within(&self, time: Nanos, rate: Rate) -> usize {
+        let (mut fits, mut too_long) = (0, self.airtime.max_psdu_octets() + 1);
+        while fits + 1 < too_long {
+            let middle = fits.midpoint(too_long);
+            match self.airtime.airtime(middle, rate) <= time {
+                true => fits = middle,
+                false => too_long = middle,
+            }
+        }
+        fits
+    }
+
+    /// The air time of a packet's frame in a burst.
+    pub(crate) fn frame_time(&self, msdu: &Msdu) -> Nanos {
+        let (overhead, rate) = match msdu.to {
+            Some(_) => (QOS_OVERHEAD_OCTETS, Rate::Data),
+            None => (DATA_OVERHEAD_OCTETS, Rate::Basic),
+        };
+        self.airtime.airtime(overhead + msdu.packet.len(), rate)
+    }
+
+    /// DCF's mean time for a packet on an idle channel, from queue to ACK.
+    pub(crate) fn exchange_time(&self, packet_octets: usize) -> Nanos {
         let octets = packet_octets.min(self.mtu_octets()) + self.overhead_octets();
         let rts =
             self.airtime.airtime(RTS_OCTETS, Rate::Basic) + self.answer_time() + self.timing.sifs;
@@ -110,8 +195,10 @@ impl Config {
     }
 
     fn overhead_octets(&self) -> usize {
-        self.aggregation
-            .map_or(DATA_OVERHEAD_OCTETS, |_| QOS_OVERHEAD_OCTETS)
+        match self.aggregation.is_some() || self.access.is_always_qos {
+            true => QOS_OVERHEAD_OCTETS,
+            false => DATA_OVERHEAD_OCTETS,
+        }
     }
 
     /// The air time of one data frame, with the request that would follow it in a burst.
@@ -123,8 +210,8 @@ impl Config {
     }
 
     fn longest_sending(&self) -> Nanos {
-        let longest_burst = self.aggregation.map_or(0, |limits| limits.max_burst);
-        longest_burst.max(self.sending_time(self.airtime.max_psdu_octets()))
+        self.longest_burst()
+            .max(self.sending_time(self.airtime.max_psdu_octets()))
     }
 
     /// How long a sender with the channel to itself may go on trying before it gives up.

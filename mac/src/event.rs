@@ -76,6 +76,8 @@ pub struct Follower {
     pub frame: Frame,
     /// At which rate.
     pub rate: Rate,
+    /// How long it takes.
+    pub airtime: Nanos,
 }
 
 /// Work or news from a station.
@@ -115,6 +117,8 @@ pub enum Event {
     },
     /// Every attempt at this packet went unanswered.
     Failed(Msdu),
+    /// The queue was full, and this packet of its longest flow made room for a new one.
+    Displaced(Msdu),
     /// A link has just become weak, good again, or broken.
     Link(Link),
 }

@@ -26,6 +26,10 @@ pub struct Timing {
     pub cw_min: u32,
     /// The window doubles with each failure, up to this.
     pub cw_max: u32,
+    /// How long before its own burst a half-duplex radio stops hearing.
+    pub deafness: Nanos,
+    /// How far from its announced time a burst may air, as a neighbour reckons it.
+    pub guard: Nanos,
 }
 
 impl Timing {
@@ -39,6 +43,8 @@ impl Timing {
             slack: turnaround,
             cw_min: 15,
             cw_max: 1023,
+            deafness: 0,
+            guard: turnaround,
         }
     }
 
@@ -50,6 +56,8 @@ impl Timing {
             slack: 4 * US,
             cw_min: 31,
             cw_max: 1023,
+            deafness: 0,
+            guard: 20 * US,
         }
     }
 
@@ -62,6 +70,8 @@ impl Timing {
             slack: slot,
             cw_min: 7,
             cw_max: 63,
+            deafness: 0,
+            guard: 2 * MS,
         }
     }
 
@@ -76,6 +86,8 @@ impl Timing {
             slack,
             cw_min: 3,
             cw_max: 31,
+            deafness: block.saturating_mul(5),
+            guard: HOST_DELAY,
         }
     }
 

@@ -1,7 +1,7 @@
 //! The frame format, against literal octets and arbitrary ones.
 
 use bytes::Bytes;
-use hopbench_mac::{Frame, FrameError};
+use hopbench_mac::{Frame, FrameError, TurnHeader};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -101,5 +101,23 @@ proptest! {
         if let Ok(parsed) = Frame::parse(&with_fcs(&body)) {
             prop_assert_eq!(parsed.psdu_octets(), body.len() + 4);
         }
+    }
+}
+
+#[test]
+fn a_turn_header_is_a_vendor_specific_action_frame() {
+    let head = b"\xd0\x00\x10\x00\xff\xff\xff\xff\xff\xff\x02hb\x00\x00\x07\x02hb\xff\0\0\0\0\x7f\x02hb\x01";
+    // Node 3's sequence numbers 62 and 64 have come.
+    let body = b"\x00\x00\x00\x00\x01\x03\x00\x01\x00\0\0\0\0\0\0\0\xa0";
+    let octets = [&head[..], body].concat();
+    let frame = Frame::Turn {
+        duration: 16,
+        from: 7,
+        header: TurnHeader::acknowledging(3, &[64, 62]).into(),
+    };
+    assert_eq!(frame.emit(), with_fcs(&octets));
+    assert_eq!(Frame::parse(&with_fcs(&octets)), Ok(frame));
+    for wrong in [&octets[..octets.len() - 1], &[&octets[..], &[0]].concat()] {
+        assert_eq!(Frame::parse(&with_fcs(wrong)), Err(FrameError::Length));
     }
 }

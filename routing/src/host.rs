@@ -10,6 +10,9 @@ pub struct Host {
     pub id: NodeId,
     /// The time that its MAC needs to pass a packet to a neighbour on an idle channel.
     pub hop_time: Nanos,
+    /// What each further packet adds to that, where one turn at the channel carries all that the
+    /// node has. `None` if every packet takes a hop time.
+    pub packet_time: Option<Nanos>,
     /// Below this level above the noise floor, its frames stop getting through.
     pub usable_snr_db: f32,
     /// Its link monitor calls a link weak below this level above the noise floor.
@@ -24,6 +27,7 @@ impl Host {
         Self {
             id,
             hop_time,
+            packet_time: None,
             usable_snr_db: 6.0,
             weak_snr_db: 10.0,
             seed,
@@ -33,9 +37,21 @@ impl Host {
     /// A protocol's timer: its nominal length, or `hops` hop times if the radio is so slow that
     /// this is longer. A nominal length of zero turns the timer off on any radio.
     pub(crate) fn timer(&self, seconds: f64, hops: u64) -> Nanos {
-        if seconds == 0.0 {
-            return 0;
-        }
-        ((seconds * 1e9).round() as Nanos).max(hops.saturating_mul(self.hop_time))
+        at_least(seconds, hops.saturating_mul(self.hop_time))
+    }
+
+    /// The same for a delay that only keeps packets apart, and so grows with the packet time.
+    pub(crate) fn spacing(&self, seconds: f64, packets: u64) -> Nanos {
+        at_least(
+            seconds,
+            packets.saturating_mul(self.packet_time.unwrap_or(self.hop_time)),
+        )
+    }
+}
+
+fn at_least(seconds: f64, least: Nanos) -> Nanos {
+    match seconds == 0.0 {
+        true => 0,
+        false => ((seconds * 1e9).round() as Nanos).max(least),
     }
 }

@@ -1,4 +1,4 @@
-//! Goodput and round-trip time under each timing profile, with and without aggregation.
+//! Goodput and round-trip time under each timing profile, for DCF with bursts and for turns.
 //!
 //! Time is virtual, so the figures do not depend on the machine. Arguments are further settings,
 //! as in `medium=iq` or `phy.data_rate=54`.
@@ -10,9 +10,25 @@ const LINE: &str = r#"
 medium = "packet"
 duration = 120
 routing.protocol = "static"
+mobility.nodes = 3
 channel.model = "links"
 channel.link = [{ from = 0, to = 1, loss_db = 70 }, { from = 1, to = 2, loss_db = 70 }]
 "#;
+
+/// Each profile's name and its keys. One radio stands for all three.
+const PROFILES: [(&str, &str); 5] = [
+    ("chip", ""),
+    ("USRP", "mac.timing = 'usrp'"),
+    ("HackRF", "mac.timing = 'hackrf'"),
+    (
+        "HackRF, 20 MS/s",
+        "radio.node = [{ device = 'driver=hackrf', sample_rate_hz = 20e6 }]",
+    ),
+    (
+        "HackRF, primed",
+        "radio.node = [{ device = 'driver=hackrf', primed = true }]",
+    ),
+];
 
 /// What is measured: its title, the hops, and the flow's keys.
 const LOADS: [(&str, u8, &str); 5] = [
@@ -34,36 +50,35 @@ fn main() -> Result<(), ScenarioError> {
     let changes: Vec<_> = (arguments.iter())
         .map(|argument| argument.split_once('=').unwrap_or((argument, "")))
         .collect();
-    println!("Goodput in kb/s and round trips in ms: stop-and-wait → aggregation.\n");
+    println!("Goodput in kb/s and round trips in ms: DCF → turns.\n");
     let titles = LOADS.map(|(title, ..)| title).join(" | ");
-    println!(
-        "| Modem | Profile | {titles} | Gain, 1 hop |\n|{}",
-        "---|".repeat(8)
-    );
+    println!("| Modem | Profile | {titles} |\n|{}", "---|".repeat(7));
     for modem in ["ofdm", "gfsk"] {
-        for profile in ["chip", "usrp", "hackrf"] {
+        for (profile, keys) in PROFILES {
+            // At GFSK's rate such packets do not fit a primed HackRF's one block.
+            if modem == "gfsk" && keys.contains("primed") {
+                continue;
+            }
             let mut pairs = Vec::new();
-            for (_, hops, keys) in LOADS {
-                let flows = format!("[{{ source = 0, destination = {hops}, {keys} }}]");
-                let measure = |aggregation| {
+            for (_, hops, flow) in LOADS {
+                let flows = format!("[{{ source = 0, destination = {hops}, {flow} }}]");
+                let measure = |access| {
                     let settings = [
                         ("phy.modem", modem),
-                        ("mac.timing", profile),
-                        ("mac.aggregation", aggregation),
+                        ("mac.access", access),
+                        ("mac.aggregation", "true"),
                         ("traffic.flow", &flows),
                     ];
-                    let scenario = Scenario::parse(LINE, &[&settings, &changes[..]].concat())?;
+                    let text = format!("{LINE}{keys}");
+                    let scenario = Scenario::parse(&text, &[&settings, &changes[..]].concat())?;
                     Ok(figure(&Simulation::new(&scenario).finish(|_| {}).flows[0]))
                 };
-                pairs.push((measure("false")?, measure("true")?));
+                pairs.push((measure("dcf")?, measure("turns")?));
             }
             let cells: String = (pairs.iter())
-                .map(|(single, bursts)| format!(" {single:.0} → {bursts:.0} |"))
+                .map(|(dcf, turns)| format!(" {dcf:.0} → {turns:.0} |"))
                 .collect();
-            println!(
-                "| {modem} | {profile} |{cells} {:.1}× |",
-                pairs[0].1 / pairs[0].0
-            );
+            println!("| {modem} | {profile} |{cells}");
         }
     }
     Ok(())

@@ -32,6 +32,8 @@ pub enum FrameType {
     Data,
     BlockAckRequest,
     BlockAck,
+    /// The header of a turn.
+    Turn,
 }
 
 /// What happened. A route lists every node from its first to its last, and is `valid` if the

@@ -142,6 +142,10 @@ impl Node {
                 });
                 self.router.handle_link_failure(now, next_hop, packet);
             }
+            mac::Event::Displaced(msdu) => {
+                tell(refused(msdu.tag, DropCause::QueueFull));
+                return false;
+            }
             mac::Event::Acknowledged { by, level } => {
                 self.router.handle_acknowledged(now, by, level.snr_db())
             }
@@ -199,9 +203,7 @@ impl Node {
                     } else {
                         DropCause::TooLong
                     };
-                    Output::Event(data.map_or(What::Unsent { kind, cause }, |packet| {
-                        What::Dropped { packet, cause }
-                    }))
+                    Output::Event(refused(tag(kind, data), cause))
                 }
                 Action::Recall(neighbor) => {
                     let packets = self
@@ -238,6 +240,13 @@ pub(crate) fn link_state(state: mac::LinkState) -> LinkState {
     }
 }
 
+fn refused(tag: u64, cause: DropCause) -> What {
+    match untag(tag) {
+        (_, Some(packet)) => What::Dropped { packet, cause },
+        (kind, None) => What::Unsent { kind, cause },
+    }
+}
+
 fn transmitted(frame: &Frame, airtime_ns: Nanos, tag: Option<u64>) -> What {
     let frame_type = match frame {
         Frame::Rts { .. } => FrameType::Rts,
@@ -245,6 +254,7 @@ fn transmitted(frame: &Frame, airtime_ns: Nanos, tag: Option<u64>) -> What {
         Frame::Ack { .. } => FrameType::Ack,
         Frame::BlockAckRequest { .. } => FrameType::BlockAckRequest,
         Frame::BlockAck { .. } => FrameType::BlockAck,
+        Frame::Turn { .. } => FrameType::Turn,
         _ => FrameType::Data,
     };
     What::Transmitted {

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use crate::node::Node;
+use crate::scenario::radios::EmulationKind;
 use crate::world::{Hearer, World};
 use crate::{Nanos, NodeId, Scenario, from_db};
 
@@ -26,7 +27,9 @@ pub(crate) struct Oracle {
 impl Oracle {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         Self {
-            usable_mw: match scenario.is_on_radios() {
+            usable_mw: match scenario.is_on_radios()
+                && scenario.settings.radio.emulation != EmulationKind::Channel
+            {
                 true => scenario.radio.audible_mw,
                 false => from_db(scenario.radio.noise_dbm + scenario.radio.usable_snr_db),
             },

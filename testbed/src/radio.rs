@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use hopbench_mac::{self as mac, Aggregation, Airtime, Rate, Timing};
+use hopbench_mac::{self as mac, Airtime, Rate, Scheme, Timing};
 use hopbench_phy::radio::Config as Device;
 use serde::{Deserialize, Serialize};
 
 use crate::medium::ErrorCurves;
 use crate::modem::Modem;
-use crate::scenario::radios;
-use crate::scenario::settings::{MediumKind, Settings, TimingKind};
+use crate::scenario::error::require;
+use crate::scenario::settings::{AccessKind, MediumKind, Settings, TimingKind};
+use crate::scenario::timing::{self, HostDelays};
 use crate::{Command, Nanos, ScenarioError, from_db, nanos, seconds};
 
 const THERMAL_NOISE_DBM_PER_HZ: f64 = -174.0;
@@ -29,11 +30,16 @@ const WEAK_MARGIN_DB: f64 = 4.0;
 /// The packet by which links and hop times are judged.
 pub(crate) const TYPICAL_OCTETS: usize = 512;
 
+/// A ping, with a routing header.
+const MIN_MTU_OCTETS: usize = 128;
+
 /// On the air the channel model means nothing, so every link that is not blocked counts.
 const ANY_SIGNAL_MW: f64 = 1e-30;
 
-/// The least that a HackRF can do without aliasing.
-const HACKRF_SAMPLE_RATE_HZ: f64 = 8e6;
+/// A busy neighbour is heard once in a cycle of turns, which takes about four hop times. A link's
+/// level is smoothed over two cycles.
+const SMOOTHING_HOPS: Nanos = 8;
+const MIN_SMOOTHING: Nanos = 250_000_000;
 
 /// A setting that changes during a run.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -59,6 +65,9 @@ pub(crate) struct Radio {
     pub(crate) modem: Option<Modem>,
     /// Each node's SoapySDR device, if the scenario names them.
     pub(crate) devices: Vec<Device>,
+    /// The delays that a simulated medium adds, if any.
+    pub(crate) hosts: Vec<HostDelays>,
+    pub(crate) timing_warning: Option<String>,
     pub(crate) mac: mac::Config,
     pub(crate) noise_dbm: f64,
     /// Where half of all typical frames arrive.
@@ -93,46 +102,45 @@ impl Radio {
         };
 
         let devices = (settings.radio).resolve(settings.phy.frequency_hz, modem.as_ref())?;
-        let slowest = modem.as_ref().filter(|_| !devices.is_empty());
-        let slowest = slowest.map(|modem| radios::timing(&devices, modem));
-        let usual = slowest.map_or(TimingKind::Chip, |_| TimingKind::Radios);
-        let timing = match (*settings.mac.timing.get_or_insert(usual), &modem) {
-            (TimingKind::Radios, _) => slowest.ok_or_else(|| {
-                ScenarioError::at_key("mac.timing", "needs a modem, and radios in [[radio.node]]")
-            })?,
-            (TimingKind::Chip, Some(modem)) => modem.chip_timing(),
-            (TimingKind::Chip, None) => Timing::wavelan(),
-            (TimingKind::Usrp, _) => Timing::usrp(),
-            (TimingKind::Hackrf, _) => {
-                let needed_hz = modem.as_ref().map_or(0.0, |modem| modem.sample_rate_hz);
-                Timing::hackrf(needed_hz.max(HACKRF_SAMPLE_RATE_HZ))
-            }
-        };
-        let on_air = slowest.filter(|_| settings.medium == MediumKind::Radio);
-        let timing = radios::adjust(timing, &settings.mac, on_air)?;
+        let times = timing::resolve(settings, modem.as_ref(), &devices)?;
         let airtime: Arc<dyn Airtime> = match &modem {
             Some(modem) => Arc::new(modem.airtimes()),
             None => Arc::new(Wavelan),
         };
         let wanted = &mut settings.mac;
-        let mut mac = mac::Config::new(timing, airtime);
-        if *(wanted.aggregation).get_or_insert(wanted.timing != Some(TimingKind::Chip)) {
-            let recovery = modem
-                .as_ref()
-                .map_or(Timing::wavelan(), Modem::chip_timing)
-                .sifs;
-            let mut limits = Aggregation::new(&timing, recovery);
+        let mut mac = mac::Config::new(times.timing, airtime);
+        let is_chip = wanted.timing == Some(TimingKind::Chip);
+        let usual = if is_chip { Scheme::DCF } else { Scheme::TURNS };
+        mac.access = wanted.access.get_or_insert(AccessKind(usual)).0;
+        mac.burst_limit = times.burst_limit;
+        let is_dcf = mac.access == Scheme::DCF;
+        let aggregates = *wanted.aggregation.get_or_insert(!is_chip || !is_dcf);
+        // A turn is a burst even if it has only one packet.
+        if aggregates || !is_dcf {
+            let chip = modem.as_ref().map_or(Timing::wavelan(), Modem::chip_timing);
+            let mut limits = mac.usual_aggregation(chip.sifs);
             // A burst that the duty cycle has no room for would be tried again and again.
             let budget = nanos(settings.radio.duty_cycle * settings.radio.duty_window_s);
             if settings.radio.duty_cycle < 1.0 {
                 limits.max_burst = limits.max_burst.min(budget / 4);
             }
-            limits.max_burst = nanos(*wanted.max_burst_s.get_or_insert(seconds(limits.max_burst)));
+            limits.max_burst = match aggregates {
+                true => nanos(*wanted.max_burst_s.get_or_insert(seconds(limits.max_burst))),
+                false => 0,
+            };
+            limits.max_burst = limits.max_burst.min(mac.burst_limit.unwrap_or(Nanos::MAX));
             mac.aggregation = Some(limits);
         }
+        require(
+            mac.mtu_octets() >= MIN_MTU_OCTETS,
+            "radio.node",
+            "a primed HackRF's burst must fit one block, and at this rate no packet does: lower \
+             sample_rate_hz, or leave `primed` out",
+        )?;
         mac.rts_threshold_octets = wanted.rts.then_some(wanted.rts_threshold_octets);
         mac.short_attempts = wanted.short_attempts;
         mac.long_attempts = wanted.long_attempts;
+        mac.silent_turns = wanted.silent_turns;
         mac.queue_packets = wanted.queue_packets;
         mac.strict_deferral = modem.is_none();
         mac.link.weak_snr_db = *wanted
@@ -140,14 +148,22 @@ impl Radio {
             .get_or_insert(tenths(usable_snr_db + WEAK_MARGIN_DB))
             as f32;
         mac.link.hysteresis_db = wanted.hysteresis_db as f32;
-        mac.link.smoothing = nanos(wanted.smoothing_s);
+        let hops = if is_dcf { 0 } else { SMOOTHING_HOPS };
+        let smoothing = MIN_SMOOTHING.max(hops * mac.hop_time(TYPICAL_OCTETS));
+        let usual_s = seconds(smoothing.next_multiple_of(10_000_000));
+        mac.link.smoothing = nanos(*wanted.smoothing_s.get_or_insert(usual_s));
         Ok(Self {
             modem,
             devices,
+            hosts: times.hosts,
+            timing_warning: times.warning,
             mac,
             noise_dbm,
             usable_snr_db,
-            audible_mw: on_air.map_or(from_db(audible_dbm), |_| ANY_SIGNAL_MW),
+            audible_mw: match settings.medium {
+                MediumKind::Radio => ANY_SIGNAL_MW,
+                _ => from_db(audible_dbm),
+            },
         })
     }
 

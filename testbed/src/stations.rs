@@ -62,8 +62,18 @@ impl Stations {
     }
 
     /// Puts a blank node, the `boot`th made, in place of the one with its number, and returns that.
-    pub(crate) fn crash(&mut self, now: Nanos, mut node: Node, boot: u64) -> Node {
-        self.note(node.id, now, || Call::Crash { boot });
+    pub(crate) fn crash(
+        &mut self,
+        now: Nanos,
+        mut node: Node,
+        boot: u64,
+        usable_snr_db: f64,
+    ) -> Node {
+        let usable_snr_db = Some(usable_snr_db);
+        self.note(node.id, now, || Call::Crash {
+            boot,
+            usable_snr_db,
+        });
         node.up = false;
         let index = usize::from(node.id);
         self.mac_timers.set(index, None);
@@ -174,11 +184,14 @@ impl Stations {
                 self.pass_frame(id, now, end, &frame, level);
             }
             Err(FrameError::Foreign) => {}
-            Err(_) => {
-                self.note(id, now, || Call::Garbled { end_ns: end });
-                self.hear_garbled(id, end);
-            }
+            Err(_) => self.hear_garbled_noted(id, now, end),
         }
+    }
+
+    /// [`hear_garbled`](Self::hear_garbled), for a medium whose runs can be replayed.
+    pub(crate) fn hear_garbled_noted(&mut self, id: NodeId, now: Nanos, end: Nanos) {
+        self.note(id, now, || Call::Garbled { end_ns: end });
+        self.hear_garbled(id, end);
     }
 
     #[inline]

@@ -19,6 +19,8 @@ pub(crate) enum Stream {
     Failure = 20,
     Filler = 30,
     Probe = 31,
+    Host = 32,
+    Emulation = 33,
 }
 
 impl Stream {

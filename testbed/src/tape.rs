@@ -34,9 +34,11 @@ pub(crate) enum Call {
         #[serde(with = "hex")]
         packet: Vec<u8>,
     },
-    /// `boot` picks the seeds of the node that takes the dead one's place.
+    /// `boot` picks the seeds of the node that takes the dead one's place. Its router is told
+    /// `usable_snr_db`, which follows the data rate.
     Crash {
         boot: u64,
+        usable_snr_db: Option<f64>,
     },
     Restart,
     Tune {

@@ -1,4 +1,4 @@
-//! Bursts with block ACKs under whole nodes, on each virtual medium.
+//! DCF's bursts with block ACKs under whole nodes, on each virtual medium.
 
 use std::process::Command;
 
@@ -8,6 +8,7 @@ const LINE: &str = r#"
 medium = "packet"
 duration = 60
 mac.timing = "hackrf"
+mac.access = "dcf"
 routing.protocol = "static"
 channel.model = "links"
 channel.link = [{ from = 0, to = 1, loss_db = 70 }, { from = 1, to = 2, loss_db = 70 }]

@@ -45,9 +45,9 @@ fn ping_and_iperf3_cross_two_hops_by_the_wall_clock() {
     }
     let mut line = Line::start("medium = 'packet'\nmac.timing = 'usrp'", &[]);
     let (ttl, round_trip_ms) = line.near.ping("-i 0.5 10.0.0.3");
-    // Each of the four hops waits for a DIFS of 24 ms.
+    // Each of the four hops takes a USRP at least 7 ms.
     assert!(
-        ttl == 63 && round_trip_ms > 96.0,
+        ttl == 63 && round_trip_ms > 28.0,
         "{ttl}, {round_trip_ms} ms"
     );
     let (octets, kbps) = line

@@ -109,3 +109,37 @@ fn without_a_scenario_it_only_listens_unless_given_a_frequency_too() {
     assert!(stderr(&refusal).starts_with("error: phy.frequency_hz"));
     assert!((0..2).all(|radio| !log(bench.path(), radio).contains(&"tx on".into())));
 }
+
+#[test]
+fn it_measures_what_priming_and_a_faster_rate_gain() {
+    let Some(bench) = Bench::new("hackrf,uhd") else {
+        return;
+    };
+    let mut options = Value::Null;
+    // A stall can only lengthen a turnaround.
+    wait_until("the options have had a quiet moment", || {
+        let mut command = command(
+            &bench,
+            "doctor",
+            "",
+            &["phy.bandwidth_hz=1e6", "radio.host_delay_s=0.02"],
+        );
+        let output = command
+            .args(["--listen", "0.5", "--options"])
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{}", stderr(&output));
+        options = serde_json::from_slice::<Value>(&output.stdout).unwrap()["options"].take();
+        let turnaround = |i: usize| options[i]["turnaround_s"].as_f64().unwrap_or(f64::NAN);
+        // Four blocks are 131 ms at 4 MS/s, and 26 ms at 20.
+        turnaround(0) - turnaround(1) > 0.1 && turnaround(0) - turnaround(2) > 0.08
+    });
+    let tried = options.as_array().unwrap().iter();
+    let tried: Vec<_> = tried
+        .map(|it| (it["sample_rate_hz"].as_f64().unwrap(), it["primed"] == true))
+        .collect();
+    assert_eq!(
+        tried,
+        [(4e6, false), (4e6, true), (20e6, false), (20e6, true)]
+    );
+}

@@ -154,7 +154,7 @@ fn silence_and_gains_can_be_scripted_and_levels_follow_the_calibration() {
         [[event]]\ntime_s = 0\naction = 'gain'\nnode = 1\ndirection = 'rx'\nstage = 'PGA'\ngain_db = 36
         [[event]]\ntime_s = 0\naction = 'gain'\nnode = 1\ndirection = 'rx'\nstage = 'PGA'\ngain_db = 99
         [[event]]\ntime_s = 1.5\naction = 'silence'\non = false\n";
-    let settings = ["radio.node.1.calibration_db=-40"];
+    let settings = ["radio.node.1.calibration_db=-40", "mac.access=dcf"];
     let mut run = Run::start(&bench, &(flow(1, "") + script), &settings);
     run.await_answer(0);
     run.stop("INT");

@@ -6,6 +6,7 @@
 #[path = "../accounts/mod.rs"]
 mod accounts;
 mod doctor;
+mod emulation;
 mod guards;
 mod network;
 mod replay;

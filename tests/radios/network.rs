@@ -11,12 +11,13 @@ fn delivered(node: usize) -> Value {
     json!({"event": "delivered", "node": node})
 }
 
-fn two_hops(drivers: &str, modem: &str, aggregation: bool) {
+fn two_hops_of_dcf(drivers: &str, modem: &str, aggregation: bool) {
     let Some(bench) = Bench::new(drivers) else {
         return;
     };
     let settings = [
         CHAIN,
+        "mac.access=dcf",
         &format!("phy.modem={modem}"),
         &format!("mac.aggregation={aggregation}"),
     ];
@@ -36,27 +37,45 @@ fn two_hops(drivers: &str, modem: &str, aggregation: bool) {
 
 #[test]
 fn hackrfs_carry_two_hops_of_ofdm() {
-    two_hops("hackrf,hackrf,hackrf", "ofdm", true);
+    two_hops_of_dcf("hackrf,hackrf,hackrf", "ofdm", true);
 }
 
 #[test]
 fn hackrfs_carry_two_hops_of_gfsk() {
-    two_hops("hackrf,hackrf,hackrf", "gfsk", false);
+    two_hops_of_dcf("hackrf,hackrf,hackrf", "gfsk", false);
 }
 
 #[test]
 fn usrps_carry_two_hops_of_ofdm() {
-    two_hops("uhd,uhd,uhd", "ofdm", false);
+    two_hops_of_dcf("uhd,uhd,uhd", "ofdm", false);
 }
 
 #[test]
 fn usrps_carry_two_hops_of_gfsk() {
-    two_hops("uhd,uhd,uhd", "gfsk", true);
+    two_hops_of_dcf("uhd,uhd,uhd", "gfsk", true);
 }
 
 #[test]
 fn the_three_profiles_work_together() {
-    two_hops("other,hackrf,uhd", "ofdm", true);
+    two_hops_of_dcf("other,hackrf,uhd", "ofdm", true);
+}
+
+#[test]
+fn turns_carry_pings_over_two_hops_of_every_kind_of_radio() {
+    for (drivers, setting) in [
+        ("hackrf,hackrf,hackrf", "phy.modem=ofdm"),
+        ("hackrf,uhd,other", "phy.modem=gfsk"),
+        ("uhd,hackrf,uhd", "radio.node.1.primed=true"),
+    ] {
+        let Some(bench) = Bench::new(drivers) else {
+            return;
+        };
+        let settings = ["routing.routes=[[0, 1, 2], [2, 1, 0]]", setting];
+        let mut run = Run::start(&bench, &flow(2, "kind = 'ping'"), &settings);
+        run.await_count(&json!({"event": "echoed"}), 3);
+        assert_eq!(run.stop("INT")["mean_hops"], 2.0);
+        assert!(!run.events(&json!({"frame": "turn"})).is_empty());
+    }
 }
 
 #[test]
@@ -82,6 +101,7 @@ fn one_tiny_frame_alone_arrives_once() {
             return;
         };
         let settings = [
+            "mac.access=dcf",
             "mac.aggregation=false",
             "mac.short_attempts=50",
             "traffic.flow.0.payload_octets=0",

@@ -1,7 +1,6 @@
 #include "air.hpp"
 
 #include <fcntl.h>
-#include <sys/file.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -44,6 +43,8 @@ struct Sent {
     std::atomic<uint64_t> piece_count;
     std::atomic<uint64_t> sample_count;
     std::atomic<double> promised_s;
+    // Time zero of the links, or 0 until the radio listens.
+    std::atomic<double> epoch_s;
     Piece pieces[KEPT_PIECES];
     Sample samples[KEPT_SAMPLES];
 };
@@ -64,6 +65,30 @@ Sent *map(int file) {
         memory = mmap(nullptr, sizeof(Sent), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
     if (memory == MAP_FAILED) throw std::runtime_error("cannot map the air");
     return static_cast<Sent *>(memory);
+}
+
+// The lock that claims a radio. Unlike flock, it can be tested without being taken.
+struct flock claim() {
+    struct flock lock = {};
+    lock.l_type = F_WRLCK;
+    return lock;
+}
+
+bool is_in_use(int place) {
+    int file = open(path(place, "air").c_str(), O_RDWR | O_CLOEXEC);
+    if (file < 0) return false;
+    auto lock = claim();
+    bool is_claimed = fcntl(file, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    close(file);
+    return is_claimed;
+}
+
+std::vector<std::string> drivers() {
+    const char *radios = getenv("STAND_IN_RADIOS");
+    std::istringstream list(radios ? radios : "");
+    std::vector<std::string> names;
+    for (std::string name; std::getline(list, name, ',');) names.push_back(name);
+    return names;
 }
 
 double amplitude(double db) { return std::pow(10, db / 20); }
@@ -164,29 +189,29 @@ double setting(const char *name, double otherwise) {
 }
 
 std::vector<int> plugged_in(const std::string &driver) {
-    const char *radios = getenv("STAND_IN_RADIOS");
-    std::istringstream list(radios ? radios : "");
+    auto names = drivers();
     std::vector<int> places;
-    int place = 0;
-    for (std::string name; std::getline(list, name, ','); place++)
-        if (name == driver && !exists(path(place, "unplugged"))) places.push_back(place);
+    for (int place = 0; place < int(names.size()); place++)
+        if (names[place] == driver && !exists(path(place, "unplugged"))) places.push_back(place);
     return places;
 }
 
-Antenna::Antenna(int place) : place(place), rng(place + 1) {
+Antenna::Antenna(int place) : place(place), links(place), rng(place + 1) {
     file = open(path(place, "air").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (file < 0) throw std::runtime_error("cannot open " + path(place, "air"));
-    if (flock(file, LOCK_EX | LOCK_NB) != 0) {
+    if (auto lock = claim(); fcntl(file, F_OFD_SETLK, &lock) != 0) {
         close(file);
         throw std::runtime_error("the device is busy");
     }
     own = map(file);
+    own->epoch_s = 0;
     cut();
     noise();
     filters();
 }
 
 Antenna::~Antenna() {
+    own->epoch_s = 0;
     cut();
     for (auto [_, sent] : neighbours) munmap(sent, sizeof(Sent));
     munmap(own, sizeof(Sent));
@@ -233,6 +258,15 @@ Sent *Antenna::open_neighbour(int place) {
     return neighbours[place];
 }
 
+// The links' time starts when the first of the radios that are now open began to listen.
+double Antenna::epoch_s(double time_s) {
+    for (int other = 0; own->epoch_s == 0 && other < int(drivers().size()); other++)
+        if (Sent *sent = other != place && is_in_use(other) ? open_neighbour(other) : nullptr)
+            own->epoch_s = sent->epoch_s.load();
+    if (own->epoch_s == 0) own->epoch_s = time_s;
+    return own->epoch_s;
+}
+
 void Antenna::hear(const Span &span, const Receiver &receiver, Sample *samples) {
     double thermal_dbm = -174 + 10 * std::log10(span.rate_hz) + receiver.noise_figure_db;
     float level = std::hypot(amplitude(thermal_dbm + receiver.gain_db), amplitude(receiver.floor_dbfs));
@@ -242,10 +276,10 @@ void Antenna::hear(const Span &span, const Receiver &receiver, Sample *samples) 
         for (size_t i = 0, count = std::min(half, span.count - done); i < count; i++)
             samples[done + i] = level * drawn[i];
     }
-    double loss_db = setting("STAND_IN_LOSS_DB", 45);
-    for (int other : {place - 1, place + 1})
+    double time_s = span.start_s - epoch_s(span.start_s);
+    for (int other : links.heard())
         if (Sent *sent = open_neighbour(other))
-            add_all(*sent, amplitude(receiver.gain_db - loss_db), span, samples);
+            add_all(*sent, amplitude(receiver.gain_db - links.loss_db(other, time_s)), span, samples);
     if (receiver.hears_itself)
         add_all(*own, amplitude(receiver.gain_db - ISOLATION_DB), span, samples);
 }

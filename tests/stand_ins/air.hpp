@@ -1,5 +1,5 @@
-// The simulated air between stand-in radios. They stand in a line, and only neighbours hear each
-// other. All of it lives in the directory $STAND_IN_AIR, so the radios can be in any processes:
+// The simulated air between stand-in radios, with the losses of links.hpp. All of it lives in the
+// directory $STAND_IN_AIR, so the radios can be in any processes:
 //
 //   N.air     what radio N has sent lately
 //   N.log     what it was told to do
@@ -11,6 +11,8 @@
 #include <random>
 #include <string>
 #include <vector>
+
+#include "links.hpp"
 
 namespace air {
 
@@ -69,8 +71,10 @@ public:
 
 private:
     Sent *open_neighbour(int place);
+    double epoch_s(double time_s);
 
     int place;
+    Links links;
     int file;
     Sent *own;
     std::map<int, Sent *> neighbours;

@@ -3,3 +3,4 @@
 mod air;
 mod bursts;
 mod exchanges;
+mod turns;

@@ -14,6 +14,9 @@ const HACKRF_TRANSFERS: usize = 4;
 /// Samples that wait inside a HackRF.
 const HACKRF_FIFO: usize = 16_384;
 
+/// The filters make a burst longer, by less than this many of the modem's samples.
+const RINGING_SAMPLES: f64 = 128.0;
+
 /// Each stage's name, most gain and step. The driver would take any value, and only log a failure.
 type Stages = &'static [(&'static str, f64, f64)];
 const HACKRF_RX_STAGES: Stages = &[("LNA", 40.0, 8.0), ("VGA", 62.0, 2.0), ("AMP", 14.0, 14.0)];
@@ -72,6 +75,9 @@ pub struct Config {
     pub duty_window: Duration,
     /// Allowance for the host's scheduling and signal processing: half to send, half to receive.
     pub host_delay: Duration,
+    /// On a HackRF, keep a block open in the driver, so that a burst airs four blocks sooner but
+    /// must fit in one. It relies on the driver's internals, and is untried on hardware.
+    pub primed: bool,
 }
 
 impl Config {
@@ -107,6 +113,7 @@ impl Config {
             duty_cycle: 1.0,
             duty_window: Duration::from_secs(60),
             host_delay: Duration::from_millis(10),
+            primed: false,
         };
         config.set_sample_rate(sample_rate_hz);
         config
@@ -174,6 +181,14 @@ impl Config {
         check_text("rx_antenna", self.rx_antenna.as_deref().unwrap_or(""))?;
         check_text("clock_source", self.clock_source.as_deref().unwrap_or(""))?;
         let is_hackrf = self.profile() == Profile::HackRf;
+        require(is_hackrf || !self.primed, "primed", "is only for a HackRF")?;
+        // The amplifier can only be turned on once the transmitter runs, which is then too late.
+        let is_amplified = self.tx_gains_db.get("AMP").is_some_and(|&db| db > 0.0);
+        require(
+            !(self.primed && is_amplified),
+            "primed",
+            "cannot send through the AMP",
+        )?;
         let (most_hz, least_rate_hz, most_rate_hz) = match is_hackrf {
             true => (6e9, 2e6, 20e6),
             false => (1e11, 1e4, 2e8),
@@ -227,9 +242,16 @@ impl Config {
         }
     }
 
+    /// The longest burst that it can send on time, if there is a limit.
+    pub fn longest_burst(&self) -> Option<Duration> {
+        let ringing = Duration::try_from_secs_f64(RINGING_SAMPLES / self.width_hz).ok()?;
+        (self.primed).then(|| self.duration(HACKRF_BLOCK - 1).saturating_sub(ringing))
+    }
+
     /// From the first write to the air, at most.
-    pub(super) fn lead(&self) -> Duration {
+    pub fn lead(&self) -> Duration {
         match self.profile() {
+            Profile::HackRf if self.primed => self.duration(HACKRF_FIFO),
             Profile::HackRf => self.duration(HACKRF_TRANSFERS * HACKRF_BLOCK + HACKRF_FIFO),
             Profile::Usrp => Duration::from_millis(2),
             Profile::Generic => Duration::from_millis(30),
@@ -237,7 +259,7 @@ impl Config {
     }
 
     /// The length of one read.
-    pub(super) fn read_time(&self) -> Duration {
+    pub fn read_time(&self) -> Duration {
         match self.profile() {
             Profile::HackRf => self.duration(HACKRF_BLOCK),
             Profile::Usrp => self.glance(),

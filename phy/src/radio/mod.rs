@@ -76,7 +76,8 @@ pub struct Counters {
     pub underflows: u64,
     /// Bursts that missed their time: dropped, or sent over [`Config::host_delay`] after it.
     pub late: u64,
-    /// Bursts held back: by `transmit = false`, muting, the duty cycle, or a lost device.
+    /// Bursts held back: by `transmit = false`, muting, the duty cycle, a lost device, or
+    /// [`Config::longest_burst`].
     pub withheld: u64,
     /// Times that the device stalled or failed.
     pub outages: u64,

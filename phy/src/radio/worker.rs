@@ -178,11 +178,15 @@ impl Worker {
         while !port.is_sending()
             && let Some((samples, at)) = self.waiting.pop_front_if(|(_, at)| *at <= now + ahead)
         {
-            let keyed = idling + Duration::from_secs_f64(samples.len() as f64 / config.width_hz);
+            let length = Duration::from_secs_f64(samples.len() as f64 / config.width_hz);
+            let (keyed, fits) = (
+                idling + length,
+                config.longest_burst().is_none_or(|most| length <= most),
+            );
             let may_send = config.transmit && !self.shared.muted.load(Ordering::SeqCst);
             if now - at > STALE {
                 self.counted.late += 1;
-            } else if !may_send || !self.duty.admit(now, keyed) {
+            } else if !may_send || !fits || !self.duty.admit(now, keyed) {
                 self.counted.withheld += 1;
             } else if !samples.is_empty() {
                 self.counted.late += u64::from(now + config.lead() > at + config.host_delay);

@@ -204,9 +204,9 @@ impl Timers {
             rate_window: host.timer(1.0, 25),
             blacklist: host.timer(config.blacklist_s, 100),
             send_buffer: host.timer(config.send_buffer_s, 750),
-            jitter: host.timer(config.jitter_s, 2),
+            jitter: host.spacing(config.jitter_s, 2),
             detection_period: host.timer(config.detection_period_s, 60),
-            release_gap: host.timer(0.01, 2),
+            release_gap: host.spacing(0.01, 2),
         }
     }
 

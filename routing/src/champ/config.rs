@@ -88,8 +88,8 @@ impl Timers {
             send_buffer: host.timer(config.send_buffer_s, 750),
             request_period: host.timer(config.request_period_s, 50),
             max_request_period: host.timer(config.max_request_period_s, 250),
-            jitter: host.timer(config.jitter_s, 2),
-            release_gap: host.timer(0.03, 2),
+            jitter: host.spacing(config.jitter_s, 2),
+            release_gap: host.spacing(0.03, 2),
         }
     }
 }

@@ -153,7 +153,9 @@ impl Dsr {
             .buffer
             .iter()
             .find(|packet| packet.ip.destination == target)?;
-        if self.config.ring_zero && search.stage == Stage::Fresh {
+        let has_own = self.has_own_packet(target);
+        let is_urgent = has_own && self.timers.floods_at_once;
+        if self.config.ring_zero && search.stage == Stage::Fresh && !is_urgent {
             search.stage = Stage::AskedNeighbors;
             let extensions = if self.map.is_some() {
                 plea(oldest)
@@ -163,7 +165,6 @@ impl Dsr {
             self.request(now, target, 1, extensions);
             return Some(self.timers.ring_zero);
         }
-        let has_own = self.has_own_packet(target);
         if self.config.is_ns2() && search.stage == Stage::AskedNeighbors && !has_own {
             search.stage = Stage::Lingering;
             return Some(LINGER_PERIODS * self.timers.request_period);

@@ -95,7 +95,8 @@ impl LinkMap {
     pub(super) fn new(host: &Host) -> Self {
         Self {
             id: host.id,
-            second: host.timer(1.0, 25),
+            // A busy neighbour that takes turns is heard only every few hop times.
+            second: host.timer(1.0, host.packet_time.map_or(25, |_| 50)),
             usable_snr_db: host.usable_snr_db,
             graph: Graph::new(),
             neighbors: FxHashMap::default(),

@@ -2,6 +2,7 @@
 
 mod advice;
 mod ear;
+mod options;
 
 use std::time::{Duration, Instant};
 
@@ -9,14 +10,17 @@ use hopbench_mac::{Frame, Rate};
 use hopbench_phy::radio::{self, Config, Radio};
 use serde::Serialize;
 
+pub use self::options::{OptionReport, try_options};
+
 use self::ear::{Ear, Heard};
 use crate::modem::Modem;
 use crate::radio::TYPICAL_OCTETS;
-use crate::scenario::radios::{open_order, send_delay, timing};
+use crate::scenario::radios::open_order;
+use crate::scenario::timing::{of_radios, send_delay};
 use crate::{NodeId, RadioError, Scenario, ScenarioError};
 
 /// The version of the report's JSON format.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// Frames that each radio sends.
 const PROBES: u16 = 10;
@@ -35,6 +39,9 @@ pub struct Report {
     pub advice: Vec<String>,
     /// Timing that these radios kept on this host, if any heard another.
     pub timing: Option<MeasuredTiming>,
+    /// What [`try_options`] found, if its caller puts that here.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub options: Vec<OptionReport>,
 }
 
 /// One radio. Levels are measured before any probe is sent, and are `None` without samples.
@@ -134,13 +141,15 @@ pub fn examine(scenario: &Scenario, listen: Duration) -> Result<Report, RadioErr
     patients.iter().for_each(|patient| patient.ear.end_survey());
     let handed = probe(scenario, modem, &patients);
 
-    let airtime = (scenario.radio.mac.airtime).airtime(probe_frame(0, 0).psdu_octets(), Rate::Data);
+    let airtime =
+        (scenario.radio.mac.airtime).airtime(probe_frame(scenario, 0, 0).psdu_octets(), Rate::Data);
     let mut report = Report {
         version: VERSION,
         radios: Vec::new(),
         links: Vec::new(),
         advice: Vec::new(),
         timing: None,
+        options: Vec::new(),
     };
     for (to, Patient { radio, ear }) in (0..).zip(patients) {
         let (counters, device) = (radio.counters(), radio.device().to_owned());
@@ -164,24 +173,24 @@ pub fn examine(scenario: &Scenario, listen: Duration) -> Result<Report, RadioErr
         for (from, handed) in (0..).zip(&handed) {
             if from != to && !handed.is_empty() {
                 let airtime = Duration::from_nanos(airtime);
-                (report.links).push(link([from, to], handed, &notes.heard, airtime));
+                (report.links).push(link(scenario, [from, to], handed, &notes.heard, airtime));
             }
         }
     }
     report.links.sort_by_key(|link| (link.from, link.to));
     report.advice = advice::advise(&report, scenario);
-    report.timing = advice::timing(&report, scenario, timing(devices, modem).slot);
+    report.timing = advice::timing(&report, scenario, of_radios(devices, Some(modem)).slot);
     Ok(report)
 }
 
-fn probe_frame(from: NodeId, sequence: u16) -> Frame {
+fn probe_frame(scenario: &Scenario, from: NodeId, sequence: u16) -> Frame {
     Frame::Data {
         duration: 0,
         to: None,
         from,
         sequence,
         retry: false,
-        packet: vec![0; TYPICAL_OCTETS].into(),
+        packet: vec![0; TYPICAL_OCTETS.min(scenario.radio.mac.mtu_octets())].into(),
     }
 }
 
@@ -203,7 +212,7 @@ fn probe(scenario: &Scenario, modem: &Modem, patients: &[Patient]) -> Vec<Vec<In
     for sequence in 0..PROBES {
         for &node in &senders {
             let (now, mut burst) = (Instant::now(), Vec::new());
-            let psdu = probe_frame(node as NodeId, sequence).emit();
+            let psdu = probe_frame(scenario, node as NodeId, sequence).emit();
             (transmitter.modulate(&psdu, &mut burst)).expect("every modem takes a typical frame");
             burst
                 .iter_mut()
@@ -219,13 +228,14 @@ fn probe(scenario: &Scenario, modem: &Modem, patients: &[Patient]) -> Vec<Vec<In
 }
 
 fn link(
+    scenario: &Scenario,
     [from, to]: [NodeId; 2],
     handed: &[Instant],
     heard: &[Heard],
     airtime: Duration,
 ) -> LinkReport {
     let first = |sequence| {
-        let psdu = probe_frame(from, sequence).emit();
+        let psdu = probe_frame(scenario, from, sequence).emit();
         heard.iter().find(|heard| heard.frame.psdu == psdu)
     };
     let probes: Vec<_> = ((0..).zip(handed))

@@ -14,7 +14,7 @@ use crate::{Command, Event, Nanos, NodeId, NodeState, PacketId};
 pub(super) const GREETING: &str = "hopbench node ";
 
 /// Both ends must have the same, since they must also make the same of a scenario.
-pub(super) const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " (protocol 1)");
+pub(super) const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " (protocol 2)");
 
 const MOST_LINE_OCTETS: u64 = 64 << 20;
 

@@ -72,13 +72,13 @@ impl ErrorCurves {
     }
 
     /// Where half of all preambles are found.
-    pub(super) fn detection_snr_db(modem: &Modem) -> f32 {
+    pub(crate) fn detection_snr_db(modem: &Modem) -> f32 {
         let missed = Curve::all(&modem.mode(Rate::Basic)).find(|curve| curve.octets == 0);
         let missed = missed.expect("every mode has a row for its preamble");
         solve(0.5, |snr_db| loss(missed.errors(snr_db)))
     }
 
-    pub(super) fn loss(&self, snr_db: f32, octets: usize) -> f32 {
+    pub(crate) fn loss(&self, snr_db: f32, octets: usize) -> f32 {
         let longer = self
             .0
             .partition_point(|curve| curve.octets < octets)

@@ -13,7 +13,7 @@ use hopbench_phy::{self as phy, Receiver, Sample, Transmitter};
 use rand::RngExt;
 
 use super::tap::Tap;
-use super::{Medium, Transmission};
+use super::{Hearers, Medium, Simulated, Transmission};
 use crate::modem::Modem;
 use crate::stations::Stations;
 use crate::streams::{Rng, Stream};
@@ -128,7 +128,7 @@ impl IqMedium {
         }
     }
 
-    fn report(&self, now: Nanos, node: NodeId, frame: &phy::Frame, stations: &mut Stations) {
+    fn report(&self, now: Nanos, node: NodeId, frame: &phy::Frame, stations: &mut impl Hearers) {
         let end = self.modem.duration(frame.end as f64).min(now);
         let noise_dbfs = self.listeners[usize::from(node)].carrier.noise_floor_db();
         let level = Level {
@@ -177,20 +177,8 @@ impl Medium for IqMedium {
         (!self.listening.is_empty()).then(|| self.modem.duration(self.block_end as f64))
     }
 
-    fn step(&mut self, now: Nanos, stations: &mut Stations) {
-        let mut frames = std::mem::take(&mut self.frames);
-        for &node in &self.listening {
-            let busy =
-                self.listeners[usize::from(node)].listen(self.block_end, &self.modem, &mut frames);
-            for frame in frames.drain(..) {
-                self.report(now, node, &frame, stations);
-            }
-            stations.sense(node, now, busy);
-        }
-        self.frames = frames;
-        self.listening
-            .retain(|&node| self.listeners[usize::from(node)].listening);
-        self.block_end += BLOCK;
+    fn step(&mut self, now: Nanos, stations: &mut Stations, _: &mut World) {
+        self.step_for(now, stations);
     }
 
     fn set_data_rate(&mut self, modem: &Modem) {
@@ -225,6 +213,24 @@ impl Medium for IqMedium {
                 tap.heard(self.modem.sample_rate_hz, scale)
             }),
         })
+    }
+}
+
+impl Simulated for IqMedium {
+    fn step_for(&mut self, now: Nanos, stations: &mut impl Hearers) {
+        let mut frames = std::mem::take(&mut self.frames);
+        for &node in &self.listening {
+            let busy =
+                self.listeners[usize::from(node)].listen(self.block_end, &self.modem, &mut frames);
+            for frame in frames.drain(..) {
+                self.report(now, node, &frame, stations);
+            }
+            stations.sense(node, now, busy);
+        }
+        self.frames = frames;
+        self.listening
+            .retain(|&node| self.listeners[usize::from(node)].listening);
+        self.block_end += BLOCK;
     }
 }
 

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::f32::consts::{LOG10_E, SQRT_2};
 
-use super::{Medium, Transmission};
+use super::{Hearers, Medium, Simulated, Transmission};
 use crate::modem::Modem;
 use crate::stations::Stations;
 use crate::world::{Hearer, World};
@@ -33,9 +33,9 @@ pub(super) trait Reception: Send {
     /// A node is deaf while it sends.
     fn deafen(&mut self, node: NodeId, until: Nanos);
 
-    fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations);
+    fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut impl Hearers);
 
-    fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations);
+    fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut impl Hearers);
 }
 
 /// A frame that ends makes room for one that begins at the same instant.
@@ -100,7 +100,14 @@ impl<R: Reception> Medium for PacketMedium<R> {
         self.edges.peek().map(|Reverse((time, ..))| *time)
     }
 
-    fn step(&mut self, now: Nanos, stations: &mut Stations) {
+    fn step(&mut self, now: Nanos, stations: &mut Stations, _: &mut World) {
+        self.step_for(now, stations);
+    }
+}
+
+impl<R: Reception> Simulated for PacketMedium<R> {
+    #[inline]
+    fn step_for(&mut self, now: Nanos, stations: &mut impl Hearers) {
         let Some(Reverse((_, edge, id))) = self.edges.pop() else {
             return;
         };

@@ -4,10 +4,9 @@
 use hopbench_mac::{Level, Rate};
 use rand::RngExt;
 
-use super::ErrorCurves;
 use super::packet::{Flight, Reception, decibels};
+use super::{ErrorCurves, Hearers};
 use crate::modem::Modem;
-use crate::stations::Stations;
 use crate::streams::{Rng, Stream};
 use crate::{Nanos, NodeId, Scenario, from_db};
 
@@ -82,7 +81,7 @@ impl Reception for Sinr {
         }
     }
 
-    fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
+    fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut impl Hearers) {
         for hearer in &flight.hearers {
             let listener = &mut self.listeners[usize::from(hearer.node)];
             let (power_mw, interference_mw) = (f64::from(hearer.power_mw), listener.total_mw);
@@ -109,7 +108,7 @@ impl Reception for Sinr {
         }
     }
 
-    fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
+    fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut impl Hearers) {
         let frame = &flight.transmission.frame;
         let curves = &self.curves[flight.transmission.rate as usize];
         for hearer in &flight.hearers {
@@ -128,9 +127,9 @@ impl Reception for Sinr {
                         rssi_db: decibels(hearer.power_mw),
                         noise_db: self.noise_db,
                     };
-                    stations.hear(hearer.node, now, now, frame, level);
+                    stations.hear(hearer.node, now, &flight.transmission, level);
                 } else {
-                    stations.hear_garbled(hearer.node, now);
+                    stations.hear_garbled(hearer.node, now, now);
                 }
             }
             if listener.lock.is_none() && listener.total_mw < self.busy_mw {

@@ -9,9 +9,9 @@ use std::hint::select_unpredictable as select;
 
 use hopbench_mac::Level;
 
+use super::Hearers;
 use super::packet::{Flight, Reception, decibels};
 use crate::per_node::PerNode;
-use crate::stations::Stations;
 use crate::world::Hearer;
 use crate::{Nanos, NodeId, Scenario, from_db};
 
@@ -76,7 +76,7 @@ impl Reception for Thresholds {
         listener.intact = false;
     }
 
-    fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
+    fn begin(&mut self, now: Nanos, flight: &Flight, stations: &mut impl Hearers) {
         let (mut idle, mut busy) = (0, 0);
         for &hearer in &flight.hearers {
             let is_sensed = hearer.power_mw >= self.sense_mw;
@@ -94,7 +94,7 @@ impl Reception for Thresholds {
             listener.flight = select(locks, flight.id, listener.flight);
             listener.power_mw = select(locks, hearer.power_mw, listener.power_mw);
             listener.end = select(locks, flight.end, listener.end);
-            stations.hear_garbled(hearer.node, select(survives, flight.end, 0));
+            stations.hear_garbled(hearer.node, now, select(survives, flight.end, 0));
         }
         let chosen = self.chosen.first(idle);
         for hearer in &*chosen {
@@ -106,7 +106,7 @@ impl Reception for Thresholds {
         stations.sense_all(chosen, now, true);
     }
 
-    fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut Stations) {
+    fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut impl Hearers) {
         let (mut locked, mut decoded) = (0, 0);
         for &hearer in &flight.hearers {
             self.chosen[locked] = hearer;
@@ -117,7 +117,7 @@ impl Reception for Thresholds {
             let listener = &mut self.listeners[hearer.node.into()];
             listener.flight = UNLOCKED;
             let garbled = !listener.intact & (now >= listener.deaf_until);
-            stations.hear_garbled(hearer.node, select(garbled, now, 0));
+            stations.hear_garbled(hearer.node, now, select(garbled, now, 0));
             self.others[decoded] = hearer;
             decoded += usize::from(listener.intact);
         }
@@ -129,7 +129,7 @@ impl Reception for Thresholds {
                 rssi_db: self.levels_db[i],
                 noise_db: self.noise_db,
             };
-            stations.hear(hearer.node, now, now, &flight.transmission.frame, level);
+            stations.hear(hearer.node, now, &flight.transmission, level);
         }
         stations.sense_all(chosen, now, false);
     }

@@ -259,6 +259,7 @@ impl Metrics {
             unroutable: self.unroutable,
             hosts_lost: self.hosts_lost.clone(),
             radios: self.radios.0.values().cloned().collect(),
+            emulated_loss: false,
             flows,
         }
     }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{FlowKind, NodeId, RadioSummary};
 
 /// The version of this JSON format.
-pub(super) const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
 
 /// A run so far. A mean or a share is `None` while there is nothing to take it over.
 ///
@@ -76,6 +76,9 @@ pub struct Summary {
     /// are `None`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub radios: Vec<RadioSummary>,
+    /// Whether the radios' links were weakened by emulation, and so are not those of the air.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub emulated_loss: bool,
     /// Each flow, by its number.
     pub flows: Vec<FlowSummary>,
 }

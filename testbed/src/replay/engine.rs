@@ -7,7 +7,7 @@ use hopbench_routing::{Datagram, Protocol};
 
 use super::ledger::{Deed, Ledger, own_part};
 use super::playback::{Playback, Search, describe};
-use super::stand_in::{StandIn, is_answer};
+use super::stand_in::{StandIn, without_answers};
 use super::{Difference, Outcome};
 use crate::node::Output;
 use crate::run_dir::{Error, Rows, RunDir};
@@ -140,7 +140,12 @@ impl<'a> Engine<'a> {
                 let datagram = Datagram::parse(&packet.clone().into());
                 stations.send(node, now, datagram.map_err(|e| damaged(self.run, now, e))?);
             }
-            Call::Crash { boot } => self.simulation.crash_again(node, now, *boot),
+            Call::Crash {
+                boot,
+                usable_snr_db,
+            } => self
+                .simulation
+                .crash_again(node, now, *boot, *usable_snr_db),
             Call::Tune { to } => self.simulation.tune_again(node, now, *to),
             Call::Restart => stations.restart(node, now),
             Call::Transmit { psdu, data_rate } => {
@@ -194,7 +199,11 @@ impl<'a> Engine<'a> {
             }
             _ => self.outcome.frames_unrecorded += 1,
         }
-        if !(self.has_diverged(node) && is_answer(&frame) && frame.to() == Some(node)) {
+        let frame = match self.has_diverged(node) {
+            true => without_answers(node, frame),
+            false => Some(frame),
+        };
+        if let Some(frame) = frame {
             (self.simulation.stations()).hear(node, now, end, &frame, level);
         }
         Ok(())
@@ -210,7 +219,7 @@ impl<'a> Engine<'a> {
             self.settle(node, past.min(time));
             let has_diverged = self.has_diverged(node);
             let (track, stations) = (&mut self.tracks[index], self.simulation.stations());
-            let answer = track.stand_in.answer.as_ref().map(|(end, ..)| *end);
+            let answer = track.stand_in.answers.front().map(|(end, ..)| *end);
             let deadlines = [
                 answer,
                 stations.mac_timers.get(index),
@@ -225,7 +234,7 @@ impl<'a> Engine<'a> {
             };
             let now = track.now.max(due);
             match kind {
-                0 => match track.stand_in.answer.take() {
+                0 => match track.stand_in.answers.pop_front() {
                     Some((_, frame, level)) if has_diverged => {
                         stations.hear(node, now, now, &frame, level)
                     }

@@ -60,7 +60,8 @@ impl Replay {
                 )));
             }
         }
-        let scenario = run.scenario(overrides)?;
+        let mut scenario = run.scenario(overrides)?;
+        scenario.restore_derived(run.usable_snr_db(), overrides);
         Ok(Self { run, scenario })
     }
 

@@ -4,7 +4,10 @@
 //! broken. So a neighbour is taken to answer if the original node had heard it since it last gave
 //! up on it, and at the level last heard.
 
-use hopbench_mac::{Frame, Level, Rate};
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use hopbench_mac::{Frame, Level, Place, Rate, TurnHeader};
 use rustc_hash::FxHashMap;
 
 use crate::medium::Transmission;
@@ -16,11 +19,31 @@ pub(super) struct StandIn {
     neighbors: FxHashMap<NodeId, Level>,
     /// Whom the original last asked for an answer, since an ACK names no sender.
     asked: Option<NodeId>,
-    /// When it ends.
-    pub(super) answer: Option<(Nanos, Frame, Level)>,
+    /// Each with the time at which it ends, earliest first.
+    pub(super) answers: VecDeque<(Nanos, Frame, Level)>,
 }
 
-pub(super) fn is_answer(frame: &Frame) -> bool {
+/// What a node that has diverged may still hear of a recorded frame: nothing that answers it.
+pub(super) fn without_answers(node: NodeId, frame: Frame) -> Option<Frame> {
+    match frame {
+        Frame::Turn {
+            duration,
+            from,
+            header,
+        } => {
+            let header = Arc::new(header.windows_only());
+            Some(Frame::Turn {
+                duration,
+                from,
+                header,
+            })
+        }
+        _ if is_answer(&frame) && frame.to() == Some(node) => None,
+        _ => Some(frame),
+    }
+}
+
+fn is_answer(frame: &Frame) -> bool {
     matches!(
         frame,
         Frame::Ack { .. } | Frame::Cts { .. } | Frame::BlockAck { .. }
@@ -45,6 +68,9 @@ impl StandIn {
     }
 
     pub(super) fn replay_sent(&mut self, now: Nanos, sent: &Transmission, radio: &Radio) {
+        if matches!(sent.frame, Frame::Turn { .. }) {
+            return self.answer_turn(now, sent, radio);
+        }
         let Some(&level) = sent.frame.to().and_then(|to| self.neighbors.get(&to)) else {
             return;
         };
@@ -64,6 +90,36 @@ impl StandIn {
         };
         let airtime = (radio.mac.airtime).airtime(answer.psdu_octets(), Rate::Basic);
         let end = now + sent.airtime + radio.mac.timing.sifs + airtime;
-        self.answer = Some((end, answer, level));
+        self.answers = [(end, answer, level)].into();
+    }
+
+    /// Each receiver of a turn acknowledges all its packets, as soon as it can.
+    fn answer_turn(&mut self, now: Nanos, sent: &Transmission, radio: &Radio) {
+        let Place::First(followers) = &sent.place else {
+            return;
+        };
+        let mut received = BTreeMap::<NodeId, Vec<u16>>::new();
+        for follower in followers {
+            if let Frame::QosData { to, sequence, .. } = follower.frame {
+                received.entry(to).or_default().push(sequence);
+            }
+        }
+        let length = followers
+            .last()
+            .map_or(0, |last| last.offset + last.airtime);
+        let mut end = now + length + radio.mac.timing.sifs;
+        for (from, sequences) in received {
+            if let Some(&level) = self.neighbors.get(&from) {
+                let header = Arc::new(TurnHeader::acknowledging(sent.from, &sequences));
+                let answer = Frame::Turn {
+                    duration: 0,
+                    from,
+                    header,
+                };
+                end += (radio.mac.airtime).airtime(answer.psdu_octets(), Rate::Basic);
+                let place = self.answers.partition_point(|(other, ..)| *other <= end);
+                self.answers.insert(place, (end, answer, level));
+            }
+        }
     }
 }

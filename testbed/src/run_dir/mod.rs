@@ -24,8 +24,11 @@ pub use self::series::Point;
 
 use crate::{NodeId, recording};
 
-/// The version of the directory's layout and of each of its logs and tables.
-const VERSION: u32 = 1;
+/// The version of the directory's layout and of each of its logs. Version 2 only adds to version 1.
+const VERSION: u32 = 2;
+
+/// The version of its CSV tables.
+const TABLE_VERSION: u32 = 1;
 
 const MANIFEST: &str = "run.json";
 const SCENARIO: &str = "scenario.toml";

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use super::series::{LinkRow, NodeRow};
 use super::{
     EVENTS, Error, LINKS, MANIFEST, Manifest, NODES, Point, SCENARIO, SERIES, SUMMARIES, SUMMARY,
-    TAPE, VERSION, Versioned, capture_name, check_version,
+    TABLE_VERSION, TAPE, VERSION, Versioned, capture_name, check_version,
 };
 use crate::control::{Phase, Update};
 use crate::radio::{Radio, Tuning};
@@ -103,6 +103,10 @@ impl RunDir {
             .map_err(|error| Error::Unreadable(error.to_string()))
     }
 
+    pub(crate) fn usable_snr_db(&self) -> f32 {
+        self.manifest.usable_snr_db
+    }
+
     /// The figures, as far as the run got.
     pub fn summary(&self) -> Result<Summary, Error> {
         read_json(&self.path.join(SUMMARY))
@@ -176,7 +180,7 @@ impl RunDir {
     fn table<T: DeserializeOwned + Send + 'static>(&self, name: &str) -> Result<Rows<T>, Error> {
         let mut lines = Lines::open(self.path.join(name))?;
         let version = self.manifest.formats.get(name).copied();
-        check_version(&lines.path, version.unwrap_or(VERSION), VERSION)?;
+        check_version(&lines.path, version.unwrap_or(TABLE_VERSION), TABLE_VERSION)?;
         // No field of ours needs quotes.
         let split = |line: &[u8]| line.split(|&octet| octet == b',').collect();
         let header: Option<csv::ByteRecord> = lines.parse_next(|l| Ok(split(l))).transpose()?;

@@ -12,7 +12,7 @@ use super::log::{Log, replace, replace_json};
 use super::series::{Series, put_rows};
 use super::{
     DISSECTOR, EVENTS, Error, LINKS, MANIFEST, Manifest, NODES, RSSI, SCENARIO, SERIES, SUMMARIES,
-    SUMMARY, TAPE, VERSION,
+    SUMMARY, TABLE_VERSION, TAPE, VERSION,
 };
 use crate::scenario::settings::Scripted;
 use crate::tape::Entry;
@@ -64,7 +64,7 @@ impl Writer {
                 .then_some(since_1970.as_nanos() as u64),
             finished: false,
             formats: [SERIES, NODES, LINKS, RSSI]
-                .map(|name| (name.into(), VERSION))
+                .map(|name| (name.into(), TABLE_VERSION))
                 .into(),
             weak_snr_db: scenario.radio.mac.link.weak_snr_db,
             usable_snr_db: scenario.radio.usable_snr_db as f32,

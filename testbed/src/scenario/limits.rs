@@ -3,11 +3,13 @@
 
 use std::ops::RangeInclusive;
 
+use hopbench_mac::Rate;
+
 use super::ScenarioError;
 use super::error::{require, within};
 use super::settings::{
     Channel, FlowKind, FlowSettings, Mac, MediumKind, Mobility, ModemKind, Phy, Point, Script,
-    Settings, VERSION,
+    Settings,
 };
 use crate::radio::Radio;
 use crate::{Command, NodeId};
@@ -22,19 +24,6 @@ const WEAK_SNR_DB: RangeInclusive<f64> = -100.0..=100.0;
 const LOSS_DB: RangeInclusive<f64> = 0.0..=1000.0;
 
 type Checked = Result<(), ScenarioError>;
-
-/// This comes first, since a newer file may have keys that would be taken for mistakes.
-pub(super) fn version(table: &toml::Table) -> Checked {
-    let version = table
-        .get("version")
-        .and_then(toml::Value::as_integer)
-        .unwrap_or(1);
-    require(
-        (1..=VERSION.into()).contains(&version),
-        "version",
-        format_args!("is {version}, but this hopbench reads up to {VERSION}"),
-    )
-}
 
 /// The settings that do not depend on the number of nodes or on the modem's MTU.
 pub(super) fn check(settings: &Settings) -> Checked {
@@ -85,6 +74,7 @@ fn mac(mac: &Mac) -> Checked {
     )?;
     within("short_attempts", mac.short_attempts, 1..=255)?;
     within("long_attempts", mac.long_attempts, 1..=255)?;
+    within("silent_turns", mac.silent_turns, 2..=255)?;
     within("queue_packets", mac.queue_packets, 1..=10_000)?;
     within("energy_threshold_db", mac.energy_threshold_db, 2.0..=100.0)?;
     within(
@@ -94,7 +84,7 @@ fn mac(mac: &Mac) -> Checked {
     )?;
     within("probe_s", mac.probe_s.unwrap_or(1.0), 0.01..=3600.0)?;
     within("hysteresis_db", mac.hysteresis_db, 0.0..=100.0)?;
-    within("smoothing_s", mac.smoothing_s, TIME_S)
+    within("smoothing_s", mac.smoothing_s.unwrap_or_default(), TIME_S)
 }
 
 fn mobility(mobility: &Mobility) -> Checked {
@@ -156,11 +146,18 @@ pub(super) fn channel(channel: &Channel, nodes: usize) -> Checked {
     for (i, entry) in channel.link.iter().enumerate() {
         link(entry.from, entry.to, nodes)
             .and(script("loss_db", entry.loss_db.as_ref(), LOSS_DB))
+            .and(script(
+                "added_loss_db",
+                entry.added_loss_db.as_ref(),
+                LOSS_DB,
+            ))
             .and(script("frame_loss", entry.frame_loss.as_ref(), 0.0..=1.0))
             .and(require(
-                entry.loss_db.is_some() || entry.frame_loss.is_some(),
+                entry.loss_db.is_some()
+                    || entry.added_loss_db.is_some()
+                    || entry.frame_loss.is_some(),
                 "loss_db",
-                "a link needs this or frame_loss",
+                "a link needs this, added_loss_db or frame_loss",
             ))
             .map_err(|error| error.under(format_args!("link.{i}")))?;
     }
@@ -242,7 +239,15 @@ pub(crate) fn command(command: &Command, nodes: usize, radio: &Radio) -> Checked
         Command::Flow { .. } => {
             (command.flow(0.0).iter()).try_for_each(|new| flow(new, nodes, radio.mac.mtu_octets()))
         }
-        Command::Rate { data_rate } => radio.modem_at(data_rate).map(drop),
+        Command::Rate { data_rate } => {
+            let is_slower =
+                radio.modem_at(data_rate)?.rate_mbps(Rate::Data) < radio.rate_mbps(Rate::Data);
+            require(
+                !is_slower || radio.mac.burst_limit.is_none(),
+                "data_rate",
+                "cannot fall on primed HackRFs, since queued packets would no longer fit a block",
+            )
+        }
         Command::Threshold { weak_snr_db } => within("weak_snr_db", weak_snr_db, WEAK_SNR_DB),
         Command::Crash { node: id }
         | Command::Restart { node: id }

@@ -1,5 +1,6 @@
 //! Scenarios: everything that fixes a run, read from TOML and checked.
 
+mod derived;
 pub(crate) mod document;
 pub(crate) mod error;
 pub(crate) mod failures;
@@ -8,20 +9,24 @@ pub(crate) mod limits;
 pub(crate) mod radios;
 pub(crate) mod routing;
 pub(crate) mod settings;
+pub(crate) mod timing;
 pub(crate) mod tun;
 pub(crate) mod typing;
 pub(crate) mod units;
+mod versions;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use hopbench_mac::Scheme;
 use hopbench_routing::Protocol;
 
 pub use self::error::ScenarioError;
 
+use self::derived::Derived;
 use self::document::Document;
 use self::error::{require, within};
-use self::settings::{Channel, FlowSettings, MediumKind, Settings};
+use self::settings::{Channel, FlowSettings, MediumKind, Settings, TimingKind, VERSION};
 use self::typing::deserialize;
 use crate::ns2::{self, Movement};
 use crate::radio::Radio;
@@ -49,6 +54,11 @@ const BUILT_IN: &[(&str, &str)] = &[
         include_str!("../../configs/mixed-radios.toml"),
     ),
     (
+        "walk-hackrfs",
+        include_str!("../../configs/walk-hackrfs.toml"),
+    ),
+    ("walk-usrps", include_str!("../../configs/walk-usrps.toml")),
+    (
         "receive-only",
         include_str!("../../configs/receive-only.toml"),
     ),
@@ -73,6 +83,8 @@ pub struct Scenario {
     pub(crate) flows: Vec<FlowSettings>,
     /// Whether an override set its length, which may be meant to cut it short.
     is_retimed: bool,
+    /// The `[derived]` table that it was read with.
+    stored: Option<Derived>,
 }
 
 impl Scenario {
@@ -100,6 +112,11 @@ impl Scenario {
             directory: PathBuf::new(),
         };
         Self::read(&document, overrides)
+    }
+
+    pub(crate) fn from_settings(settings: Settings) -> Result<Self, ScenarioError> {
+        let text = toml::to_string(&settings).expect("every setting was read from TOML");
+        Self::parse(&text, &[])
     }
 
     /// Its path, or its name if it is built in.
@@ -143,7 +160,37 @@ impl Scenario {
         let late = late.next().map(|(table, i, time_s): (_, usize, _)| {
             format!("{table}.{i} is at {time_s} s, when the run has ended: raise `duration`")
         });
-        late.into_iter().chain(self.radio_warnings()).collect()
+        let warnings = late.into_iter().chain(self.access_warnings());
+        warnings
+            .chain(self.radio.timing_warning.clone())
+            .chain(self.radio_warnings())
+            .collect()
+    }
+
+    fn access_warnings(&self) -> impl Iterator<Item = String> {
+        let Settings { mac, phy, .. } = &self.settings;
+        let is_slow = mac.timing != Some(TimingKind::Chip) && !self.is_on_radios();
+        let warnings = [
+            (
+                mac.rts && self.radio.mac.access == Scheme::TURNS,
+                "mac.rts does nothing, since turns are announced: set mac.access=dcf to use it",
+            ),
+            (
+                is_slow && phy.host_model == Some(false),
+                "nodes hear each other at once, as version 1 has it, which is kinder than host \
+                 radios: set phy.host_model=true to predict a bench",
+            ),
+        ];
+        (warnings.into_iter()).filter_map(|(holds, text)| holds.then(|| text.into()))
+    }
+
+    /// Goes back to the values that were derived when it was stored, as a replay must. Version 1
+    /// kept only `usable_snr_db`, and outside the scenario.
+    pub(crate) fn restore_derived(&mut self, usable_snr_db: f32, overrides: &[(&str, &str)]) {
+        match self.stored {
+            Some(stored) => stored.restore(&mut self.radio, overrides),
+            None => self.radio.usable_snr_db = usable_snr_db.into(),
+        }
     }
 
     /// Whether its receivers work on samples.
@@ -154,7 +201,7 @@ impl Scenario {
     fn read(document: &Document, overrides: &[(&str, &str)]) -> Result<Self, ScenarioError> {
         (document.table(overrides))
             .and_then(|mut table| {
-                limits::version(&table)?;
+                versions::check(&table)?;
                 units::resolve(&mut table)?;
                 let frequency = table.get("phy").and_then(|phy| phy.get("frequency_hz"));
                 let gives_frequency = frequency.is_some();
@@ -171,7 +218,11 @@ impl Scenario {
 
     fn resolve(document: &Document, mut settings: Settings) -> Result<Self, ScenarioError> {
         limits::check(&settings)?;
+        versions::fill_old_defaults(&mut settings);
         let radio = Radio::new(&mut settings)?;
+        settings.version = VERSION;
+        let stored = settings.derived.replace(Derived::of(&radio));
+        (stored.iter().try_for_each(Derived::check)).map_err(|error| error.under("derived"))?;
         let protocol =
             routing::resolve(&mut settings.routing).map_err(|error| error.under("routing"))?;
         let movement = settings
@@ -201,7 +252,7 @@ impl Scenario {
         for (i, event) in settings.event.iter().enumerate() {
             within("time_s", event.time_s, limits::TIME_S)
                 .and(limits::command(&event.command, nodes, &radio))
-                .and_then(|()| radios::command(&event.command, settings.medium, &radio.devices))
+                .and_then(|()| radios::command(&event.command, &settings, &radio.devices))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }
         failures::check(&settings.failure)?;
@@ -219,6 +270,7 @@ impl Scenario {
             trace: trace.map(Arc::new),
             flows,
             is_retimed: false,
+            stored,
         })
     }
 }

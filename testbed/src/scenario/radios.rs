@@ -3,22 +3,21 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use hopbench_mac::Timing;
 use hopbench_phy::radio::{self, Config, Profile};
 use serde::{Deserialize, Serialize};
 
 use super::error::{require, within};
-use super::settings::{Mac, MediumKind, Settings};
+use super::settings::{MediumKind, Settings};
 use super::{Scenario, ScenarioError};
 use crate::modem::Modem;
-use crate::{Command, Nanos, NodeId, nanos, seconds};
+use crate::{Command, NodeId};
 
 const MOST_RADIOS: usize = 256;
 
-const SPACING_M: f64 = 10.0;
+const NEEDS_EMULATION: &str =
+    "on radios such a loss is emulated: ask for that with radio.emulation = \"added\"";
 
-/// A modem reports a frame within this many samples of its end, filters included.
-const REPORT_SAMPLES: f64 = 320.0;
+const SPACING_M: f64 = 10.0;
 
 /// The bands that the ITU's Radio Regulations give to ISM in at least one region, in MHz.
 const ISM_BANDS_MHZ: [[f64; 2]; 9] = [
@@ -47,6 +46,10 @@ pub(crate) struct Radios {
     /// The allowance for the computer's scheduling and signal processing: half to send, half to
     /// receive.
     pub(crate) host_delay_s: f64,
+    /// On radios, weaken and drop frames after they have been decoded, so that radios on one table
+    /// can have fading links.
+    #[serde(skip_serializing_if = "EmulationKind::is_off")]
+    pub(crate) emulation: EmulationKind,
     /// One node's radio, in the order of the nodes.
     pub(crate) node: Vec<NodeRadio>,
 }
@@ -58,8 +61,27 @@ impl Default for Radios {
             duty_cycle: 1.0,
             duty_window_s: 60.0,
             host_delay_s: 0.01,
+            emulation: EmulationKind::Off,
             node: Vec::new(),
         }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum EmulationKind {
+    /// Links are as the radios find them. This is the default.
+    Off,
+    /// They lose what `added_loss_db` and `attenuate` events add.
+    Added,
+    /// No frame is stronger than on a simulated medium, with the scenario's channel and movement.
+    Channel,
+}
+
+impl EmulationKind {
+    pub(crate) fn is_off(&self) -> bool {
+        *self == Self::Off
     }
 }
 
@@ -75,6 +97,10 @@ pub(crate) struct NodeRadio {
     /// By default four times the modem's rate, and from 8 to 20 MS/s on a HackRF; twice the modem's
     /// on a USRP.
     pub(crate) sample_rate_hz: Option<f64>,
+    /// HackRF: send without the four blocks of lead. A burst must then fit one block of 131,072
+    /// samples. No real radio has tried it, so test it with `hopbench doctor --options` first.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) primed: bool,
     /// The channel's centre less the local oscillator, which keeps the DC spike out of the channel.
     /// By default 0.75 of the modem's rate, or as much as fits.
     pub(crate) offset_hz: Option<f64>,
@@ -134,6 +160,7 @@ impl NodeRadio {
     fn apply(&mut self, config: &mut Config) {
         config.set_sample_rate(*self.sample_rate_hz.get_or_insert(config.sample_rate_hz));
         config.offset_hz = *self.offset_hz.get_or_insert(config.offset_hz);
+        config.primed = self.primed;
         config.clock_error_ppm = self.clock_error_ppm;
         config.clock_source.clone_from(&self.clock_source);
         config.rx_antenna.clone_from(&self.rx_antenna);
@@ -180,6 +207,15 @@ pub(super) fn check(settings: &Settings, gives_frequency: bool) -> Result<(), Sc
         "phy.frequency_hz",
         "has no default on radios: give one that you may use",
     )?;
+    let added = settings
+        .channel
+        .link
+        .iter()
+        .position(|link| link.added_loss_db.is_some());
+    if let Some(i) = added.filter(|_| settings.radio.emulation.is_off()) {
+        let key = format_args!("channel.link.{i}.added_loss_db");
+        return Err(ScenarioError::at_key(key, NEEDS_EMULATION));
+    }
     require(
         !settings.radio.node.is_empty(),
         "radio.node",
@@ -209,76 +245,22 @@ pub(crate) fn open_order(devices: &[Config], mut nodes: Vec<NodeId>) -> Vec<Node
     nodes
 }
 
-/// How long before its time a frame must be handed to the slowest of these radios.
-pub(crate) fn send_delay(devices: &[Config]) -> Duration {
-    (devices.iter().map(Config::send_delay).max()).unwrap_or_default()
-}
-
-/// The timing of the slowest of these radios. In a slot one sends, and another has to notice.
-pub(crate) fn timing(devices: &[Config], modem: &Modem) -> Timing {
-    let receive_delay = (devices.iter().map(Config::receive_delay).max()).unwrap_or_default();
-    let delay = (send_delay(devices) + receive_delay).as_nanos() as Nanos;
-    // Whole tenths of a millisecond can be copied from a message without falling short.
-    let slot = (delay + modem.duration(REPORT_SAMPLES)).next_multiple_of(100_000);
-    let mut timing = match devices.iter().find(|one| one.profile() != Profile::Usrp) {
-        Some(slow) => Timing::hackrf(slow.sample_rate_hz),
-        None => Timing::usrp(),
-    };
-    set_slot(&mut timing, slot);
-    timing
-}
-
-/// Of the slack, one slot is for hearing the answer, and one for a host that is late.
-fn set_slot(timing: &mut Timing, slot: Nanos) {
-    (timing.slot, timing.sifs, timing.slack) = (slot, slot, 2 * slot);
-}
-
-/// Puts measured times into a profile. On the air, the radios must be able to keep the `least`.
-pub(crate) fn adjust(
-    mut timing: Timing,
-    wanted: &Mac,
-    least: Option<Timing>,
-) -> Result<Timing, ScenarioError> {
-    if let Some(slot_s) = wanted.slot_s {
-        set_slot(&mut timing, nanos(slot_s));
-    }
-    let least_slot = least.map_or(0, |least| least.slot);
-    require(
-        timing.slot >= least_slot,
-        wanted.slot_s.map_or("mac.timing", |_| "mac.slot_s"),
-        format_args!(
-            "gives a slot of {} s, but these radios need at least {} s: leave it out to get that",
-            seconds(timing.slot),
-            seconds(least_slot)
-        ),
-    )?;
-    timing.slack = timing.slack.max(least_slot);
-    if let Some(timeout_s) = wanted.ack_timeout_s {
-        let least_timeout =
-            timing.sifs + least.map_or(timing.slack.min(timing.slot), |_| least_slot);
-        require(
-            nanos(timeout_s) >= least_timeout,
-            "mac.ack_timeout_s",
-            format_args!(
-                "is {timeout_s}, but no answer can be heard in less than {} s",
-                seconds(least_timeout)
-            ),
-        )?;
-        timing.slack = nanos(timeout_s) - timing.sifs;
-    }
-    Ok(timing)
-}
-
 /// Whether a command makes sense on the scenario's medium.
 pub(crate) fn command(
     command: &Command,
-    medium: MediumKind,
+    settings: &Settings,
     devices: &[Config],
 ) -> Result<(), ScenarioError> {
-    let on_radios = medium == MediumKind::Radio;
+    let (on_radios, emulation) = (
+        settings.medium == MediumKind::Radio,
+        settings.radio.emulation,
+    );
     match command {
-        Command::Power { .. } | Command::Attenuate { .. } => require(
-            !on_radios,
+        Command::Attenuate { .. } => {
+            require(!on_radios || !emulation.is_off(), "action", NEEDS_EMULATION)
+        }
+        Command::Power { .. } => require(
+            !on_radios || emulation == EmulationKind::Channel,
             "action",
             "only a simulated medium can do this: on radios, change a gain or block the link",
         ),
@@ -307,12 +289,33 @@ impl Scenario {
         self.settings.medium == MediumKind::Radio
     }
 
+    /// Whether it is on radios, and weakens their links by emulation.
+    pub fn emulates_loss(&self) -> bool {
+        self.is_on_radios() && !self.settings.radio.emulation.is_off()
+    }
+
     /// What its user should know before it goes on the air.
     pub(super) fn radio_warnings(&self) -> Vec<String> {
         let devices = &self.radio.devices;
         let mut warnings = Vec::new();
         if !self.is_on_radios() {
             return warnings;
+        }
+        if self.emulates_loss() {
+            warnings.push(
+                "link loss is emulated: frames are weakened and dropped after the radios have \
+                 decoded them, so levels and losses are not those of the air"
+                    .into(),
+            );
+        }
+        if devices
+            .iter()
+            .any(|device| device.primed && device.transmit)
+        {
+            warnings.push(
+                "no real HackRF has tried `primed`: test it with `hopbench doctor --options`"
+                    .into(),
+            );
         }
         let Some(sender) = devices.iter().find(|device| device.transmit) else {
             if !self.flows.is_empty() {
@@ -341,6 +344,8 @@ impl Scenario {
 
 #[cfg(test)]
 mod tests {
+    use hopbench_mac::Timing;
+
     use super::*;
 
     fn refusal(name: &str, overrides: &[(&str, &str)]) -> String {

@@ -3,14 +3,17 @@
 
 use std::path::PathBuf;
 
+use hopbench_mac::Scheme;
 use serde::{Deserialize, Serialize};
 
+use super::derived::Derived;
 use super::failures::Failures;
 use super::radios::Radios;
+use super::typing::unknown;
 use crate::{Command, NodeId};
 
 /// The version of the scenario format that this program writes, and the newest that it reads.
-pub(crate) const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 2;
 
 /// East and north, in metres.
 pub(crate) type Point = [f64; 2];
@@ -20,7 +23,8 @@ pub(crate) type Point = [f64; 2];
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
-    /// Of this format. A newer one is refused.
+    /// Of this format. A newer one is refused. Version 1 keeps its own defaults: `dcf`, no
+    /// `host_model`, a `smoothing_s` of 0.25, and shorter slots under `usrp` and `hackrf`.
     pub(crate) version: u32,
     /// Free text.
     pub(crate) description: String,
@@ -60,6 +64,9 @@ pub(crate) struct Settings {
     /// Crashes of random nodes. Each strikes a node that no other has brought down.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) failure: Vec<Failures>,
+    /// What follows from the other settings. hopbench writes it, and only a replay reads it: a new
+    /// run works it out afresh.
+    pub(crate) derived: Option<Derived>,
 }
 
 impl Default for Settings {
@@ -81,6 +88,7 @@ impl Default for Settings {
             host: Vec::new(),
             event: Vec::new(),
             failure: Vec::new(),
+            derived: None,
         }
     }
 }
@@ -112,6 +120,9 @@ pub(crate) struct Phy {
     pub(crate) noise_dbm: Option<f64>,
     /// On `iq`, each node's oscillator is off by up to this, in carrier and sample clock.
     pub(crate) clock_error_ppm: f64,
+    /// Under a host radio's timing, a simulated node hears and sends as late as that radio, and is
+    /// deaf around its bursts. By default on.
+    pub(crate) host_model: Option<bool>,
     /// OFDM: the channel's width, up to 20 MHz.
     pub(crate) bandwidth_hz: f64,
     /// OFDM: the rate of unicast data, named by its Mb/s at 20 MHz: 6, 9, 12, 18, 24, 36, 48 or 54.
@@ -138,6 +149,7 @@ impl Default for Phy {
             tx_power_dbm: 0.0,
             noise_dbm: None,
             clock_error_ppm: 10.0,
+            host_model: None,
             bandwidth_hz: 2e6,
             data_rate: 12,
             basic_rate: 6,
@@ -169,7 +181,7 @@ pub(crate) enum ModemKind {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Channel {
     /// An RSSI trace, such as a run's `rssi.csv`. It replaces the rest of this table except the
-    /// links' `frame_loss`, and positions no longer matter.
+    /// links' `added_loss_db` and `frame_loss`, and positions no longer matter.
     pub(crate) file: Option<PathBuf>,
     /// Path loss by distance.
     pub(crate) model: PathLossKind,
@@ -187,7 +199,7 @@ pub(crate) struct Channel {
     pub(crate) rician_k_db: f64,
     /// The time after which fading is new.
     pub(crate) coherence_s: f64,
-    /// Overrides the model between two nodes. Either loss is a number, or a list of `[seconds,
+    /// Overrides the model between two nodes. Each loss is a number, or a list of `[seconds,
     /// value]` pairs with straight lines between them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) link: Vec<LinkLoss>,
@@ -246,6 +258,8 @@ pub(crate) struct LinkLoss {
     pub(crate) one_way: bool,
     /// It replaces path loss and shadowing.
     pub(crate) loss_db: Option<Script>,
+    /// It comes on top of them. On radios it needs `radio.emulation`.
+    pub(crate) added_loss_db: Option<Script>,
     /// The share of frames that vanish.
     pub(crate) frame_loss: Option<Script>,
 }
@@ -263,28 +277,33 @@ pub(crate) enum Script {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Mac {
+    /// How nodes share the channel. By default `dcf` under `chip` timing, and otherwise `turns`.
+    #[cfg_attr(test, schemars(default, schema_with = "crate::schema::access"))]
+    pub(crate) access: Option<AccessKind>,
     /// The profile that all times derive from. By default `radios` if the scenario lists any, else
     /// `chip`.
     pub(crate) timing: Option<TimingKind>,
     /// A measured slot, in place of the profile's. SIFS is then as long, and an answer may be twice
     /// as late.
     pub(crate) slot_s: Option<f64>,
-    /// The wait for an answer after a frame's end, less the answer's air time. By default the
+    /// DCF: the wait for an answer after a frame's end, less the answer's air time. By default the
     /// profile's.
     pub(crate) ack_timeout_s: Option<f64>,
-    /// Send bursts with block ACKs. By default on, except under `chip`.
+    /// Send many packets in one burst. By default on, except for `dcf` under `chip`.
     pub(crate) aggregation: Option<bool>,
-    /// The longest burst. One packet always fits. By default 0.24 under `usrp`, 1 under `hackrf`
-    /// and 0.05 under `chip`.
+    /// The longest burst or turn. One packet always fits. By default it follows from the slot.
     pub(crate) max_burst_s: Option<f64>,
-    /// Send RTS and CTS before a unicast frame or burst.
+    /// DCF: send RTS and CTS before a unicast frame or burst.
     pub(crate) rts: bool,
-    /// Only a frame or burst that is longer than this gets an RTS.
+    /// DCF: only a frame or burst that is longer than this gets an RTS.
     pub(crate) rts_threshold_octets: usize,
     /// Attempts at an RTS, or at data sent without one.
     pub(crate) short_attempts: u32,
-    /// Attempts at data that follows a CTS.
+    /// DCF: attempts at data that follows a CTS.
     pub(crate) long_attempts: u32,
+    /// Turns: a link is broken once the neighbour has been silent for this many turns that it
+    /// should have taken.
+    pub(crate) silent_turns: u32,
     /// Room for data, and as much again for routing messages.
     pub(crate) queue_packets: usize,
     /// Power above the noise floor that makes the channel busy.
@@ -294,8 +313,9 @@ pub(crate) struct Mac {
     pub(crate) weak_snr_db: Option<f64>,
     /// How far above `weak_snr_db` a link is good again.
     pub(crate) hysteresis_db: f64,
-    /// The time constant of a link's level. With 0, each frame decides alone.
-    pub(crate) smoothing_s: f64,
+    /// The time constant of a link's level. With 0, each frame decides alone. By default 0.25, or
+    /// under `turns` eight hop times if that is longer.
+    pub(crate) smoothing_s: Option<f64>,
     /// A node that has sent nothing for about this long broadcasts a probe of 56 octets, so that
     /// quiet links are measured. By default none does.
     pub(crate) probe_s: Option<f64>,
@@ -304,6 +324,7 @@ pub(crate) struct Mac {
 impl Default for Mac {
     fn default() -> Self {
         Self {
+            access: None,
             timing: None,
             slot_s: None,
             ack_timeout_s: None,
@@ -313,13 +334,43 @@ impl Default for Mac {
             rts_threshold_octets: 0,
             short_attempts: 7,
             long_attempts: 4,
+            silent_turns: 4,
             queue_packets: 50,
             energy_threshold_db: 4.0,
             weak_snr_db: None,
             hysteresis_db: 1.0,
-            smoothing_s: 0.25,
+            smoothing_s: None,
             probe_s: None,
         }
+    }
+}
+
+/// An access scheme, by its name.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(into = "&str", try_from = "String")]
+pub(crate) struct AccessKind(pub(crate) Scheme);
+
+impl From<AccessKind> for &str {
+    fn from(kind: AccessKind) -> Self {
+        kind.0.name()
+    }
+}
+
+impl TryFrom<String> for AccessKind {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        let names: Vec<_> = Scheme::ALL.iter().map(Scheme::name).collect();
+        let place = names.iter().position(|it| it.eq_ignore_ascii_case(&name));
+        (place.map(|place| Self(Scheme::ALL[place])))
+            .ok_or_else(|| unknown("choice", &name, &names))
+    }
+}
+
+/// A study names its runs by this text, so it must hold no address.
+impl std::fmt::Debug for AccessKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.0.name())
     }
 }
 
@@ -329,9 +380,9 @@ impl Default for Mac {
 pub(crate) enum TimingKind {
     /// As fast as a radio chip.
     Chip,
-    /// A USRP on USB.
+    /// A USRP on USB, with its default settings.
     Usrp,
-    /// A HackRF at 8 MS/s.
+    /// A HackRF, with its default settings.
     Hackrf,
     /// From the slowest of the scenario's radios.
     Radios,

@@ -121,7 +121,7 @@ fn convert(key: &str, value: &mut Value, units: Option<Units>) -> Result<(), Sce
             for (i, item) in items.iter_mut().enumerate() {
                 // A scripted loss is a list of [time, value].
                 if let Some([time, _]) = item.as_array_mut().map(Vec::as_mut_slice)
-                    && ["loss_db", "frame_loss"].contains(&key)
+                    && ["loss_db", "added_loss_db", "frame_loss"].contains(&key)
                 {
                     convert(&format!("{key}.{i}.0"), time, Some(SECONDS))?;
                 }

@@ -5,6 +5,7 @@ mod reference;
 
 use std::path::Path;
 
+use hopbench_mac::Scheme;
 use hopbench_routing::{Protocol, aodv, champ, dsr, fixed};
 use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
@@ -83,6 +84,12 @@ fn families() -> [(&'static str, &'static str, Value); 4] {
         ("CHAMP", "champ", generate::<champ::Config>()),
         ("Static", "static", generate::<fixed::Config>()),
     ]
+}
+
+pub(crate) fn access(_: &mut SchemaGenerator) -> Schema {
+    let choice =
+        |it: &Scheme| json!({"type": "string", "const": it.name(), "description": it.summary()});
+    schemars::json_schema!({"oneOf": Vec::from_iter(Scheme::ALL.iter().map(choice))})
 }
 
 /// The keys of all protocols. Their defaults depend on the preset.

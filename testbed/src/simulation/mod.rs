@@ -208,8 +208,8 @@ impl Simulation {
     /// It takes effect when the run goes on.
     pub fn command(&mut self, command: Command) -> Result<(), ScenarioError> {
         limits::command(&command, self.scenario.nodes, &self.scenario.radio)?;
-        let (medium, devices) = (self.scenario.settings.medium, &self.scenario.radio.devices);
-        crate::scenario::radios::command(&command, medium, devices)?;
+        let (settings, devices) = (&self.scenario.settings, &self.scenario.radio.devices);
+        crate::scenario::radios::command(&command, settings, devices)?;
         let coming = self.script.iter().map(|(_, other)| other).chain([&command]);
         limits::flow_count(
             self.traffic.flows().len() + coming.filter_map(|c| c.flow(0.0)).count(),
@@ -250,7 +250,7 @@ impl Simulation {
             self.world.advance(now);
             match due {
                 Due::Script => self.run_script(observer),
-                Due::Medium => self.medium.step(now, &mut self.stations),
+                Due::Medium => self.medium.step(now, &mut self.stations, &mut self.world),
                 Due::Mac(index) => self.stations.wake_mac(index, now),
                 Due::Router(index) => self.stations.wake_router(index, now),
                 Due::Interfaces => self.serve_interfaces(observer),
@@ -325,7 +325,11 @@ impl Simulation {
         match command {
             Command::Crash { node } if up => {
                 let blank = self.boot(node);
-                for packet in self.stations.crash(now, blank, self.boots).held() {
+                for packet in self
+                    .stations
+                    .crash(now, blank, self.boots, self.scenario.radio.usable_snr_db)
+                    .held()
+                {
                     self.emit(
                         node,
                         What::Dropped {
@@ -349,6 +353,7 @@ impl Simulation {
             radio.mac.hop_time(TYPICAL_OCTETS),
             Stream::Routing.seed(seed, self.boots),
         );
+        host.packet_time = radio.mac.packet_time(TYPICAL_OCTETS);
         host.usable_snr_db = radio.usable_snr_db as f32;
         host.weak_snr_db = radio.mac.link.weak_snr_db;
         let mut node = Node::new(

@@ -11,7 +11,10 @@ use crate::{LinkReading, NodeDetail, NodeId, NodeState, Snapshot, Summary};
 impl Simulation {
     /// The figures up to the time reached.
     pub fn summary(&self) -> Summary {
-        self.metrics.summary(self.now, &self.held())
+        Summary {
+            emulated_loss: self.scenario.emulates_loss(),
+            ..self.metrics.summary(self.now, &self.held())
+        }
     }
 
     /// Every node's position and links.

@@ -12,10 +12,19 @@ impl Simulation {
     }
 
     /// Crashes a node, and gives its successor the seeds of the `boot`th node made.
-    pub(crate) fn crash_again(&mut self, node: NodeId, now: Nanos, boot: u64) {
+    pub(crate) fn crash_again(
+        &mut self,
+        node: NodeId,
+        now: Nanos,
+        boot: u64,
+        usable_snr_db: Option<f64>,
+    ) {
+        let radio = &mut self.scenario.radio;
+        radio.usable_snr_db = usable_snr_db.unwrap_or(radio.usable_snr_db);
         self.boots = boot.saturating_sub(1);
         let blank = self.boot(node);
-        self.stations.crash(now, blank, boot);
+        self.stations
+            .crash(now, blank, boot, self.scenario.radio.usable_snr_db);
     }
 
     /// The event that an output makes, if it makes one.

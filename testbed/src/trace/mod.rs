@@ -37,6 +37,7 @@ pub(crate) fn read(
         to,
         one_way: links.contains_key(&(to, from)),
         loss_db: Some(Script::Points(with_steps(points.clone()))),
+        added_loss_db: None,
         frame_loss: None,
     });
     let erasures = (settings.channel.link.iter()).map(|link| LinkLoss {

@@ -10,8 +10,10 @@ use crate::{NodeId, from_db};
 pub(super) struct Special {
     /// Replaces path loss and shadowing.
     loss_db: Option<Script>,
+    /// On top of either, as is `attenuation_db`.
+    added_loss_db: Option<Script>,
     frame_loss: Option<Script>,
-    /// On top of either. Infinite while the link is blocked.
+    /// Infinite while the link is blocked.
     attenuation_db: f64,
 }
 
@@ -21,7 +23,12 @@ impl Special {
             .loss_db
             .as_ref()
             .map_or_else(modelled, |script| from_db(-value(script, time_s)));
-        gain * from_db(-self.attenuation_db)
+        gain * from_db(-self.added_loss_db(time_s))
+    }
+
+    pub(super) fn added_loss_db(&self, time_s: f64) -> f64 {
+        let scripted = self.added_loss_db.as_ref();
+        self.attenuation_db + scripted.map_or(0.0, |script| value(script, time_s))
     }
 
     pub(super) fn frame_loss(&self, time_s: f64) -> f64 {
@@ -41,6 +48,7 @@ impl Links {
         for entry in entries {
             links.change(entry.from, entry.to, entry.one_way, |link| {
                 link.loss_db = entry.loss_db.clone().or(link.loss_db.take());
+                link.added_loss_db = entry.added_loss_db.clone().or(link.added_loss_db.take());
                 link.frame_loss = entry.frame_loss.clone().or(link.frame_loss.take());
             });
         }

@@ -190,6 +190,11 @@ impl World {
         self.tx_power_mw[one] * gain
     }
 
+    /// What the scenario and commands add to a link's loss, whatever that is.
+    pub(crate) fn added_loss_db(&self, from: NodeId, to: NodeId) -> f64 {
+        (self.links.get(from, to)).map_or(0.0, |link| link.added_loss_db(self.time_s))
+    }
+
     /// Whether two nodes are sure to hear each other equally well.
     pub(crate) fn is_mutual(&self, one: NodeId, other: NodeId) -> bool {
         self.links.is_empty()

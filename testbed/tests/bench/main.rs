@@ -1,5 +1,6 @@
 //! Whole networks, from a scenario to its figures.
 
+mod host_radios;
 mod iq;
 mod loads;
 mod ns2;

@@ -172,8 +172,8 @@ fn a_fault_is_given_with_its_key_and_line() {
         bare.problem.contains("in quotes, as in \"2 min\""),
         "{bare}"
     );
-    let newer = Scenario::parse("version = 2\nkey_of_the_future = 1", &[]).unwrap_err();
-    assert!(newer.problem.contains("reads up to 1"), "{newer}");
+    let newer = Scenario::parse("version = 3\nkey_of_the_future = 1", &[]).unwrap_err();
+    assert!(newer.problem.contains("reads up to 2"), "{newer}");
 }
 
 #[test]

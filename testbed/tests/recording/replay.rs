@@ -65,6 +65,54 @@ fn dsr_over_ofdm_does_as_recorded() {
 }
 
 #[test]
+fn turns_on_host_radios_do_as_recorded() {
+    assert_same("tests/recordings/turns");
+}
+
+#[test]
+fn a_replay_takes_derived_values_from_the_stored_scenario_and_a_new_run_does_not() {
+    let original = "tests/recordings/turns";
+    let stored = fs::read_to_string(format!("{original}/scenario.toml")).unwrap();
+    for key in ["usable_snr_db", "sifs_s", "guard_s"] {
+        let copy = tempfile::tempdir().unwrap();
+        for file in fs::read_dir(original).unwrap().map(Result::unwrap) {
+            fs::copy(file.path(), copy.path().join(file.file_name())).unwrap();
+        }
+        let line = stored.lines().find(|line| line.starts_with(key)).unwrap();
+        let changed = stored.replace(line, &format!("{key} = 0.2"));
+        fs::write(copy.path().join("scenario.toml"), &changed).unwrap();
+        let outcome = Replay::open(&copy, &[]).unwrap().check().unwrap();
+        assert!(outcome.difference.is_some(), "{key}");
+        assert!(
+            Scenario::parse(&changed, &[])
+                .unwrap()
+                .to_toml()
+                .contains(line)
+        );
+    }
+}
+
+#[test]
+fn a_replay_of_turns_that_has_diverged_still_gets_its_acknowledgements() {
+    let mut replayed = Vec::new();
+    let replay = Replay::open("tests/recordings/turns", &[("seed", "2")]).unwrap();
+    let outcome = replay
+        .run(|event| replayed.push(event.what.clone()))
+        .unwrap();
+    assert!(outcome.diverged_ns.iter().all(Option::is_some));
+    assert!(
+        replayed
+            .iter()
+            .any(|it| matches!(it, What::Transmitted { to: Some(_), .. }))
+    );
+    assert!(
+        !replayed
+            .iter()
+            .any(|it| matches!(it, What::Transmitted { retry: true, .. }))
+    );
+}
+
+#[test]
 fn aodv_over_gfsk_does_as_recorded() {
     assert_same("tests/recordings/aodv-gfsk");
 }

@@ -138,7 +138,7 @@ fn a_cut_line_is_left_out_and_damage_or_a_newer_version_is_named() {
     for name in ["events.jsonl", "summary.json", "run.json"] {
         let path = directory.path().join(name);
         let text = fs::read_to_string(&path).unwrap().replace(": ", ":");
-        fs::write(&path, text.replacen("\"version\":1", "\"version\":2", 1)).unwrap();
+        fs::write(&path, text.replacen("\"version\":2", "\"version\":3", 1)).unwrap();
     }
     let errors = [
         run.events().err(),
@@ -146,7 +146,7 @@ fn a_cut_line_is_left_out_and_damage_or_a_newer_version_is_named() {
         RunDir::open(&directory).err(),
     ];
     for error in errors {
-        assert!(error.unwrap().to_string().contains("format version 2"));
+        assert!(error.unwrap().to_string().contains("format version 3"));
     }
 }
 

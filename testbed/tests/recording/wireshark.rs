@@ -26,7 +26,7 @@ traffic.flow = [
 ]
 ";
 
-const FIELDS: [&str; 18] = [
+const FIELDS: [&str; 22] = [
     "_ws.malformed",
     "_ws.expert.message",
     "frame.protocols",
@@ -34,6 +34,7 @@ const FIELDS: [&str; 18] = [
     "frame.time_epoch",
     "wlan.fcs.status",
     "wlan.ta",
+    "wlan.seq",
     "radiotap.datarate",
     "radiotap.dbm_antsignal",
     "ip.checksum.status",
@@ -43,6 +44,9 @@ const FIELDS: [&str; 18] = [
     "dsr.option.srcrt.salvage",
     "dsr.option.ack.address",
     "hopbench_dsr.option",
+    "hopbench_turn.node",
+    "hopbench_turn.start",
+    "hopbench_turn.ack.sequence",
     "champ.type",
     "aodv.type",
 ];
@@ -223,4 +227,50 @@ fn captures_of_real_modems_need_no_plugin() {
             "{levels:?}"
         );
     }
+}
+
+#[test]
+fn the_plugin_shows_what_a_turn_announces_and_acknowledges() {
+    if !has_tshark() {
+        return;
+    }
+    let overrides = [
+        ("medium", "packet"),
+        ("duration", "5"),
+        ("mac.timing", "hackrf"),
+    ];
+    let rows = dissect(
+        keep(&Scenario::open("demo", &overrides).unwrap()).0.path(),
+        true,
+    );
+    let is_from = |row: &Row, node| is_sent(row) && row["wlan.ta"].ends_with(node);
+    let (headers, data): (Vec<_>, Vec<_>) = (rows.iter().filter(|row| is_from(row, ":00")))
+        .partition(|row| row["hopbench_turn.node"].starts_with('0'));
+    let time_s = |row: &Row| row["frame.time_epoch"].parse::<f64>().unwrap();
+    // Its own turn is listed first, counted from the end of a header that lasts under 1 ms.
+    let kept = headers.array_windows().filter(|[row, next]| {
+        let start_ms = row["hopbench_turn.start"]
+            .split(',')
+            .next()
+            .unwrap()
+            .parse::<f64>();
+        let wait_ms = 1e3 * (time_s(next) - time_s(row));
+        (wait_ms - 0.5 - start_ms.unwrap()).abs() < 0.5
+    });
+    assert!(2 * kept.count() > headers.len());
+    let answers: Vec<_> = rows
+        .iter()
+        .filter(|row| is_from(row, ":01"))
+        .cloned()
+        .collect();
+    let acknowledged = values(&answers, "hopbench_turn.ack.sequence", ',');
+    let unicast = data
+        .iter()
+        .filter(|row| row["frame.protocols"].contains("udp") && time_s(row) < 4.0);
+    assert!(unicast.clone().count() > 20);
+    assert!(
+        unicast
+            .clone()
+            .all(|row| acknowledged.contains(&row["wlan.seq"]))
+    );
 }

@@ -11,6 +11,9 @@ use crate::radio::config::HACKRF_BLOCK;
 use crate::radio::worker::{Port, Turn};
 use crate::radio::{Config, Counters, Error, Profile};
 
+/// The wait for the driver to take the priming sample. Its ring is empty, so it never needs it.
+const PRIMING: Duration = Duration::from_millis(100);
+
 struct Sending {
     /// For a HackRF, padded to whole blocks: it keeps a partial one back.
     burst: Burst,
@@ -42,7 +45,7 @@ impl HalfDuplex {
         };
         let mut config = config.clone();
         config.sample_rate_hz = streams.sample_rate_hz;
-        let port = Self {
+        let mut port = Self {
             streams,
             config,
             is_hackrf,
@@ -50,7 +53,17 @@ impl HalfDuplex {
             sending: None,
             is_turning: false,
         };
-        port.restore_amplifier(Direction::Rx)?;
+        match port.streams.tx.as_mut().filter(|_| port.config.primed) {
+            // One sample opens a block in the driver. Each later write of a whole block completes
+            // it before the transmitter starts, and opens the next with its own last sample.
+            Some(tx) => {
+                tx.activate(None).map_err(failed("transmit"))?;
+                (tx.write(&[&[Sample::ZERO]], None, false, micros(PRIMING)))
+                    .map_err(failed("transmit"))?;
+                port.is_turning = true;
+            }
+            None => port.restore_amplifier(Direction::Rx)?,
+        }
         Ok(port)
     }
 

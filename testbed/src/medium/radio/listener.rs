@@ -9,6 +9,7 @@ use hopbench_phy::radio::{Samples, Stretch};
 use hopbench_phy::{self as phy, Receiver, Sample};
 
 use super::{Arrival, Input};
+use crate::medium::carrier::CarrierFilter;
 use crate::medium::mean_power;
 use crate::medium::tap::Tap;
 use crate::modem::Modem;
@@ -48,9 +49,7 @@ pub(super) struct Listener {
     receiver: Box<dyn Receiver>,
     carrier: CarrierSense,
     blank_carrier: CarrierSense,
-    /// A shorter signal is over before any node could give way to it. Were the MAC to defer to
-    /// those, a Wi-Fi network nearby would never leave it a DIFS.
-    least_busy: Nanos,
+    filter: CarrierFilter,
     inputs: Sender<Arrival>,
     window: Arc<Mutex<Window>>,
     /// The first sample that the receiver has not had.
@@ -58,7 +57,6 @@ pub(super) struct Listener {
     /// Less than a block, from `cursor` on.
     pending: Vec<Sample>,
     settled: Nanos,
-    busy_since: Option<Nanos>,
     reported_busy: bool,
     shown_until: u64,
     next_idle_shown: Nanos,
@@ -81,13 +79,12 @@ impl Listener {
             receiver: modem.receiver(),
             blank_carrier: carrier.clone(),
             carrier,
-            least_busy: scenario.radio.mac.timing.slot / 2,
+            filter: CarrierFilter::new(scenario),
             inputs,
             window,
             cursor: 0,
             pending: Vec::new(),
             settled: 0,
-            busy_since: None,
             reported_busy: false,
             shown_until: 0,
             next_idle_shown: 0,
@@ -114,7 +111,7 @@ impl Listener {
             self.pending.clear();
             self.cursor = stretch.first;
             self.settled = self.modem.duration((self.cursor + BLOCK as u64) as f64) + SETTLING;
-            self.busy_since = None;
+            self.filter.reset();
             self.report_frames(last, window);
         }
         if std::mem::take(&mut window.is_floor_stale) {
@@ -131,7 +128,7 @@ impl Listener {
         self.pending = pending;
 
         let time = self.modem.duration(self.cursor as f64);
-        let busy = (self.busy_since).is_some_and(|since| time - since >= self.least_busy);
+        let busy = self.filter.is_busy(time);
         if busy != self.reported_busy && self.report(Input::Carrier(busy)) {
             self.reported_busy = busy;
         }
@@ -154,7 +151,7 @@ impl Listener {
             true => self.carrier.update(time, mean_power(block), preamble),
             false => preamble,
         };
-        self.busy_since = busy.then(|| self.busy_since.unwrap_or(time));
+        self.filter.update(time, busy);
         if let Some(recorder) = &mut window.recorder {
             recorder.push(first, block, busy, &self.frames);
         }

@@ -4,6 +4,7 @@
 //! ahead of the wall clock by the slowest radio's delay, and learns of each frame after its end.
 //! All that the radios' threads find comes in through one queue, dated by its arrival.
 
+mod emulation;
 mod listener;
 mod live;
 
@@ -16,12 +17,14 @@ use hopbench_mac::{Frame, Level, Place, Rate};
 use hopbench_phy::radio::Config;
 use hopbench_phy::{self as phy, Sample, Transmitter};
 
+use self::emulation::{Emulation, Verdict};
 use self::listener::{Window, lock};
 use self::live::Live;
 use super::{Medium, Transmission};
 use crate::modem::Modem;
 use crate::node::Output;
-use crate::scenario::radios::{open_order, send_delay};
+use crate::scenario::radios::open_order;
+use crate::scenario::timing::send_delay;
 use crate::stations::Stations;
 use crate::world::World;
 use crate::{
@@ -102,6 +105,7 @@ pub(crate) struct RadioMedium {
     next_poll: Instant,
     /// Senders and hearers.
     blocked: BTreeSet<[NodeId; 2]>,
+    emulation: Option<Emulation>,
     is_silenced: bool,
 }
 
@@ -128,6 +132,7 @@ impl RadioMedium {
             due: VecDeque::new(),
             next_poll: Instant::now(),
             blocked: BTreeSet::new(),
+            emulation: Emulation::new(scenario, modem),
             is_silenced: false,
         }
     }
@@ -297,6 +302,9 @@ impl Medium for RadioMedium {
             place,
             ..
         } = transmission;
+        if let Some(emulation) = &mut self.emulation {
+            emulation.sender(&frame);
+        }
         let followers = match place {
             Place::Alone => Vec::new(),
             Place::First(followers) => followers,
@@ -326,7 +334,7 @@ impl Medium for RadioMedium {
         self.due.front().map(|(time, ..)| *time)
     }
 
-    fn step(&mut self, now: Nanos, stations: &mut Stations) {
+    fn step(&mut self, now: Nanos, stations: &mut Stations, world: &mut World) {
         let Some((_, node, input)) = self.due.pop_front() else {
             return;
         };
@@ -343,7 +351,13 @@ impl Medium for RadioMedium {
                     noise_db: noise_dbfs + offset_db,
                 };
                 let end = self.clock.map_or(now, |clock| clock.time(end).min(now));
-                stations.hear_decoded(node, now, end, &frame, level);
+                let emulation = self.emulation.as_mut();
+                let verdict = emulation.map(|it| it.judge(now, node, &frame, level, world));
+                match verdict.unwrap_or(Verdict::Heard(level)) {
+                    Verdict::Heard(level) => stations.hear_decoded(node, now, end, &frame, level),
+                    Verdict::Garbled => stations.hear_garbled_noted(node, now, end),
+                    Verdict::Unnoticed => {}
+                }
                 stations.sense(node, now, self.seats[usize::from(node)].is_busy);
             }
             Input::Carrier(busy) => {
@@ -364,6 +378,9 @@ impl Medium for RadioMedium {
 
     fn set_data_rate(&mut self, modem: &Modem) {
         self.transmitters[Rate::Data as usize] = modem.transmitter(Rate::Data);
+        self.emulation
+            .iter_mut()
+            .for_each(|it| it.set_data_rate(modem));
     }
 
     fn keep_samples(&mut self) {

@@ -1,0 +1,106 @@
+//! Emulated loss: radios on one table all hear each other well, so each receiver weakens or drops
+//! the frames that it has decoded, as the scenario's links would have. The signals themselves stay
+//! on the air, and still interfere.
+
+use hopbench_mac::{Frame, Level, Rate};
+use hopbench_phy as phy;
+use rand::RngExt;
+
+use crate::medium::ErrorCurves;
+use crate::modem::Modem;
+use crate::scenario::radios::EmulationKind;
+use crate::streams::{Rng, Stream};
+use crate::world::World;
+use crate::{Nanos, NodeId, Scenario};
+
+/// What becomes of a decoded frame.
+#[derive(Debug, PartialEq)]
+pub(super) enum Verdict {
+    Heard(Level),
+    Garbled,
+    Unnoticed,
+}
+
+pub(super) struct Emulation {
+    kind: EmulationKind,
+    noise_dbm: f64,
+    curves: [ErrorCurves; 2],
+    basic_rate_mbps: f64,
+    detection_snr_db: f32,
+    /// Whom each node last asked for an answer, since an ACK or a CTS names no sender.
+    asked: Vec<Option<NodeId>>,
+    rng: Rng,
+}
+
+impl Emulation {
+    /// `None` unless the scenario asks for it.
+    pub(super) fn new(scenario: &Scenario, modem: &Modem) -> Option<Self> {
+        let kind = scenario.settings.radio.emulation;
+        (kind != EmulationKind::Off).then(|| Self {
+            kind,
+            noise_dbm: scenario.radio.noise_dbm,
+            curves: [Rate::Basic, Rate::Data].map(|rate| ErrorCurves::of(modem, rate)),
+            basic_rate_mbps: modem.rate_mbps(Rate::Basic),
+            detection_snr_db: ErrorCurves::detection_snr_db(modem),
+            asked: vec![None; scenario.nodes],
+            rng: Stream::Emulation.rng(scenario.settings.seed, 0),
+        })
+    }
+
+    pub(super) fn set_data_rate(&mut self, modem: &Modem) {
+        self.curves[Rate::Data as usize] = ErrorCurves::of(modem, Rate::Data);
+    }
+
+    /// Takes any frame that is sent or decoded, and returns its sender if that is one of our nodes.
+    pub(super) fn sender(&mut self, frame: &Frame) -> Option<NodeId> {
+        let sender = match (frame.from(), frame.to()) {
+            (Some(from), to) => {
+                let asked = self.asked.get_mut(usize::from(from))?;
+                *asked = to.or(*asked);
+                from
+            }
+            (None, to) => (*self.asked.get(usize::from(to?))?)?,
+        };
+        (usize::from(sender) < self.asked.len()).then_some(sender)
+    }
+
+    pub(super) fn judge(
+        &mut self,
+        now: Nanos,
+        to: NodeId,
+        decoded: &phy::Frame,
+        level: Level,
+        world: &World,
+    ) -> Verdict {
+        let frame = Frame::parse(&decoded.psdu).ok();
+        let Some(from) = frame
+            .and_then(|it| self.sender(&it))
+            .filter(|&from| from != to)
+        else {
+            return Verdict::Heard(level);
+        };
+        let added_db = match self.kind {
+            EmulationKind::Channel => {
+                let gain = f64::from(world.frame_gain(now, from, to).norm_sqr());
+                let power_dbm = 10.0 * (gain * world.mean_power_mw(from, to)).log10();
+                (f64::from(level.snr_db()) - (power_dbm - self.noise_dbm)).max(0.0)
+            }
+            _ => world.added_loss_db(from, to),
+        };
+        let weakened = Level {
+            rssi_db: level.rssi_db - added_db as f32,
+            ..level
+        };
+        let is_basic = (decoded.rate_mbps - self.basic_rate_mbps).abs() < 1e-6;
+        let curves = &self.curves[if is_basic { Rate::Basic } else { Rate::Data } as usize];
+        let arrives = |level: Level| 1.0 - curves.loss(level.snr_db(), decoded.psdu.len());
+        // It has already survived the real link.
+        if added_db == 0.0 || self.rng.random::<f32>() * arrives(level) < arrives(weakened) {
+            Verdict::Heard(weakened)
+        } else if weakened.snr_db() >= self.detection_snr_db {
+            Verdict::Garbled
+        } else {
+            Verdict::Unnoticed
+        }
+    }
+}

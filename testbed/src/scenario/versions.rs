@@ -1,0 +1,28 @@
+//! Scenarios of earlier versions. Each keeps the defaults of its version: they are spelled out when
+//! it is read, and it is then written as a scenario of today's version that gives the same run.
+
+use hopbench_mac::Scheme;
+
+use super::ScenarioError;
+use super::error::require;
+use super::settings::{AccessKind, Settings, VERSION};
+
+/// This comes first, since a newer file may have keys that would be taken for mistakes.
+pub(super) fn check(table: &toml::Table) -> Result<(), ScenarioError> {
+    let version = table.get("version").and_then(toml::Value::as_integer);
+    let version = version.unwrap_or(VERSION.into());
+    require(
+        (1..=VERSION.into()).contains(&version),
+        "version",
+        format_args!("is {version}, but this hopbench reads up to {VERSION}"),
+    )
+}
+
+/// The times of version 1's profiles depend on the modem, and `timing` spells those out.
+pub(super) fn fill_old_defaults(settings: &mut Settings) {
+    if settings.version == 1 {
+        settings.mac.access.get_or_insert(AccessKind(Scheme::DCF));
+        settings.mac.smoothing_s.get_or_insert(0.25);
+        settings.phy.host_model.get_or_insert(false);
+    }
+}
