@@ -53,7 +53,7 @@ impl Layout {
                     }
                 };
                 (0..rows * columns)
-                    .map(|i| (place(i, columns, 35.0), target(i)))
+                    .map(|i| (place(i, columns, 38.0), target(i)))
                     .collect()
             }
         }

@@ -228,9 +228,13 @@ impl Turns {
         let full_queue = self.station.config.queue_packets as Nanos * longest;
         let wanted = (waiting + self.usual_arrivals * 5 / 4).min(full_queue.max(waiting));
         let header = self.header_time(now);
-        (2 * header + wanted)
-            .min(self.max_length())
-            .max(header + longest)
+        let room = self.max_length().saturating_sub(2 * header);
+        // A full turn ends with the last whole packet, and the rest would go unused.
+        let room = match self.backlog().all(|msdu| self.packet_time(msdu) == longest) {
+            true if waiting >= room => room - room.checked_rem(longest).unwrap_or(0),
+            _ => room,
+        };
+        (2 * header + self.gaps.frame + wanted.min(room)).max(header + longest)
     }
 
     /// Notes by when each receiver's answer to this turn will have been heard.
