@@ -181,7 +181,7 @@ impl Scenario {
                  radios: set phy.host_model=true to predict a bench",
             ),
         ];
-        (warnings.into_iter()).filter_map(|(holds, text)| holds.then(|| text.into()))
+        (warnings.into_iter().filter(|warning| warning.0)).map(|(_, text)| text.into())
     }
 
     /// Goes back to the values that were derived when it was stored, as a replay must. Version 1
