@@ -47,7 +47,7 @@ deb: build-packages
 
 # Writes the JSON Schemas and docs/settings.md from the types.
 settings:
-	HOPBENCH_RENEW=1 cargo test --locked -p hopbench-testbed --lib schema
+	HOPBENCH_RENEW=1 cargo test --locked -p hopbench-study --lib schema
 
 # Sanitizers need nightly Rust, and the code under test has no `unsafe`.
 fuzz: build-packages

@@ -15,7 +15,7 @@ use crate::files::Output;
 const POLL: Duration = Duration::from_millis(50);
 
 /// A run that was started at the same moment may still be opening its radios.
-const START_PATIENCE: Duration = Duration::from_secs(15);
+const START_TIMEOUT: Duration = Duration::from_secs(15);
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example: hopbench capture DIR --node 1 | wireshark -k -i -")]
@@ -35,7 +35,7 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
     if !args.dir.exists() {
         note(format_args!("Waiting for a run in {}", args.dir.display()));
     }
-    while !is_ready() && may_come() && began.elapsed() < START_PATIENCE {
+    while !is_ready() && may_come() && began.elapsed() < START_TIMEOUT {
         sleep(POLL);
     }
     let run = RunDir::open(&args.dir)?;

@@ -13,7 +13,7 @@ use crate::failure::{Failure, note};
 use crate::scenario::{self, Changes};
 
 /// With more stale marks than this, only `--events` lists them all.
-const MOST_MARKS_SHOWN: usize = 30;
+const MAX_MARKS_SHOWN: usize = 30;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -138,7 +138,7 @@ fn compare(recorded: &Tally, replayed: &mut Tally, outcome: &Outcome) -> String 
     }
     replayed.marks.sort_by_key(|event| event.time_ns);
     text += if replayed.marks.is_empty() { "" } else { "\n" };
-    for event in replayed.marks.iter().take(MOST_MARKS_SHOWN) {
+    for event in replayed.marks.iter().take(MAX_MARKS_SHOWN) {
         if let What::Marked {
             neighbor, stale, ..
         } = event.what
@@ -154,7 +154,7 @@ fn compare(recorded: &Tally, replayed: &mut Tally, outcome: &Outcome) -> String 
             );
         }
     }
-    if let Some(more @ 1..) = replayed.marks.len().checked_sub(MOST_MARKS_SHOWN) {
+    if let Some(more @ 1..) = replayed.marks.len().checked_sub(MAX_MARKS_SHOWN) {
         let _ = writeln!(text, "and {more} more; --events lists them");
     }
     let Some(difference) = &outcome.difference else {

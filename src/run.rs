@@ -12,7 +12,7 @@ use crate::{guard, keeping, radios, scenario};
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
 /// With more flows than this, only `--json` lists them.
-const MOST_FLOWS_SHOWN: usize = 10;
+const MAX_FLOWS_SHOWN: usize = 10;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -171,7 +171,7 @@ fn describe(summary: &Summary) -> String {
     let flows = summary
         .flows
         .iter()
-        .filter(|_| summary.flows.len() <= MOST_FLOWS_SHOWN);
+        .filter(|_| summary.flows.len() <= MAX_FLOWS_SHOWN);
     let radios = summary.radios.iter().map(radios::describe);
     lines
         .chain(flows.map(describe_flow))

@@ -1,7 +1,7 @@
 //! `hopbench schema`: the JSON Schema of a kind of file, for editors.
 
+use hopbench_study::Study;
 use hopbench_testbed::Scenario;
-use hopbench_testbed::study::Study;
 
 use crate::failure::Failure;
 use crate::scenario;

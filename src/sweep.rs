@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::builder::RangedU64ValueParser;
-use hopbench_testbed::study::{self, Changes, Finished, Reported, Shard, Study, Sweep};
+use hopbench_study::{self as study, Changes, Finished, Reported, Shard, Study, Sweep};
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use crate::failure::{Failure, note};
@@ -71,8 +71,8 @@ fn help() -> String {
     format!("A TOML file, or a built-in study: {}", names.join(", "))
 }
 
-fn count_up_to(most: u64) -> RangedU64ValueParser<usize> {
-    RangedU64ValueParser::new().range(1..=most)
+fn count_up_to(max: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=max)
 }
 
 fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
@@ -145,7 +145,7 @@ pub(crate) fn report(directory: &Path) -> Result<(), Failure> {
         runs,
         failed,
         missing,
-        strays,
+        foreign_runs,
     } = study::report(directory)?;
     print(&format!("{}\n", page.display()))?;
     if failed + missing == 0 {
@@ -155,8 +155,9 @@ pub(crate) fn report(directory: &Path) -> Result<(), Failure> {
         "the report is incomplete: of {runs} runs, {failed} failed and {missing} are not yet \
          made; the same sweep again makes only those"
     );
-    if missing > 0 && strays > 0 {
-        message += &format!(" ({strays} stored runs are of another study or build of hopbench)");
+    if missing > 0 && foreign_runs > 0 {
+        message +=
+            &format!(" ({foreign_runs} stored runs are of another study or build of hopbench)");
     }
     Err(Failure::Failed(message))
 }

@@ -6,8 +6,8 @@ use std::path::Path;
 use std::process::{Command, Output};
 
 use hopbench_routing::Protocol;
+use hopbench_study::Study;
 use hopbench_testbed::Scenario;
-use hopbench_testbed::study::Study;
 use serde_json::Value;
 
 fn hopbench(directory: &Path, arguments: &str) -> Output {

@@ -21,7 +21,10 @@ impl Airtime for Modem {
     }
 }
 
-libfuzzer_sys::fuzz_target!(|input: (bool, bool, Vec<(u16, f32, Vec<u8>)>)| {
+/// The pause before a frame in µs, its level in dB, and its octets.
+type Reception = (u16, f32, Vec<u8>);
+
+libfuzzer_sys::fuzz_target!(|input: (bool, bool, Vec<Reception>)| {
     let (turns, bursts, heard) = input;
     let mut config = Config::new(Timing::wavelan(), Arc::new(Modem));
     (config.promiscuous, config.rts_threshold_octets) = (true, Some(0));

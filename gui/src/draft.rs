@@ -3,14 +3,12 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use hopbench_testbed::internal::{FILE_KEYS, parse_override};
 use hopbench_testbed::run_dir::RunDir;
 use hopbench_testbed::{Command, Nanos, Scenario, ScenarioError};
 use toml_edit::{ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
 use crate::words::seconds;
-
-/// The keys that hold paths, which are relative to the scenario's file.
-const FILE_KEYS: [&str; 3] = ["channel.file", "mobility.file", "traffic.file"];
 
 #[derive(Clone)]
 pub(crate) struct Draft {
@@ -40,12 +38,10 @@ impl Draft {
         };
         draft.edit(|root| {
             for &(key, text) in overrides {
-                let is_file = FILE_KEYS.contains(&key);
-                let value = match text.parse::<Value>() {
-                    Ok(value) if value.is_str() || !(is_file || key == "description") => value,
-                    _ => text.into(),
-                };
-                match value.as_str().filter(|_| is_file) {
+                // The two TOML crates have a type each for a value.
+                let value = parse_override(key, text).to_string();
+                let value = value.parse::<Value>().unwrap_or_else(|_| text.into());
+                match value.as_str().filter(|_| FILE_KEYS.contains(&key)) {
                     Some(file) => assign(root, key, absolute(Path::new(file))),
                     None => assign(root, key, value),
                 }

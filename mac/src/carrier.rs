@@ -6,14 +6,14 @@ use crate::Nanos;
 const TRACKING: Nanos = 100_000_000;
 
 /// No single reading moves the floor further than this share, however long the pause before it.
-const MOST_WEIGHT: f32 = 0.125;
+const MAX_WEIGHT: f32 = 0.125;
 
 /// A reading this far above the floor (1.5 dB) more likely holds a faint signal than new noise,
 /// and counts a tenth.
 const SUSPECT_RATIO: f32 = 1.41;
 
 /// Keeps digital silence from driving the floor to minus infinity.
-const LEAST_POWER: f32 = 1e-20;
+const MIN_POWER: f32 = 1e-20;
 
 /// Decides whether the channel is busy. A host radio's levels depend on its gain, so the energy
 /// threshold is relative to the noise that it measures.
@@ -48,7 +48,7 @@ impl CarrierSense {
         if !power.is_finite() {
             return true;
         }
-        let power = power.max(LEAST_POWER);
+        let power = power.max(MIN_POWER);
         let floor = self.floor.get_or_insert(power);
 
         if power > *floor * self.threshold_ratio {
@@ -70,7 +70,7 @@ impl CarrierSense {
             } else {
                 1.0
             };
-            let weight = (elapsed / (elapsed + TRACKING as f32)).min(MOST_WEIGHT);
+            let weight = (elapsed / (elapsed + TRACKING as f32)).min(MAX_WEIGHT);
             *floor += trust * weight * (power - *floor);
         }
         preamble
@@ -78,7 +78,7 @@ impl CarrierSense {
 
     /// The noise floor, in decibels of the unit that `update` is given.
     pub fn noise_floor_db(&self) -> f32 {
-        10.0 * self.floor.unwrap_or(LEAST_POWER).log10()
+        10.0 * self.floor.unwrap_or(MIN_POWER).log10()
     }
 }
 

@@ -148,8 +148,8 @@ impl Config {
 
     /// What a burst of limited length keeps for a control frame, and the gap beside it.
     pub(crate) fn control_time(&self) -> Option<Nanos> {
-        let least = || self.airtime.airtime(MIN_CONTROL_OCTETS, Rate::Basic) + self.frame_gap();
-        (self.burst_limit).map(|limit| (limit / CONTROL_SHARE).max(least()))
+        let min = || self.airtime.airtime(MIN_CONTROL_OCTETS, Rate::Basic) + self.frame_gap();
+        (self.burst_limit).map(|limit| (limit / CONTROL_SHARE).max(min()))
     }
 
     /// The silence between the frames of a burst.

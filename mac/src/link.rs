@@ -5,7 +5,7 @@ use crate::neighbors::Neighbors;
 use crate::{Level, Nanos, NodeId};
 
 /// Frames in quick succession each still count this much, so that a burst is not one sample.
-const LEAST_WEIGHT: f32 = 0.05;
+const MIN_WEIGHT: f32 = 0.05;
 
 /// When a link counts as weak.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -94,7 +94,7 @@ impl LinkMonitor {
             // What came before a break says nothing about the link now.
             Some(old) if link.state != LinkState::Broken && smoothing > 0 => {
                 let elapsed = now.saturating_sub(link.updated) as f32;
-                let weight = (elapsed / (elapsed + smoothing as f32)).max(LEAST_WEIGHT);
+                let weight = (elapsed / (elapsed + smoothing as f32)).max(MIN_WEIGHT);
                 old.rssi_db + weight * (level.rssi_db - old.rssi_db)
             }
             _ => level.rssi_db,

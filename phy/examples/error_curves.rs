@@ -1,6 +1,6 @@
 //! Measures the table of frame loss against SNR that the packet medium draws from:
 //!
-//!     cargo run --release -p hopbench-phy --example error_curves > testbed/src/medium/error_curves.csv
+//!     cargo run --release -p hopbench-phy --example error_curves > testbed/src/scenario/modem/error_curves.csv
 //!
 //! Frames meet what they meet on the IQ medium at its defaults: white noise, a start between two
 //! samples, and two oscillators within 10 ppm at 2.45 GHz, sampled at 2 MS/s.

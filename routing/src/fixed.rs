@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::outbox::Outbox;
 use crate::{
-    Action, CachedRoute, Datagram, DropCause, Host, Nanos, NodeId, PacketId, Reception, Router,
-    SettingError,
+    Action, CachedRoute, Datagram, DropCause, Host, Nanos, NodeId, PacketId, ProtocolConfig,
+    Reception, Router, SettingError,
 };
 
 /// Settings of the `static` preset.
@@ -23,8 +23,23 @@ pub struct Config {
     pub routes: Vec<Vec<NodeId>>,
 }
 
-impl Config {
-    pub(crate) fn validate(&self) -> Result<(), SettingError> {
+impl ProtocolConfig for Config {
+    const NAME: &str = "Static";
+    const PRESETS: &[&str] = &["static"];
+
+    fn preset(_: &str) -> Self {
+        Self::default()
+    }
+
+    fn uses_link_monitor(&self) -> bool {
+        false
+    }
+
+    fn router(&self, host: &Host) -> Box<dyn Router> {
+        Box::new(Fixed::new(host, self))
+    }
+
+    fn validate(&self) -> Result<(), SettingError> {
         let is_bad = |route: &&Vec<NodeId>| {
             route.len() < 2 || (1..route.len()).any(|i| route[..i].contains(&route[i]))
         };

@@ -49,9 +49,9 @@ impl Host {
     }
 }
 
-fn at_least(seconds: f64, least: Nanos) -> Nanos {
+fn at_least(seconds: f64, min: Nanos) -> Nanos {
     match seconds == 0.0 {
         true => 0,
-        false => ((seconds * 1e9).round() as Nanos).max(least),
+        false => ((seconds * 1e9).round() as Nanos).max(min),
     }
 }

@@ -1,8 +1,9 @@
 //! Ad hoc routing protocols over IPv4, behind one trait.
 //!
 //! The crate has no clock, thread or socket. A [`Router`] is told the time and what arrived, and
-//! answers with [`Action`]s, so the same code serves a radio and a simulator. [`Protocol`] names
-//! the presets and builds their routers.
+//! answers with [`Action`]s, so the same code serves a radio and a simulator. A protocol's
+//! settings implement [`ProtocolConfig`], which builds its routers. [`Protocol`] lists the built-in
+//! ones.
 
 mod action;
 pub mod aodv;
@@ -28,7 +29,7 @@ pub use bytes::Bytes;
 pub use carried::carried_data;
 pub use host::Host;
 pub use ip::{BROADCAST, Datagram, PacketId, address};
-pub use protocol::Protocol;
+pub use protocol::{Protocol, ProtocolConfig, ProtocolVisitor};
 pub use router::{CachedRoute, LinkState, Reception, Router};
 pub use setting::{Dialect, SettingError};
 pub use wire::ParseError;

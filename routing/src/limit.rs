@@ -4,26 +4,26 @@ use std::collections::VecDeque;
 
 use crate::Nanos;
 
-/// At most `most` times in any `window`.
+/// At most `max` times in any `window`.
 #[derive(Debug)]
 pub(crate) struct RateLimit {
     times: VecDeque<Nanos>,
-    most: usize,
+    max: usize,
     window: Nanos,
 }
 
 impl RateLimit {
-    pub(crate) fn new(most: usize, window: Nanos) -> Self {
+    pub(crate) fn new(max: usize, window: Nanos) -> Self {
         Self {
             times: VecDeque::new(),
-            most,
+            max,
             window,
         }
     }
 
     /// Counts one more, or says when the next is allowed.
     pub(crate) fn admit(&mut self, now: Nanos) -> Result<(), Nanos> {
-        if self.times.len() >= self.most {
+        if self.times.len() >= self.max {
             let free = self.times[0] + self.window;
             if now < free {
                 return Err(free);

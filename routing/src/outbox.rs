@@ -12,7 +12,7 @@ use crate::recent::Recent;
 use crate::{Action, Datagram, DropCause, Host, Kind, Nanos, NodeId, PacketId, Report};
 
 /// With this many transmissions waiting, more go out at once, so that a storm cannot pile up.
-const MOST_DELAYED: usize = 256;
+const MAX_DELAYED: usize = 256;
 
 /// Half a minute of a saturated 2 Mb/s link: as long as a copy can wait in a send buffer.
 const REMEMBERED_DELIVERIES: usize = 8192;
@@ -46,16 +46,16 @@ impl Outbox {
     }
 
     pub(crate) fn push_at(&mut self, due: Nanos, action: Action) {
-        if self.delayed.len() >= MOST_DELAYED {
+        if self.delayed.len() >= MAX_DELAYED {
             return self.push(action);
         }
         let place = self.delayed.partition_point(|(other, _)| *other <= due);
         self.delayed.insert(place, (due, action));
     }
 
-    /// A time from `now` to `most` later.
-    pub(crate) fn jitter(&mut self, now: Nanos, most: Nanos) -> Nanos {
-        now + self.rng.random_range(0..=most)
+    /// A time from `now` to `max` later.
+    pub(crate) fn jitter(&mut self, now: Nanos, max: Nanos) -> Nanos {
+        now + self.rng.random_range(0..=max)
     }
 
     /// The IP header of a routing message of this node's own.

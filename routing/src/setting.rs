@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 /// Long enough to mean "never", and short enough that sums of timers cannot overflow.
-const LONGEST_TIMER_S: f64 = 1e6;
+const MAX_TIMER_S: f64 = 1e6;
 
 /// Whose rules hold where ns-2 departs from a protocol's RFC, or makes a poor choice that the RFC
 /// leaves open. The messages are the same.
@@ -32,6 +32,14 @@ pub struct SettingError {
     pub problem: String,
 }
 
+impl SettingError {
+    /// `problem` reads on from the key, as in `is 0, but must be at min 1`.
+    pub fn new(key: &'static str, problem: impl Display) -> Self {
+        let problem = problem.to_string();
+        Self { key, problem }
+    }
+}
+
 pub(crate) fn within<T: PartialOrd + Display>(
     key: &'static str,
     value: T,
@@ -40,17 +48,17 @@ pub(crate) fn within<T: PartialOrd + Display>(
     if range.contains(&value) {
         return Ok(());
     }
-    let (least, most) = range.into_inner();
-    let problem = format!("is {value}, but must be from {least} to {most}");
+    let (min, max) = range.into_inner();
+    let problem = format!("is {value}, but must be from {min} to {max}");
     Err(SettingError { key, problem })
 }
 
 /// A timer that must run, or the protocol would spin.
 pub(crate) fn period(key: &'static str, seconds: f64) -> Result<(), SettingError> {
-    within(key, seconds, 0.001..=LONGEST_TIMER_S)
+    within(key, seconds, 0.001..=MAX_TIMER_S)
 }
 
 /// A timer that zero turns off.
 pub(crate) fn delay(key: &'static str, seconds: f64) -> Result<(), SettingError> {
-    within(key, seconds, 0.0..=LONGEST_TIMER_S)
+    within(key, seconds, 0.0..=MAX_TIMER_S)
 }

@@ -4,61 +4,49 @@
 //! crates, which have none of them. A [`Scenario`] makes a [`Simulation`], which takes
 //! [`Command`]s, emits [`Event`]s, and sums them up in a [`Summary`].
 
-pub mod capture;
-mod command;
+// The layers, from the top. Each uses only those in later paragraphs, which a test checks.
+
 pub mod control;
 pub mod doctor;
-mod event;
-pub mod hosts;
+
+mod run;
+
+mod store;
+
+mod engine;
+
 mod medium;
-mod metrics;
-mod modem;
-mod node;
-mod ns2;
-mod oracle;
-mod per_node;
-mod probe;
-mod radio;
-pub mod recording;
-pub mod replay;
-mod report;
-pub mod run_dir;
-mod scenario;
-#[cfg(test)]
-mod schema;
-mod simulation;
-mod snapshot;
-mod stations;
-mod streams;
-#[doc(hidden)]
-pub mod study;
-mod tape;
-mod timers;
-mod trace;
+
+mod stack;
 mod traffic;
-mod tun;
 mod world;
 
-pub use command::{Command, Direction};
-pub use event::{Event, FrameType, What};
-pub use hopbench_routing::{CachedRoute, DropCause, Kind, LinkState, Nanos, NodeId, PacketId};
-pub use metrics::{Fault, FlowSummary, RadioFaults, RadioSummary, Summary};
-pub use scenario::settings::FlowKind;
+mod scenario;
+
+mod types;
+
+pub use medium::RadioError;
+pub use run::{Simulation, hosts, replay};
 #[doc(hidden)]
 pub use scenario::units::parse_hz;
-pub use scenario::{Scenario, ScenarioError};
-pub use simulation::{RadioError, Simulation};
-pub use snapshot::{Heard, LinkReading, NodeDetail, NodeState, RadioState, Signal, Snapshot};
+pub use scenario::{Scenario, ScenarioError, register_protocol};
+pub use store::{capture, recording, run_dir};
+pub use types::{
+    CachedRoute, Command, Direction, DropCause, Event, Fault, FlowKind, FlowSummary, FrameType,
+    Heard, Kind, LinkReading, LinkState, Nanos, NodeDetail, NodeId, NodeState, PacketId,
+    RadioFaults, RadioState, RadioSummary, Signal, Snapshot, Summary, What,
+};
 
-fn nanos(seconds: f64) -> Nanos {
-    (seconds * 1e9).round() as Nanos
-}
-
-fn seconds(time: Nanos) -> f64 {
-    time as f64 / 1e9
-}
-
-/// A power ratio, or milliwatts from dBm.
-fn from_db(decibels: f64) -> f64 {
-    10f64.powf(decibels / 10.0)
+/// What hopbench's other crates share with this one. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::scenario::document::{Document, FILE_KEYS, parse_override};
+    pub use crate::scenario::error::{require, within};
+    pub use crate::scenario::limits::TIME_S;
+    #[cfg(feature = "schema")]
+    pub use crate::scenario::schema::{generate, protocol_schemas, scenario_schema};
+    pub use crate::scenario::typing::deserialize;
+    pub use crate::scenario::units::resolve as resolve_units;
+    pub use crate::store::metrics::Census;
+    pub use crate::types::nanos;
 }

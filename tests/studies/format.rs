@@ -157,7 +157,7 @@ fn every_point_of_every_built_in_study_is_a_sound_scenario() {
     let desk = Desk::new("");
     // A stray file must not stand in for their scenario.
     desk.write("ns2", "nonsense");
-    for (name, _) in hopbench_testbed::study::Study::built_in() {
+    for (name, _) in hopbench_study::Study::built_in() {
         let runs = |form: &str| {
             let output = desk.run(&format!("sweep {name} --out out --dry-run{form}"), 0);
             output.split(' ').next().unwrap().parse::<usize>().unwrap()

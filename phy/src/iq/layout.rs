@@ -157,7 +157,7 @@ impl Unpacker {
 
 impl Read for Unpacker {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        const MOST_PACKED_BYTES: usize = 1 << 18;
+        const MAX_PACKED_BYTES: usize = 1 << 18;
 
         let left = self.segment_end.saturating_sub(self.file.position);
         let mut segment = (&mut self.file).take(left);
@@ -167,7 +167,7 @@ impl Read for Unpacker {
             return Ok(count);
         }
         let size = self.copies * self.wanted.len();
-        let samples = (buffer.len() / size).min(MOST_PACKED_BYTES.div_ceil(self.stride));
+        let samples = (buffer.len() / size).min(MAX_PACKED_BYTES.div_ceil(self.stride));
         self.packed.clear();
         (segment.take((samples * self.stride) as u64)).read_to_end(&mut self.packed)?;
         self.sample_bytes_read += self.packed.len() as u64;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::setting::{delay, period, within};
-use crate::{Dialect, Host, Nanos, SettingError};
+use crate::{Dialect, Host, Nanos, ProtocolConfig, Router, SettingError};
 
 /// How a node learns that a link is gone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -138,8 +138,29 @@ impl Default for Config {
     }
 }
 
-impl Config {
-    pub(crate) fn validate(&self) -> Result<(), SettingError> {
+impl ProtocolConfig for Config {
+    const NAME: &str = "AODV";
+    const PRESETS: &[&str] = &["aodv", "aodv-sd"];
+
+    fn preset(name: &str) -> Self {
+        match name {
+            "aodv-sd" => Self {
+                selective_refresh: SelectiveRefresh::Own,
+                ..Self::default()
+            },
+            _ => Self::default(),
+        }
+    }
+
+    fn uses_link_monitor(&self) -> bool {
+        false
+    }
+
+    fn router(&self, host: &Host) -> Box<dyn Router> {
+        Box::new(super::Aodv::new(host, self))
+    }
+
+    fn validate(&self) -> Result<(), SettingError> {
         period("hello_interval_s", self.hello_interval_s)?;
         within("allowed_hello_loss", self.allowed_hello_loss, 1..=100)?;
         period("active_route_s", self.active_route_s)?;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::wire::MAX_UPSTREAM;
 use crate::setting::{delay, period, within};
-use crate::{Host, Nanos, SettingError};
+use crate::{Host, Nanos, ProtocolConfig, Router, SettingError};
 
 /// Settings of CHAMP. The defaults are the `champ` preset. On a slow radio each time grows with
 /// the hop time.
@@ -53,8 +53,23 @@ impl Default for Config {
     }
 }
 
-impl Config {
-    pub(crate) fn validate(&self) -> Result<(), SettingError> {
+impl ProtocolConfig for Config {
+    const NAME: &str = "CHAMP";
+    const PRESETS: &[&str] = &["champ"];
+
+    fn preset(_: &str) -> Self {
+        Self::default()
+    }
+
+    fn uses_link_monitor(&self) -> bool {
+        false
+    }
+
+    fn router(&self, host: &Host) -> Box<dyn Router> {
+        Box::new(super::Champ::new(host, self))
+    }
+
+    fn validate(&self) -> Result<(), SettingError> {
         within("data_cache_packets", self.data_cache_packets, 0..=4096)?;
         within("max_routes", self.max_routes, 1..=MAX_UPSTREAM)?;
         period("active_route_s", self.active_route_s)?;

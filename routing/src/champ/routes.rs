@@ -55,8 +55,8 @@ impl Routes {
     /// The least used next hop.
     pub(super) fn next_hop(&self, now: Nanos, destination: NodeId) -> Option<NodeId> {
         let successors = &self.live(now, destination)?.successors;
-        let least_used = successors.iter().min_by_key(|successor| successor.uses);
-        least_used.map(|successor| successor.node)
+        let min_used = successors.iter().min_by_key(|successor| successor.uses);
+        min_used.map(|successor| successor.node)
     }
 
     /// Counts a use of the least used next hop, and returns it with the route's length.

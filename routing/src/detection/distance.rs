@@ -130,16 +130,16 @@ impl CanonicalGraph {
 /// than any real path. So there is an edge only if the same neighbours reported both ends, or one
 /// end reported the other.
 fn weight(one: &[u8], other: &[u8]) -> u8 {
-    let (mut most, mut has_gap, mut is_reported) = (None, false, false);
+    let (mut max, mut has_gap, mut is_reported) = (None, false, false);
     for (&one, &other) in one.iter().zip(other) {
         if one != UNKNOWN && other != UNKNOWN {
-            most = most.max(Some(one.abs_diff(other).max(1)));
+            max = max.max(Some(one.abs_diff(other).max(1)));
             is_reported |= one == 0 || other == 0;
         } else {
             has_gap |= one != other;
         }
     }
-    most.filter(|_| is_reported || !has_gap).unwrap_or(UNKNOWN)
+    max.filter(|_| is_reported || !has_gap).unwrap_or(UNKNOWN)
 }
 
 #[cfg(test)]

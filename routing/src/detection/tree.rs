@@ -192,14 +192,14 @@ fn with_shortcuts(mut tree: Parents, shortest: &Parents, surroundings: &Surround
             continue;
         }
         let worth = |age, hops: usize| surroundings.validity(age) / hops as f64;
-        let mut least = worth(age, reach);
+        let mut min = worth(age, reach);
         let mut cut = None;
         for (end, other) in [(far, near), (near, far)] {
             let below_fork = |&vertex: &usize| climb(&tree, other).all(|v| v != vertex);
             for vertex in climb(&tree, end).take_while(below_fork) {
-                let worth = tree[vertex].map_or(least, |up| worth(up.age, depth(&tree, vertex)));
-                if worth < least {
-                    (least, cut) = (worth, Some((vertex, end, other)));
+                let worth = tree[vertex].map_or(min, |up| worth(up.age, depth(&tree, vertex)));
+                if worth < min {
+                    (min, cut) = (worth, Some((vertex, end, other)));
                 }
             }
         }

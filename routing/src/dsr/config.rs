@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 pub use crate::detection::tree::Tree;
 use crate::setting::{delay, period, within};
-use crate::{Dialect, Host, Nanos, SettingError};
+use crate::{Dialect, Host, Nanos, ProtocolConfig, Router, SettingError};
 
 /// Where routes are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -156,10 +156,26 @@ impl Default for Config {
 }
 
 impl Config {
-    pub(crate) fn preset(name: &str) -> Option<Self> {
+    pub(super) fn is_ns2(&self) -> bool {
+        self.dialect == Dialect::Ns2
+    }
+}
+
+impl ProtocolConfig for Config {
+    const NAME: &str = "DSR";
+    const PRESETS: &[&str] = &[
+        "dsr",
+        "dsr-maxlife",
+        "dsr-update",
+        "dsr-rssi",
+        "dsr-sd",
+        "dsr-full",
+    ];
+    const ROUTES_AT_SOURCE: bool = true;
+
+    fn preset(name: &str) -> Self {
         let base = Self::default();
-        Some(match name {
-            "dsr" => base,
+        match name {
             "dsr-maxlife" => Self {
                 cache: Cache::Link,
                 ..base
@@ -193,15 +209,42 @@ impl Config {
                 damping: true,
                 ..base
             },
-            _ => return None,
+            _ => base,
+        }
+    }
+
+    fn uses_link_monitor(&self) -> bool {
+        self.stale_marking != StaleMarking::Off
+    }
+
+    fn router(&self, host: &Host) -> Box<dyn Router> {
+        Box::new(super::Dsr::new(host, self))
+    }
+
+    fn idle_settings(&self) -> Vec<SettingError> {
+        let link_map = (self.link_map, "link_map = true");
+        let marks = (self.uses_link_monitor(), "stale_marking");
+        let discards = (
+            self.stale_marking == StaleMarking::Discard,
+            "stale_marking = \"discard\"",
+        );
+        let switches = [
+            ("preempt", self.preempt, link_map),
+            ("preempt", self.preempt, marks),
+            ("congestion_retries", self.congestion_retries > 0, link_map),
+            ("damping", self.damping, link_map),
+            ("adaptive_marking", self.adaptive_marking, discards),
+        ];
+        let idle = switches
+            .into_iter()
+            .filter(|&(_, is_on, (is_met, _))| is_on && !is_met);
+        idle.map(|(key, _, (_, need))| {
+            SettingError::new(key, format!("does nothing without {need}"))
         })
+        .collect()
     }
 
-    pub(super) fn is_ns2(&self) -> bool {
-        self.dialect == Dialect::Ns2
-    }
-
-    pub(crate) fn validate(&self) -> Result<(), SettingError> {
+    fn validate(&self) -> Result<(), SettingError> {
         within("send_buffer_packets", self.send_buffer_packets, 1..=4096)?;
         period("send_buffer_s", self.send_buffer_s)?;
         period("ring_zero_s", self.ring_zero_s)?;

@@ -11,7 +11,7 @@ use super::wire::Packet;
 use crate::{Nanos, NodeId};
 
 /// Requests beyond this many at once are dropped.
-const MOST_WAITING: usize = 64;
+const MAX_WAITING: usize = 64;
 
 /// After this many neighbours have sent a request, one more would reach few new nodes.
 const ENOUGH_COPIES: u32 = 3;
@@ -69,7 +69,7 @@ impl Dsr {
         let weakness = doubt(last_link - HOP);
         let is_link_in_question =
             packet.extensions.rejoin.first() == Some(&self.id) && weakness > 0.0;
-        if !is_new || is_link_in_question || self.waiting.len() >= MOST_WAITING {
+        if !is_new || is_link_in_question || self.waiting.len() >= MAX_WAITING {
             return;
         }
         let draw: f32 = self.outbox.rng.random();

@@ -10,7 +10,7 @@ use super::wire::{MAX_SALVAGES, Packet};
 use crate::{Nanos, NodeId, PacketId, Report};
 
 /// One node sends one packet again at most this often, so that no packet circles for ever.
-const MOST_RESENDS: u8 = 3;
+const MAX_RESENDS: u8 = 3;
 
 #[derive(Debug)]
 struct Spare {
@@ -78,7 +78,7 @@ impl Dsr {
             if spare.packet.next_hop() != from || std::mem::replace(&mut spare.answered, true) {
                 return false;
             }
-            if spare.resends == MOST_RESENDS {
+            if spare.resends == MAX_RESENDS {
                 return true;
             }
             spare.resends += 1;

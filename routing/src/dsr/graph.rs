@@ -10,7 +10,7 @@ use crate::NodeId;
 
 /// All the links of a thousand nodes with sixteen neighbours each. Beyond this, new links are
 /// ignored until old ones expire.
-const MOST_LINKS: usize = 8192;
+const MAX_LINKS: usize = 8192;
 
 /// `T` is what is known of a link. Both its ends hold a copy.
 #[derive(Debug)]
@@ -65,7 +65,7 @@ impl<T: Copy> Graph<T> {
             {
                 (self.edges[a][i].1, self.edges[b][j].1) = (link, link);
             }
-        } else if let Some(link) = change(None).filter(|_| self.size < MOST_LINKS && one != other) {
+        } else if let Some(link) = change(None).filter(|_| self.size < MAX_LINKS && one != other) {
             let (a, b) = (self.vertex(one), self.vertex(other));
             self.edges[a].push((b as u32, link));
             self.edges[b].push((a as u32, link));

@@ -47,10 +47,10 @@ const DOUBT_DB: f32 = 0.25;
 const TREND_SPAN_S: (f32, f32) = (0.7, 5.0);
 
 /// Steeper trends are fast fading, not movement.
-const STEEPEST_DB_PER_S: f32 = 3.0;
+const MAX_SLOPE_DB_PER_S: f32 = 3.0;
 
 /// Far more neighbours than a shared channel can serve.
-const MOST_NEIGHBORS: usize = 1024;
+const MAX_NEIGHBORS: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Evidence {
@@ -113,7 +113,7 @@ impl LinkMap {
         self.sweep(now);
         let (margin_db, second) = (snr_db - self.usable_snr_db, self.second as f32);
         if !margin_db.is_finite()
-            || (self.neighbors.len() >= MOST_NEIGHBORS && !self.neighbors.contains_key(&node))
+            || (self.neighbors.len() >= MAX_NEIGHBORS && !self.neighbors.contains_key(&node))
         {
             return;
         }
@@ -134,7 +134,7 @@ impl LinkMap {
         if span_s >= TREND_SPAN_S.0 {
             let trend = (neighbor.margin_db - neighbor.anchor.1) / span_s;
             neighbor.trend_db_per_s = if span_s <= TREND_SPAN_S.1 {
-                trend.clamp(-STEEPEST_DB_PER_S, STEEPEST_DB_PER_S)
+                trend.clamp(-MAX_SLOPE_DB_PER_S, MAX_SLOPE_DB_PER_S)
             } else {
                 0.0
             };
@@ -214,20 +214,20 @@ impl LinkMap {
 
     /// Takes the links that a flow has ahead of it. They work, or its source will soon be told.
     pub(super) fn assume(&mut self, now: Nanos, ahead: &[NodeId]) {
-        let (age_s, least_db) = ASSUMED;
+        let (age_s, min_db) = ASSUMED;
         let ago = |seconds: f32| now.saturating_sub((seconds * self.second as f32) as Nanos);
         let (time, fresh_since, broken_since) = (ago(age_s), ago(1.5 * age_s), ago(BREAK_HOLDS_S));
         for &link in ahead.array_windows() {
             self.hearsay(link, |old| {
                 let margin_db = match old {
-                    None => least_db,
+                    None => min_db,
                     Some(old) if old.evidence == Evidence::Broken && old.time > broken_since => {
                         return None;
                     }
                     Some(old) if old.time > fresh_since => {
                         return None;
                     }
-                    Some(old) => old.margin_db.max(least_db),
+                    Some(old) => old.margin_db.max(min_db),
                 };
                 Some(Reading {
                     time,
@@ -324,31 +324,31 @@ impl LinkMap {
             .sum()
     }
 
-    /// The cheapest route that costs under `limit`. `toll` gives an extra cost for entering a node,
+    /// The cheapest route that costs under `limit`. `penalty` gives an extra cost for entering a node,
     /// or rules it out; its second argument says whether that is the first hop.
     pub(super) fn route(
         &self,
         now: Nanos,
         destination: NodeId,
         limit: u64,
-        toll: impl Fn(NodeId, bool) -> Option<u64>,
+        penalty: impl Fn(NodeId, bool) -> Option<u64>,
     ) -> Option<(u64, Path)> {
         self.graph
             .path(self.id, destination, |cost, node, reading| {
                 let further = Some(cost + self.link_cost(now, reading)?)
                     .filter(|&further| further < limit)?;
-                Some(further + toll(node, cost == 0)?).filter(|&further| further < limit)
+                Some(further + penalty(node, cost == 0)?).filter(|&further| further < limit)
             })
     }
 
-    /// The cheapest route to each node, if its risk is within `most_risk`.
-    pub(super) fn routes(&self, now: Nanos, most_risk: u64) -> impl Iterator<Item = CachedRoute> {
+    /// The cheapest route to each node, if its risk is within `max_risk`.
+    pub(super) fn routes(&self, now: Nanos, max_risk: u64) -> impl Iterator<Item = CachedRoute> {
         let paths = self.graph.paths(self.id, |cost, _, reading| {
             Some(cost + self.link_cost(now, reading)?)
         });
         paths
             .into_iter()
-            .filter(move |(cost, path)| risk(*cost, path) <= most_risk)
+            .filter(move |(cost, path)| risk(*cost, path) <= max_risk)
             .map(|(cost, path)| CachedRoute {
                 fields: vec![
                     ("Store", "link map".into()),

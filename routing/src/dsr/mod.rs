@@ -35,7 +35,7 @@ use self::link_map::LinkMap;
 use self::maintenance::Maintenance;
 use self::overhearing::Overheard;
 use self::stale::Marks;
-use self::steering::{Advice, most_risk};
+use self::steering::{Advice, max_risk};
 use self::wire::Packet;
 use crate::buffer::SendBuffer;
 use crate::outbox::Outbox;
@@ -175,7 +175,7 @@ impl Router for Dsr {
         routes.extend(
             self.map
                 .iter()
-                .flat_map(|map| map.routes(now, most_risk(Purpose::Send))),
+                .flat_map(|map| map.routes(now, max_risk(Purpose::Send))),
         );
         for route in &mut routes {
             let here = path::position(&route.nodes, self.id).unwrap_or(0);

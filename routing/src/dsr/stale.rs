@@ -9,15 +9,15 @@ use super::path::{Link, Path, is_route, joined, position};
 use crate::{Action, Host, LinkState, Nanos, NodeId, Report};
 
 /// Far more neighbours than a shared channel can serve.
-const MOST_NEIGHBORS: usize = 1024;
+const MAX_NEIGHBORS: usize = 1024;
 
 /// Routes that a restarted node holds while it waits to hear from their next hops.
-const MOST_OFFERS: usize = 256;
+const MAX_OFFERS: usize = 256;
 
 // The adaptive threshold settles where one break comes unannounced for five false alarms.
 const RAISE_DB: f32 = 0.5;
 const LOWER_DB: f32 = 0.1;
-const HIGHEST_ABOVE_USABLE_DB: f32 = 12.0;
+const MAX_ABOVE_USABLE_DB: f32 = 12.0;
 
 #[derive(Debug)]
 struct Mark {
@@ -108,7 +108,7 @@ impl Dsr {
                     .filter(|mark| mark.confirmed.is_empty())
                     .map_or(now, |mark| mark.since);
                 let marks = &mut self.marks.marks;
-                marks.drain(..(marks.len() + 1).saturating_sub(MOST_NEIGHBORS));
+                marks.drain(..(marks.len() + 1).saturating_sub(MAX_NEIGHBORS));
                 marks.insert(
                     marks.partition_point(|mark| mark.since <= since),
                     Mark {
@@ -154,7 +154,7 @@ impl Dsr {
                 ..
             } = &mut self.marks;
             *weak_snr_db = (*weak_snr_db + step_db)
-                .min(*usable_snr_db + HIGHEST_ABOVE_USABLE_DB)
+                .min(*usable_snr_db + MAX_ABOVE_USABLE_DB)
                 .max(*usable_snr_db);
             self.outbox.push(Action::WeakBelow(*weak_snr_db));
         }
@@ -275,7 +275,7 @@ impl Dsr {
                     answers.push(Notice::RouteOk(route.clone()))
                 }
                 Notice::Confirm(route)
-                    if recovering && self.marks.recovery.offers.len() < MOST_OFFERS =>
+                    if recovering && self.marks.recovery.offers.len() < MAX_OFFERS =>
                 {
                     self.marks.recovery.offers.push((from, route.clone()));
                 }
@@ -343,7 +343,7 @@ impl Dsr {
     /// Section 2.7: a route is taken back once its next hop has been heard from.
     fn recover(&mut self, now: Nanos, heard: NodeId) {
         let Recovery { alive, offers, .. } = &mut self.marks.recovery;
-        if !alive.contains(&heard) && alive.len() < MOST_NEIGHBORS {
+        if !alive.contains(&heard) && alive.len() < MAX_NEIGHBORS {
             alive.push(heard);
         }
         let proven: Vec<_> = offers

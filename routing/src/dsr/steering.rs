@@ -10,11 +10,11 @@ use super::wire::Packet;
 use crate::{Nanos, NodeId, Reception, Report};
 
 /// Extra costs of a first hop that is stale, and of one that is also about to break.
-const STALE_TOLL: u64 = HOP / 5;
-const FAILING_TOLL: u64 = 3 * HOP / 2;
+const STALE_PENALTY: u64 = HOP / 5;
+const FAILING_PENALTY: u64 = 3 * HOP / 2;
 
 /// A relay leaves a route alone unless it can save this much.
-const LEAST_GAIN: u64 = 2 * HOP / 5;
+const MIN_GAIN: u64 = 2 * HOP / 5;
 
 /// What a node does not say again within the hold-off.
 #[derive(Debug, PartialEq)]
@@ -36,7 +36,7 @@ pub(super) enum Advice {
 
 /// The most risk that a route may have. What is offered to others must be safer than what a node
 /// tries itself, where the other choice is a request.
-pub(super) fn most_risk(purpose: Purpose) -> u64 {
+pub(super) fn max_risk(purpose: Purpose) -> u64 {
     match purpose {
         Purpose::Reply(_) => 5 * HOP / 2,
         Purpose::Send | Purpose::Salvage => 6 * HOP,
@@ -72,15 +72,15 @@ impl Dsr {
         avoid: &[NodeId],
         limit: u64,
     ) -> Option<(u64, Path)> {
-        let toll = |node: NodeId, first: bool| match purpose {
+        let penalty = |node: NodeId, first: bool| match purpose {
             _ if avoid.contains(&node) => None,
             _ if !first || !self.marks.is_marked(node) => Some(0),
             Purpose::Reply(_) => None,
-            _ if self.is_failing(node) => Some(FAILING_TOLL),
-            _ => Some(STALE_TOLL),
+            _ if self.is_failing(node) => Some(FAILING_PENALTY),
+            _ => Some(STALE_PENALTY),
         };
-        let (cost, route) = self.map.as_ref()?.route(now, destination, limit, toll)?;
-        (risk(cost, &route) <= most_risk(purpose) && avoid.len() + route.len() <= MAX_NODES)
+        let (cost, route) = self.map.as_ref()?.route(now, destination, limit, penalty)?;
+        (risk(cost, &route) <= max_risk(purpose) && avoid.len() + route.len() <= MAX_NODES)
             .then_some((cost, route))
     }
 
@@ -101,14 +101,14 @@ impl Dsr {
             from: self.id,
             to: next_hop,
         });
-        let toll = if self.is_failing(next_hop) {
-            FAILING_TOLL
+        let penalty = if self.is_failing(next_hop) {
+            FAILING_PENALTY
         } else {
             0
         };
         let limit = map
             .cost(now, packet.route.ahead())
-            .map_or(u64::MAX, |cost| cost + toll - LEAST_GAIN);
+            .map_or(u64::MAX, |cost| cost + penalty - MIN_GAIN);
         let better = self.mapped_route(
             now,
             packet.ip.destination,

@@ -3,21 +3,22 @@
 use hopbench_phy::radio::{Config, Profile};
 
 use super::{LinkReport, MeasuredTiming, RadioReport, Report};
-use crate::{Nanos, Scenario, seconds};
+use crate::scenario::Scenario;
+use crate::types::{Nanos, seconds};
 
 /// Rounding to eight bits leaves this much noise over a HackRF's whole band.
 const HACKRF_ROUNDING_DBFS: f64 = -49.9;
 
 /// Above this, the noise leaves OFDM's peaks and the fastest rates too little room.
-const LOUDEST_NOISE_DBFS: f32 = -30.0;
+const MAX_NOISE_DBFS: f32 = -30.0;
 
-const MOST_BUSY_SHARE: f64 = 0.05;
+const MAX_BUSY_SHARE: f64 = 0.05;
 
 /// The rate is measured over a few reads, so it is only roughly known.
-const LEAST_RATE_SHARE: f64 = 0.9;
+const MIN_RATE_SHARE: f64 = 0.9;
 
 /// Half of the carrier offset that GFSK can follow, as a share of the modem's rate.
-const MOST_OFFSET_SHARE: f64 = 1.0 / 16.0;
+const MAX_OFFSET_SHARE: f64 = 1.0 / 16.0;
 
 /// Ten probes do not show the longest turnaround of a long run.
 const TURNAROUND_MARGIN: f64 = 1.2;
@@ -57,8 +58,7 @@ fn on_radio(radio: &RadioReport, config: &Config) -> Vec<String> {
         && radio.dc_dbfs > Some(noise_dbfs);
     let checks = [
         (
-            radio.overflows > 0
-                || radio.sustained_rate_hz < LEAST_RATE_SHARE * radio.sample_rate_hz,
+            radio.overflows > 0 || radio.sustained_rate_hz < MIN_RATE_SHARE * radio.sample_rate_hz,
             "loses samples. Use a release build, close other programs, give it a USB controller of \
              its own, or lower its sample_rate_hz.",
         ),
@@ -76,7 +76,7 @@ fn on_radio(radio: &RadioReport, config: &Config) -> Vec<String> {
              first: too much power destroys a receiver.",
         ),
         (
-            noise_dbfs > LOUDEST_NOISE_DBFS,
+            noise_dbfs > MAX_NOISE_DBFS,
             "has a high noise floor. Lower its rx_gains_db, or try another frequency.",
         ),
         (
@@ -84,7 +84,7 @@ fn on_radio(radio: &RadioReport, config: &Config) -> Vec<String> {
             "hears little but the rounding of its eight bits. Raise its VGA in rx_gains_db.",
         ),
         (
-            radio.busy_share > MOST_BUSY_SHARE,
+            radio.busy_share > MAX_BUSY_SHARE,
             "shares the channel with another transmitter. Try another phy.frequency_hz.",
         ),
         (
@@ -113,7 +113,7 @@ fn on_link(link: &LinkReport, scenario: &Scenario) -> Vec<String> {
     let config = &scenario.radio.devices[usize::from(to)];
     let cfo_hz = link.cfo_hz.unwrap_or(0.0);
     // Each pair once, and towards the lower number.
-    if from < to && cfo_hz.abs() > MOST_OFFSET_SHARE * config.width_hz {
+    if from < to && cfo_hz.abs() > MAX_OFFSET_SHARE * config.width_hz {
         let ppm = config.clock_error_ppm - 1e6 * cfo_hz / config.frequency_hz;
         advice.push(format!(
             "Radios {from} and {to} are {:.1} kHz apart, which is much for this channel. Set \
@@ -124,11 +124,11 @@ fn on_link(link: &LinkReport, scenario: &Scenario) -> Vec<String> {
     advice
 }
 
-/// `least_slot` is what the scenario's radios would get unmeasured.
+/// `min_slot` is what the scenario's radios would get unmeasured.
 pub(super) fn timing(
     report: &Report,
     scenario: &Scenario,
-    least_slot: Nanos,
+    min_slot: Nanos,
 ) -> Option<MeasuredTiming> {
     let worst = report
         .links
@@ -141,8 +141,8 @@ pub(super) fn timing(
         false => old_delay_s,
     };
     // A USRP's reads grow with the delay, by a tenth of it.
-    let least_s = seconds(least_slot) + 1.1 * (host_delay_s - old_delay_s);
-    let slot_ms = (1e3 * least_s.max(TURNAROUND_MARGIN * worst_s))
+    let min_s = seconds(min_slot) + 1.1 * (host_delay_s - old_delay_s);
+    let slot_ms = (1e3 * min_s.max(TURNAROUND_MARGIN * worst_s))
         .ceil()
         .min(1e4);
     Some(MeasuredTiming {

@@ -1,7 +1,7 @@
 //! A check of a scenario's radios before a run: each by itself, and then each pair.
 
 mod advice;
-mod ear;
+mod monitor;
 mod options;
 
 use std::time::{Duration, Instant};
@@ -12,12 +12,14 @@ use serde::Serialize;
 
 pub use self::options::{OptionReport, try_options};
 
-use self::ear::{Ear, Heard};
-use crate::modem::Modem;
-use crate::radio::TYPICAL_OCTETS;
-use crate::scenario::radios::open_order;
+use self::monitor::{Heard, Monitor};
+use crate::medium::RadioError;
+use crate::scenario::devices::open_order;
+use crate::scenario::modem::Modem;
+use crate::scenario::radio::TYPICAL_OCTETS;
 use crate::scenario::timing::{of_radios, send_delay};
-use crate::{NodeId, RadioError, Scenario, ScenarioError};
+use crate::scenario::{Scenario, ScenarioError};
+use crate::types::NodeId;
 
 /// The version of the report's JSON format.
 const VERSION: u32 = 2;
@@ -108,10 +110,10 @@ pub struct MeasuredTiming {
     pub ack_timeout_s: f64,
 }
 
-/// Fields drop in order: closing the radio is what ends the ear's thread.
-struct Patient {
+/// Fields drop in order: closing the radio is what ends the monitor's thread.
+struct OpenRadio {
     radio: Radio,
-    ear: Ear,
+    monitor: Monitor,
 }
 
 /// Opens the scenario's radios and listens for a while. Then those that the scenario lets
@@ -124,22 +126,22 @@ pub fn examine(scenario: &Scenario, listen: Duration) -> Result<Report, RadioErr
             "medium", problem,
         )));
     };
-    let mut patients = Vec::new();
+    let mut radios = Vec::new();
     for node in open_order(devices, (0..devices.len() as NodeId).collect()) {
-        let patient = radio::open(&devices[usize::from(node)]).and_then(|(radio, samples)| {
-            Ear::start(samples, modem).map(|ear| Patient { radio, ear })
+        let open = radio::open(&devices[usize::from(node)]).and_then(|(radio, samples)| {
+            Monitor::start(samples, modem).map(|monitor| OpenRadio { radio, monitor })
         });
-        patients.push((node, patient.map_err(|error| RadioError::new(node, error))?));
+        radios.push((node, open.map_err(|error| RadioError::new(node, error))?));
     }
-    patients.sort_by_key(|(node, _)| *node);
-    let patients: Vec<_> = patients.into_iter().map(|(_, patient)| patient).collect();
+    radios.sort_by_key(|(node, _)| *node);
+    let radios: Vec<_> = radios.into_iter().map(|(_, open)| open).collect();
 
-    patients
+    radios
         .iter()
-        .for_each(|patient| patient.ear.begin_survey());
+        .for_each(|open| open.monitor.begin_measuring());
     std::thread::sleep(listen);
-    patients.iter().for_each(|patient| patient.ear.end_survey());
-    let handed = probe(scenario, modem, &patients);
+    radios.iter().for_each(|open| open.monitor.end_measuring());
+    let handed = probe(scenario, modem, &radios);
 
     let airtime =
         (scenario.radio.mac.airtime).airtime(probe_frame(scenario, 0, 0).psdu_octets(), Rate::Data);
@@ -151,20 +153,20 @@ pub fn examine(scenario: &Scenario, listen: Duration) -> Result<Report, RadioErr
         timing: None,
         options: Vec::new(),
     };
-    for (to, Patient { radio, ear }) in (0..).zip(patients) {
+    for (to, OpenRadio { radio, monitor }) in (0..).zip(radios) {
         let (counters, device) = (radio.counters(), radio.device().to_owned());
         let sample_rate_hz = radio.sample_rate_hz();
         drop(radio);
-        let mut notes = ear.finish();
-        let (noise_dbfs, busy_share) = notes.noise();
+        let mut readings = monitor.finish();
+        let (noise_dbfs, busy_share) = readings.noise();
         report.radios.push(RadioReport {
             device,
             sample_rate_hz,
-            sustained_rate_hz: notes.rate_hz(),
+            sustained_rate_hz: readings.rate_hz(),
             noise_dbfs,
-            dc_dbfs: notes.dc_dbfs(),
+            dc_dbfs: readings.dc_dbfs(),
             busy_share,
-            clipped: notes.clipped,
+            clipped: readings.clipped,
             overflows: counters.overflows,
             late: counters.late + counters.underflows,
             withheld: counters.withheld,
@@ -173,7 +175,7 @@ pub fn examine(scenario: &Scenario, listen: Duration) -> Result<Report, RadioErr
         for (from, handed) in (0..).zip(&handed) {
             if from != to && !handed.is_empty() {
                 let airtime = Duration::from_nanos(airtime);
-                (report.links).push(link(scenario, [from, to], handed, &notes.heard, airtime));
+                (report.links).push(link(scenario, [from, to], handed, &readings.heard, airtime));
             }
         }
     }
@@ -196,7 +198,7 @@ fn probe_frame(scenario: &Scenario, from: NodeId, sequence: u16) -> Frame {
 
 /// Each frame follows the one before as an answer would, so a radio that turns too slowly loses
 /// it. Returns when each node's frames were handed over.
-fn probe(scenario: &Scenario, modem: &Modem, patients: &[Patient]) -> Vec<Vec<Instant>> {
+fn probe(scenario: &Scenario, modem: &Modem, radios: &[OpenRadio]) -> Vec<Vec<Instant>> {
     let devices: &[Config] = &scenario.radio.devices;
     let mut handed = vec![Vec::new(); devices.len()];
     let senders: Vec<_> = (0..devices.len())
@@ -218,7 +220,7 @@ fn probe(scenario: &Scenario, modem: &Modem, patients: &[Patient]) -> Vec<Vec<In
                 .iter_mut()
                 .for_each(|sample| *sample *= modem.amplitude());
             let next = now + Duration::from_nanos(modem.duration(burst.len() as f64)) + pause;
-            patients[node].radio.send(burst, now + lead);
+            radios[node].radio.send(burst, now + lead);
             handed[node].push(now);
             std::thread::sleep(next - Instant::now());
         }

@@ -6,10 +6,12 @@ use hopbench_phy::radio::Profile;
 use serde::Serialize;
 
 use super::{Report, examine};
+use crate::medium::RadioError;
 use crate::scenario::settings::Settings;
-use crate::{RadioError, Scenario, ScenarioError, seconds};
+use crate::scenario::{Scenario, ScenarioError};
+use crate::types::seconds;
 
-const FASTEST_RATE_HZ: f64 = 20e6;
+const MAX_RATE_HZ: f64 = 20e6;
 
 /// The probes of all links, with every HackRF set one way.
 #[derive(Clone, Debug, Serialize)]
@@ -53,7 +55,7 @@ pub fn try_options(scenario: &Scenario, usual: &Report) -> Result<Vec<OptionRepo
             "must be true, on two radios or more, to try options",
         );
     }
-    let mut rates_hz = vec![own_hz, FASTEST_RATE_HZ];
+    let mut rates_hz = vec![own_hz, MAX_RATE_HZ];
     rates_hz.dedup();
     let mut reports = Vec::new();
     for (sample_rate_hz, primed) in rates_hz

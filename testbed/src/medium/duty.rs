@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use crate::{Nanos, Scenario, nanos};
+use crate::scenario::Scenario;
+use crate::types::{Nanos, nanos};
 
 /// As on a radio, a burst counts in full until its end has left the window.
 pub(super) struct DutyLimit {

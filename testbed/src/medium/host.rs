@@ -16,12 +16,14 @@ use rand_distr::{Distribution, LogNormal};
 use super::carrier::CarrierFilter;
 use super::duty::DutyLimit;
 use super::{Hearers, Medium, Simulated, Transmission};
-use crate::modem::Modem;
+use crate::medium::SampleSink;
+use crate::scenario::Scenario;
+use crate::scenario::modem::Modem;
 use crate::scenario::timing::HostDelays;
-use crate::stations::Stations;
-use crate::streams::{Rng, Stream};
+use crate::stack::Stations;
+use crate::types::streams::{Rng, Stream};
+use crate::types::{Nanos, NodeId, Signal};
 use crate::world::World;
-use crate::{Nanos, NodeId, Scenario, Signal, recording};
 
 /// The computer's delay is log-normal, as a share of its allowance: this median, and this deviation
 /// of its logarithm. It overruns the allowance one time in twenty, and doubles it one time in 200.
@@ -198,7 +200,7 @@ impl Hosts {
             return;
         }
         // A signal's length is counted afresh after our own burst.
-        let settling = if busy { host.carrier.least_busy } else { 0 };
+        let settling = if busy { host.carrier.min_busy } else { 0 };
         let mut blind = host.deaf.iter().map(|deaf| deaf.start..deaf.end + settling);
         match blind.find(|blind| blind.contains(&now)) {
             Some(blind) => {
@@ -351,7 +353,7 @@ impl<M: Simulated> Medium for Hosted<M> {
         self.medium.keep_samples();
     }
 
-    fn record(&mut self, now: Nanos, node: NodeId, tap: Option<recording::Tap>) {
+    fn record(&mut self, now: Nanos, node: NodeId, tap: Option<Box<dyn SampleSink>>) {
         self.medium.record(now, node, tap);
     }
 

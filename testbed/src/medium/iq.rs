@@ -14,11 +14,13 @@ use rand::RngExt;
 
 use super::tap::Tap;
 use super::{Hearers, Medium, Simulated, Transmission};
-use crate::modem::Modem;
-use crate::stations::Stations;
-use crate::streams::{Rng, Stream};
-use crate::world::{Hearer, World};
-use crate::{Nanos, NodeId, Scenario, Signal, from_db, recording};
+use crate::medium::SampleSink;
+use crate::scenario::Scenario;
+use crate::scenario::modem::Modem;
+use crate::stack::Stations;
+use crate::types::streams::{Rng, Stream};
+use crate::types::{Hearer, Nanos, NodeId, Signal, from_db};
+use crate::world::World;
 
 /// Samples between looks at the carrier. It is shorter than a slot at every channel width.
 const BLOCK: u64 = 64;
@@ -36,7 +38,7 @@ const NOISE_DBFS: f64 = -60.0;
 const CALIBRATION_BLOCKS: usize = 32;
 
 /// Energy that outlasts this many of the longest frames is taken for noise.
-const LONGEST_BUSY_FRAMES: u64 = 200;
+const MAX_BUSY_FRAMES: u64 = 200;
 
 /// One node's receive chain.
 struct Listener {
@@ -54,7 +56,7 @@ struct Listener {
     deaf: Range<u64>,
     listening: bool,
     tap: Option<Tap>,
-    recorder: Option<recording::Tap>,
+    recorder: Option<Box<dyn SampleSink>>,
     /// For the idle air in a continuous recording. The receiver never gets it.
     filler: Noise,
     /// The first sample that is neither recorded nor too early to be.
@@ -82,7 +84,7 @@ impl IqMedium {
     pub(super) fn new(scenario: &Scenario, modem: &Modem) -> Self {
         let (settings, airtime) = (&scenario.settings, &scenario.radio.mac.airtime);
         let longest_busy =
-            LONGEST_BUSY_FRAMES * airtime.airtime(airtime.max_psdu_octets(), Rate::Basic);
+            MAX_BUSY_FRAMES * airtime.airtime(airtime.max_psdu_octets(), Rate::Basic);
         let mut rng = Stream::Clock.rng(settings.seed, 0);
         let listener = |node: usize| {
             let mut noise = Noise::new(
@@ -191,7 +193,7 @@ impl Medium for IqMedium {
         }
     }
 
-    fn record(&mut self, now: Nanos, node: NodeId, tap: Option<recording::Tap>) {
+    fn record(&mut self, now: Nanos, node: NodeId, tap: Option<Box<dyn SampleSink>>) {
         // A signal that starts now can wake the listener from this sample on.
         let idle_until = ((now as f64 * 1e-9 * self.modem.sample_rate_hz) as u64)
             .saturating_sub(LEAD_IN + 2 * BLOCK);

@@ -2,7 +2,6 @@
 
 mod carrier;
 mod duty;
-mod error_curves;
 mod host;
 mod iq;
 mod packet;
@@ -11,30 +10,23 @@ mod sinr;
 mod tap;
 mod threshold;
 
-use hopbench_mac::{Frame, Level, Place, Rate};
-use hopbench_phy as phy;
+use std::time::Instant;
 
-pub(crate) use self::error_curves::ErrorCurves;
+use hopbench_mac::Level;
+use hopbench_phy::{self as phy, Sample};
+
 pub(crate) use self::iq::mean_power;
-pub(crate) use self::radio::RadioMedium;
+pub use self::radio::RadioError;
 
 use self::host::Hosted;
 use self::packet::PacketMedium;
-use crate::modem::Modem;
+use self::radio::RadioMedium;
+use crate::scenario::Scenario;
+use crate::scenario::modem::Modem;
 use crate::scenario::settings::MediumKind;
-use crate::stations::Stations;
-use crate::world::{Hearer, World};
-use crate::{Nanos, NodeId, Scenario, Signal, recording};
-
-/// A frame that a MAC has begun to send.
-#[derive(Debug)]
-pub(crate) struct Transmission {
-    pub(crate) from: NodeId,
-    pub(crate) frame: Frame,
-    pub(crate) rate: Rate,
-    pub(crate) airtime: Nanos,
-    pub(crate) place: Place,
-}
+use crate::stack::{Stations, Transmission};
+use crate::types::{Command, Hearer, Nanos, NodeId, RadioFaults, RadioState, Signal};
+use crate::world::World;
 
 pub(crate) trait Medium: Send {
     fn transmit(&mut self, now: Nanos, transmission: Transmission, world: &mut World);
@@ -51,22 +43,58 @@ pub(crate) trait Medium: Send {
     /// From now on, [`signal`](Self::signal) is to include the latest samples.
     fn keep_samples(&mut self) {}
 
-    /// From `now` on, has a node's receiver feed this tap, in place of any that it had.
-    fn record(&mut self, _now: Nanos, _node: NodeId, _tap: Option<recording::Tap>) {}
+    /// From `now` on, has a node's receiver feed this sink, in place of any that it had.
+    fn record(&mut self, _now: Nanos, _node: NodeId, _tap: Option<Box<dyn SampleSink>>) {}
 
     /// What a node's receiver shows, where there are samples.
     fn signal(&self, _node: NodeId) -> Option<Signal> {
         None
     }
 
-    /// Itself, if it is the radio medium.
-    fn radios(&self) -> Option<&RadioMedium> {
-        None
+    /// Readies the medium for these nodes, as by opening their devices.
+    fn open(&mut self, _now: Nanos, _: &Scenario, _nodes: Vec<NodeId>) -> Result<(), RadioError> {
+        Ok(())
     }
 
-    fn radios_mut(&mut self) -> Option<&mut RadioMedium> {
+    /// Undoes [`open`](Self::open).
+    fn close(&mut self) {}
+
+    /// Waits until the run may go on from `now` to `until`, which in virtual time is at once.
+    /// Returns early, with true, if there is news, which [`next_time`](Self::next_time) then tells.
+    fn wait(&mut self, _now: Nanos, _until: Nanos) -> bool {
+        false
+    }
+
+    /// Has the run reach `time` at `wall`, and not whenever it next moves.
+    fn set_clock(&mut self, _time: Nanos, _wall: Instant) {}
+
+    /// The next [`wait`](Self::wait) starts it again, and frames heard until then are dropped.
+    fn stop_clock(&mut self) {}
+
+    /// Carries out a command, as far as the [`World`] does not.
+    fn apply(&mut self, _command: &Command) {}
+
+    /// The state of a node's device, if it has one.
+    fn radio_state(&self, _now: Nanos, _node: NodeId, _: RadioFaults) -> Option<RadioState> {
         None
     }
+}
+
+/// Takes a copy of the samples that one receiver is given. It may move to any thread.
+pub(crate) trait SampleSink: Send {
+    /// Takes the samples that the receiver has just had, the first of which has the index `first`,
+    /// and the frames that they completed. `busy` says whether they may hold a signal. On a live
+    /// medium this never waits.
+    fn push(&mut self, first: u64, samples: &[Sample], busy: bool, frames: &[phy::Frame]);
+
+    /// Whether idle air is wanted too.
+    fn is_continuous(&self) -> bool;
+
+    /// Takes noise that stands for idle air which the receiver skipped.
+    fn fill(&mut self, first: u64, noise: &[Sample]);
+
+    /// Says that no samples will come for a while.
+    fn flush(&mut self);
 }
 
 /// A medium in virtual time, which can also tell others than the stations what is heard.

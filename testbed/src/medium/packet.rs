@@ -6,10 +6,10 @@ use std::collections::BinaryHeap;
 use std::f32::consts::{LOG10_E, SQRT_2};
 
 use super::{Hearers, Medium, Simulated, Transmission};
-use crate::modem::Modem;
-use crate::stations::Stations;
-use crate::world::{Hearer, World};
-use crate::{Nanos, NodeId};
+use crate::scenario::modem::Modem;
+use crate::stack::Stations;
+use crate::types::{Hearer, Nanos, NodeId};
+use crate::world::World;
 
 /// A frame on the air.
 #[derive(Debug)]
@@ -47,9 +47,9 @@ enum Edge {
 
 pub(super) struct PacketMedium<R> {
     reception: R,
-    /// By number. Those in `landed` are kept for their allocations.
+    /// By number. Those in `ended` are kept for their allocations.
     flights: Vec<Flight>,
-    landed: Vec<u32>,
+    ended: Vec<u32>,
     edges: BinaryHeap<Reverse<(Nanos, Edge, u32)>>,
 }
 
@@ -58,7 +58,7 @@ impl<R> PacketMedium<R> {
         Self {
             reception,
             flights: Vec::new(),
-            landed: Vec::new(),
+            ended: Vec::new(),
             edges: BinaryHeap::new(),
         }
     }
@@ -67,7 +67,7 @@ impl<R> PacketMedium<R> {
 impl<R: Reception> Medium for PacketMedium<R> {
     fn transmit(&mut self, now: Nanos, transmission: Transmission, world: &mut World) {
         let (from, end) = (transmission.from, now + transmission.airtime);
-        let id = self.landed.pop().unwrap_or(self.flights.len() as u32);
+        let id = self.ended.pop().unwrap_or(self.flights.len() as u32);
         match self.flights.get_mut(id as usize) {
             Some(flight) => (flight.transmission, flight.end) = (transmission, end),
             None => self.flights.push(Flight {
@@ -120,7 +120,7 @@ impl<R: Reception> Simulated for PacketMedium<R> {
             }
             Edge::End => {
                 self.reception.end(now, flight, stations);
-                self.landed.push(id);
+                self.ended.push(id);
             }
         }
     }

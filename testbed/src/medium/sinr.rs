@@ -4,11 +4,12 @@
 use hopbench_mac::{Level, Rate};
 use rand::RngExt;
 
+use super::Hearers;
 use super::packet::{Flight, Reception, decibels};
-use super::{ErrorCurves, Hearers};
-use crate::modem::Modem;
-use crate::streams::{Rng, Stream};
-use crate::{Nanos, NodeId, Scenario, from_db};
+use crate::scenario::Scenario;
+use crate::scenario::modem::{ErrorCurves, Modem};
+use crate::types::streams::{Rng, Stream};
+use crate::types::{Nanos, NodeId, from_db};
 
 /// A receiver leaves its frame for a new one this much stronger than all else on the air.
 const CAPTURE_RATIO: f64 = 4.0;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use hopbench_phy::{Frame, Sample};
 
-use crate::Heard;
+use crate::types::Heard;
 
 /// 16 ms of a 2 MHz channel: a few exchanges.
 const KEPT: usize = 1 << 15;

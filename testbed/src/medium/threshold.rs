@@ -11,9 +11,8 @@ use hopbench_mac::Level;
 
 use super::Hearers;
 use super::packet::{Flight, Reception, decibels};
-use crate::per_node::PerNode;
-use crate::world::Hearer;
-use crate::{Nanos, NodeId, Scenario, from_db};
+use crate::scenario::Scenario;
+use crate::types::{Hearer, Nanos, NodeId, PerNode, from_db};
 
 /// About the time that light takes over one hop.
 const SENSING_DELAY: Nanos = 1_000;

@@ -4,14 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use super::ScenarioError;
 use super::error::within;
-use crate::radio::Radio;
-use crate::{nanos, seconds};
+use crate::scenario::radio::Radio;
+use crate::types::{nanos, seconds};
 
 /// The keys from which the times follow.
 const TIMING_KEYS: [&str; 3] = ["mac.timing", "mac.slot_s", "mac.ack_timeout_s"];
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Derived {
     /// The level above the noise floor at which half of all 512-octet frames arrive.

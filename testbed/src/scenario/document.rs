@@ -10,19 +10,19 @@ use super::ScenarioError;
 use super::typing::deserialize;
 
 /// An hour of SUMO's output for a thousand vehicles is a quarter of this.
-const MOST_FILE_OCTETS: u64 = 1 << 30;
+const MAX_FILE_OCTETS: u64 = 1 << 30;
 
-/// The tables that have a `file` key.
-const WITH_FILE: [&str; 3] = ["channel", "mobility", "traffic"];
+/// The keys that hold paths, which are relative to the scenario's file.
+pub const FILE_KEYS: [&str; 3] = ["channel.file", "mobility.file", "traffic.file"];
 
 pub(crate) fn read_text(path: &Path) -> Result<String, ScenarioError> {
     let fault =
         |problem: &dyn std::fmt::Display| ScenarioError::in_file(path.display(), None, problem);
     let mut octets = Vec::new();
     std::fs::File::open(path)
-        .and_then(|file| file.take(MOST_FILE_OCTETS + 1).read_to_end(&mut octets))
+        .and_then(|file| file.take(MAX_FILE_OCTETS + 1).read_to_end(&mut octets))
         .map_err(|error| fault(&error))?;
-    if octets.len() as u64 > MOST_FILE_OCTETS {
+    if octets.len() as u64 > MAX_FILE_OCTETS {
         return Err(fault(&"is larger than the limit of 1 GiB"));
     }
     let encoding = match encoding_rs::Encoding::for_bom(&octets) {
@@ -41,20 +41,17 @@ pub(crate) fn read_text(path: &Path) -> Result<String, ScenarioError> {
 
 /// The text of a scenario or a study, and the name to blame in errors.
 #[derive(Clone, Debug)]
-pub(crate) struct Document {
+pub struct Document {
     pub(super) name: String,
-    pub(crate) text: String,
+    /// All of it.
+    pub text: String,
     /// Paths in the text are relative to this.
     pub(super) directory: PathBuf,
 }
 
 impl Document {
     /// Reads a file or, if there is no file of that name, one of the `built_in` of its `kind`.
-    pub(crate) fn open(
-        path: &Path,
-        built_in: &[(&str, &str)],
-        kind: &str,
-    ) -> Result<Self, ScenarioError> {
+    pub fn open(path: &Path, built_in: &[(&str, &str)], kind: &str) -> Result<Self, ScenarioError> {
         let text = match built_in.iter().find(|(name, _)| path.as_os_str() == *name) {
             Some((_, text)) if !path.is_file() => (*text).into(),
             _ if !path.exists() => {
@@ -72,7 +69,8 @@ impl Document {
         })
     }
 
-    pub(crate) fn table(&self, overrides: &[(&str, &str)]) -> Result<Table, ScenarioError> {
+    /// Its keys, with `overrides` in place of its own.
+    pub fn table(&self, overrides: &[(&str, &str)]) -> Result<Table, ScenarioError> {
         let mut table: Table = self.text.parse().map_err(|error: toml::de::Error| {
             let line = error.span().map(|span| self.line_at(span.start));
             let at = error.span().map_or(0, |span| span.start);
@@ -81,7 +79,7 @@ impl Document {
         anchor_paths(&mut table, &self.directory);
         let mut root = Value::Table(table);
         for (key, value) in overrides {
-            *place(&mut root, key)? = parse_value(key, value);
+            *place(&mut root, key)? = parse_override(key, value);
         }
         let mut table: Table = deserialize(root)?;
         anchor_paths(&mut table, &std::env::current_dir().unwrap_or_default());
@@ -89,11 +87,7 @@ impl Document {
     }
 
     /// Adds the file and line to a fault in a key, unless an override set that key.
-    pub(crate) fn locate(
-        &self,
-        mut error: ScenarioError,
-        overrides: &[(&str, &str)],
-    ) -> ScenarioError {
+    pub fn locate(&self, mut error: ScenarioError, overrides: &[(&str, &str)]) -> ScenarioError {
         let Some(key) = error.key.as_deref().filter(|_| error.file.is_none()) else {
             return error;
         };
@@ -157,9 +151,8 @@ impl Document {
 }
 
 fn anchor_paths(table: &mut Table, directory: &Path) {
-    for name in WITH_FILE {
-        if let Some(Value::String(file)) =
-            table.get_mut(name).and_then(|inner| inner.get_mut("file"))
+    for (name, key) in FILE_KEYS.iter().filter_map(|key| key.split_once('.')) {
+        if let Some(Value::String(file)) = table.get_mut(name).and_then(|inner| inner.get_mut(key))
         {
             *file = directory.join(&file).to_string_lossy().into_owned();
         }
@@ -185,8 +178,9 @@ fn place<'a>(root: &'a mut Value, key: &str) -> Result<&'a mut Value, ScenarioEr
     })
 }
 
-/// TOML where it is TOML, and otherwise a string, so that names need no quotes in a shell.
-fn parse_value(key: &str, text: &str) -> Value {
+/// The value of `--set key=text`. It is TOML where `text` is TOML, and otherwise a string, so that
+/// names need no quotes in a shell.
+pub fn parse_override(key: &str, text: &str) -> Value {
     let is_text = key.ends_with(".file") || key == "description";
     match text.parse::<Value>() {
         Ok(value) if value.is_str() || !is_text => value,

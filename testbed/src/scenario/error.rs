@@ -18,7 +18,8 @@ pub struct ScenarioError {
 }
 
 impl ScenarioError {
-    pub(crate) fn at_key(key: impl Display, problem: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn at_key(key: impl Display, problem: impl Display) -> Self {
         Self {
             file: None,
             line: None,
@@ -37,11 +38,13 @@ impl ScenarioError {
     }
 
     /// The same fault, for a key inside the table `parent`.
-    pub(crate) fn under(self, parent: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn under(self, parent: impl Display) -> Self {
         self.prefixed(format_args!("{parent}."))
     }
 
-    pub(crate) fn prefixed(mut self, prefix: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn prefixed(mut self, prefix: impl Display) -> Self {
         self.key = self.key.map(|key| format!("{prefix}{key}"));
         self
     }
@@ -64,20 +67,21 @@ impl Display for ScenarioError {
 impl std::error::Error for ScenarioError {}
 
 /// NaN is within no range.
-pub(crate) fn within<T: PartialOrd + Display>(
+pub fn within<T: PartialOrd + Display>(
     key: &str,
     value: T,
     range: RangeInclusive<T>,
 ) -> Result<(), ScenarioError> {
-    let (least, most) = (range.start(), range.end());
+    let (min, max) = (range.start(), range.end());
     require(
         range.contains(&value),
         key,
-        format_args!("is {value}, but must be from {least} to {most}"),
+        format_args!("is {value}, but must be from {min} to {max}"),
     )
 }
 
-pub(crate) fn require(holds: bool, key: &str, problem: impl Display) -> Result<(), ScenarioError> {
+/// A fault in `key`, unless the condition holds.
+pub fn require(holds: bool, key: &str, problem: impl Display) -> Result<(), ScenarioError> {
     if holds {
         Ok(())
     } else {

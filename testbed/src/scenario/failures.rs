@@ -6,13 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::error::within;
 use super::limits::TIME_S;
-use crate::streams::Stream;
-use crate::{Command, Nanos, NodeId, Scenario, ScenarioError, nanos};
+use crate::scenario::{Scenario, ScenarioError};
+use crate::types::streams::Stream;
+use crate::types::{Command, Nanos, NodeId, nanos};
 
-const MOST_CRASHES: usize = 10_000;
+const MAX_CRASHES: usize = 10_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Failures {
     /// The number of crashes.
@@ -37,7 +38,7 @@ impl Default for Failures {
 }
 
 pub(super) fn check(all: &[Failures]) -> Result<(), ScenarioError> {
-    let mut room = MOST_CRASHES;
+    let mut room = MAX_CRASHES;
     for (i, failures) in all.iter().enumerate() {
         let spread_s = failures.start_spread_s.unwrap_or_default();
         within("count", failures.count, 0..=room)

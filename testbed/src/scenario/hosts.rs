@@ -6,13 +6,13 @@ use super::error::require;
 use super::settings::{MediumKind, Settings};
 use super::tun::plain_name;
 use super::{Scenario, ScenarioError, limits};
-use crate::NodeId;
+use crate::types::NodeId;
 
 /// The name of the controller's own computer.
 pub(crate) const LOCAL: &str = "local";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Host {
     /// `HOST` or `USER@HOST`. Keys, jump hosts and other options belong in `~/.ssh/config`.
@@ -37,7 +37,7 @@ impl Default for Host {
             nodes: Vec::new(),
             name: String::new(),
             program: "hopbench".into(),
-            directory: crate::run_dir::DEFAULT_PARENT.into(),
+            directory: crate::types::DEFAULT_PARENT.into(),
         }
     }
 }

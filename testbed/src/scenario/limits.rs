@@ -8,15 +8,14 @@ use hopbench_mac::Rate;
 use super::ScenarioError;
 use super::error::{require, within};
 use super::settings::{
-    Channel, FlowKind, FlowSettings, Mac, MediumKind, Mobility, ModemKind, Phy, Point, Script,
-    Settings,
+    Channel, FlowSettings, Mac, MediumKind, Mobility, Phy, Point, Script, Settings,
 };
-use crate::radio::Radio;
-use crate::{Command, NodeId};
+use crate::scenario::radio::Radio;
+use crate::types::{Command, FlowKind, MAX_NODES, NodeId};
 
-pub(crate) const MOST_NODES: usize = 10_000;
-pub(crate) const MOST_FLOWS: usize = 10_000;
-pub(crate) const TIME_S: RangeInclusive<f64> = 0.0..=200_000.0;
+pub(crate) const MAX_FLOWS: usize = 10_000;
+/// The times that a run can have.
+pub const TIME_S: RangeInclusive<f64> = 0.0..=200_000.0;
 pub(crate) const SPEED_MPS: RangeInclusive<f64> = 0.0..=1e6;
 pub(crate) const COORDINATE_M: RangeInclusive<f64> = -1e8..=1e8;
 const POWER_DBM: RangeInclusive<f64> = -200.0..=100.0;
@@ -30,7 +29,7 @@ pub(super) fn check(settings: &Settings) -> Checked {
     within("duration", settings.duration, 0.001..=*TIME_S.end())?;
     within("seed", settings.seed, 0..=i64::MAX as u64)?;
     require(
-        settings.phy.modem != ModemKind::Wavelan || settings.medium == MediumKind::Packet,
+        settings.phy.modem.0.has_waveform() || settings.medium == MediumKind::Packet,
         "phy.modem",
         "wavelan has no waveform: choose ofdm or gfsk, or the packet medium",
     )?;
@@ -57,7 +56,8 @@ fn phy(phy: &Phy) -> Checked {
         phy.cs_threshold_dbm,
         *POWER_DBM.start()..=phy.rx_threshold_dbm,
     )?;
-    within("capture_db", phy.capture_db, 0.0..=100.0)
+    within("capture_db", phy.capture_db, 0.0..=100.0)?;
+    super::modem::ofdm::rates(phy).map(drop)
 }
 
 fn mac(mac: &Mac) -> Checked {
@@ -88,11 +88,11 @@ fn mac(mac: &Mac) -> Checked {
 }
 
 fn mobility(mobility: &Mobility) -> Checked {
-    within("nodes", mobility.nodes.unwrap_or(1), 1..=MOST_NODES)?;
+    within("nodes", mobility.nodes.unwrap_or(1), 1..=MAX_NODES)?;
     require(
-        mobility.positions_m.len() <= MOST_NODES,
+        mobility.positions_m.len() <= MAX_NODES,
         "positions_m",
-        format_args!("has more than {MOST_NODES} nodes"),
+        format_args!("has more than {MAX_NODES} nodes"),
     )?;
     for (i, position) in mobility.positions_m.iter().enumerate() {
         point(&format!("positions_m.{i}"), *position)?;
@@ -197,7 +197,7 @@ pub(crate) fn flow(flow: &FlowSettings, nodes: usize, mtu_octets: usize) -> Chec
     node("destination", flow.destination.unwrap_or_default(), nodes)?;
     let loops = nodes < 2 || (flow.source.is_some() && flow.source == flow.destination);
     require(!loops, "destination", "a flow needs two different nodes")?;
-    within("count", flow.count, 0..=MOST_FLOWS)?;
+    within("count", flow.count, 0..=MAX_FLOWS)?;
     within("start_s", flow.start_s, TIME_S)?;
     within("start_spread_s", flow.start_spread_s, TIME_S)?;
     within(
@@ -210,7 +210,7 @@ pub(crate) fn flow(flow: &FlowSettings, nodes: usize, mtu_octets: usize) -> Chec
     within("jitter", flow.jitter, 0.0..=1.0)?;
     within("window_segments", flow.window_segments, 1..=1000)?;
     // IP, then TCP, UDP or ICMP. TCP's handshake needs room for its options.
-    let (headers, least) = if flow.kind == FlowKind::Tcp {
+    let (headers, min) = if flow.kind == FlowKind::Tcp {
         (40, 48)
     } else {
         (28, 0)
@@ -218,7 +218,7 @@ pub(crate) fn flow(flow: &FlowSettings, nodes: usize, mtu_octets: usize) -> Chec
     within(
         "payload_octets",
         flow.payload_octets,
-        least..=mtu_octets - headers,
+        min..=mtu_octets - headers,
     )
     .map_err(|mut error| {
         error.problem += &format!(" (the modem's MTU is {mtu_octets} octets with headers)");
@@ -228,17 +228,16 @@ pub(crate) fn flow(flow: &FlowSettings, nodes: usize, mtu_octets: usize) -> Chec
 
 pub(crate) fn flow_count(count: usize) -> Checked {
     require(
-        count <= MOST_FLOWS,
+        count <= MAX_FLOWS,
         "traffic",
-        format_args!("has {count} flows, and the limit is {MOST_FLOWS}"),
+        format_args!("has {count} flows, and the limit is {MAX_FLOWS}"),
     )
 }
 
 pub(crate) fn command(command: &Command, nodes: usize, radio: &Radio) -> Checked {
     match *command {
-        Command::Flow { .. } => {
-            (command.flow(0.0).iter()).try_for_each(|new| flow(new, nodes, radio.mac.mtu_octets()))
-        }
+        Command::Flow { .. } => (FlowSettings::started_by(command, 0.0).iter())
+            .try_for_each(|new| flow(new, nodes, radio.mac.mtu_octets())),
         Command::Rate { data_rate } => {
             let is_slower =
                 radio.modem_at(data_rate)?.rate_mbps(Rate::Data) < radio.rate_mbps(Rate::Data);

@@ -1,13 +1,19 @@
 //! Scenarios: everything that fixes a run, read from TOML and checked.
 
+mod choice;
 mod derived;
+pub(crate) mod devices;
 pub(crate) mod document;
 pub(crate) mod error;
 pub(crate) mod failures;
 pub(crate) mod hosts;
+pub(crate) mod import;
 pub(crate) mod limits;
-pub(crate) mod radios;
+pub(crate) mod modem;
+pub(crate) mod protocols;
+pub(crate) mod radio;
 pub(crate) mod routing;
+pub(crate) mod schema;
 pub(crate) mod settings;
 pub(crate) mod timing;
 pub(crate) mod tun;
@@ -19,18 +25,20 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hopbench_mac::Scheme;
-use hopbench_routing::Protocol;
 
 pub use self::error::ScenarioError;
+pub use self::protocols::register_protocol;
 
 use self::derived::Derived;
 use self::document::Document;
 use self::error::{require, within};
+use self::protocols::Protocol;
 use self::settings::{Channel, FlowSettings, MediumKind, Settings, TimingKind, VERSION};
 use self::typing::deserialize;
-use crate::ns2::{self, Movement};
-use crate::radio::Radio;
-use crate::{Nanos, nanos, trace};
+use crate::scenario::import::ns2::{self, Movement};
+use crate::scenario::import::trace;
+use crate::scenario::radio::Radio;
+use crate::types::{Nanos, nanos};
 
 const BUILT_IN: &[(&str, &str)] = &[
     ("demo", include_str!("../../configs/demo.toml")),
@@ -76,11 +84,14 @@ pub struct Scenario {
     pub(crate) settings: Settings,
     pub(crate) nodes: usize,
     pub(crate) radio: Radio,
-    pub(crate) protocol: Protocol,
+    pub(crate) protocol: Arc<dyn Protocol>,
     pub(crate) movement: Option<Arc<Movement>>,
     /// The channel that `channel.file` stands for.
     pub(crate) trace: Option<Arc<Channel>>,
     pub(crate) flows: Vec<FlowSettings>,
+    /// Whether its run has, or had, the routers of [`Simulation::with_routers`](crate::Simulation).
+    pub(crate) has_own_routers: bool,
+    routing_warnings: Vec<String>,
     /// Whether an override set its length, which may be meant to cut it short.
     is_retimed: bool,
     /// The `[derived]` table that it was read with.
@@ -93,9 +104,9 @@ impl Scenario {
         BUILT_IN
     }
 
-    /// The JSON Schema of scenario files.
+    /// The JSON Schema of scenario files, with the protocols registered so far.
     pub fn schema() -> &'static str {
-        include_str!("../../configs/scenario.schema.json")
+        schema::current()
     }
 
     /// Reads a file or, if there is no file of that name, a built-in scenario.
@@ -161,7 +172,10 @@ impl Scenario {
             format!("{table}.{i} is at {time_s} s, when the run has ended: raise `duration`")
         });
         let warnings = late.into_iter().chain(self.access_warnings());
+        let own_routers = "this run had its program's own routers, and not those of `routing`";
         warnings
+            .chain(self.has_own_routers.then(|| own_routers.into()))
+            .chain(self.routing_warnings.iter().cloned())
             .chain(self.radio.timing_warning.clone())
             .chain(self.radio_warnings())
             .collect()
@@ -193,6 +207,23 @@ impl Scenario {
         }
     }
 
+    #[doc(hidden)]
+    pub fn nodes(&self) -> usize {
+        self.nodes
+    }
+
+    /// All that fixes its results but the seed. Files count by what was read from them.
+    #[doc(hidden)]
+    pub fn inputs(&self) -> impl std::fmt::Debug {
+        let mut settings = self.settings.clone();
+        settings.description.clear();
+        settings.seed = 0;
+        settings.channel.file = None;
+        settings.mobility.file = None;
+        settings.traffic.file = None;
+        (settings, &self.trace, &self.movement, &self.flows)
+    }
+
     /// Whether its receivers work on samples.
     pub(crate) fn has_samples(&self) -> bool {
         self.radio.modem.is_some() && self.settings.medium != MediumKind::Packet
@@ -206,7 +237,7 @@ impl Scenario {
                 let frequency = table.get("phy").and_then(|phy| phy.get("frequency_hz"));
                 let gives_frequency = frequency.is_some();
                 let settings = deserialize(table.into())?;
-                radios::check(&settings, gives_frequency).map(|()| settings)
+                devices::check(&settings, gives_frequency).map(|()| settings)
             })
             .and_then(|settings| Self::resolve(document, settings))
             .map(|scenario| Self {
@@ -223,7 +254,7 @@ impl Scenario {
         settings.version = VERSION;
         let stored = settings.derived.replace(Derived::of(&radio));
         (stored.iter().try_for_each(Derived::check)).map_err(|error| error.under("derived"))?;
-        let protocol =
+        let (protocol, routing_warnings) =
             routing::resolve(&mut settings.routing).map_err(|error| error.under("routing"))?;
         let movement = settings
             .mobility
@@ -237,22 +268,17 @@ impl Scenario {
         let channel = trace.as_ref().unwrap_or(&settings.channel);
         let nodes = count_nodes(&settings, channel, movement.as_ref())?;
         settings.mobility.nodes = Some(nodes);
-        radios::place(&mut settings, nodes)?;
+        devices::place(&mut settings, nodes)?;
 
         limits::channel(&settings.channel, nodes).map_err(|error| error.under("channel"))?;
         (trace.iter().flat_map(|trace| &trace.link))
             .try_for_each(|link| limits::node("channel.file", link.from.max(link.to), nodes))?;
-        if let Protocol::Static(config) = &protocol {
-            config
-                .routes
-                .iter()
-                .flatten()
-                .try_for_each(|&node| limits::node("routing.routes", node, nodes))?;
-        }
+        (protocol.fixed_routes().into_iter().flatten().flatten())
+            .try_for_each(|&node| limits::node("routing.routes", node, nodes))?;
         for (i, event) in settings.event.iter().enumerate() {
             within("time_s", event.time_s, limits::TIME_S)
                 .and(limits::command(&event.command, nodes, &radio))
-                .and_then(|()| radios::command(&event.command, &settings, &radio.devices))
+                .and_then(|()| devices::command(&event.command, &settings, &radio.devices))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }
         failures::check(&settings.failure)?;
@@ -269,6 +295,8 @@ impl Scenario {
             movement: movement.map(Arc::new),
             trace: trace.map(Arc::new),
             flows,
+            has_own_routers: false,
+            routing_warnings,
             is_retimed: false,
             stored,
         })
@@ -301,7 +329,7 @@ fn count_nodes(
         (None, Some(nodes)) => nodes,
         (None, None) if placed > 0 => placed,
         (None, None) if !settings.radio.node.is_empty() => settings.radio.node.len(),
-        (None, None) => linked.unwrap_or(0).min(limits::MOST_NODES),
+        (None, None) => linked.unwrap_or(0).min(crate::types::MAX_NODES),
     };
     require(
         nodes > 0,
@@ -334,7 +362,8 @@ fn gather_flows(
         }
     };
     flows.extend(real);
-    let scripted = (settings.event.iter()).filter_map(|event| event.command.flow(event.time_s));
+    let scripted = (settings.event.iter())
+        .filter_map(|event| FlowSettings::started_by(&event.command, event.time_s));
     limits::flow_count(flows.iter().map(|flow| flow.count).sum::<usize>() + scripted.count())?;
     Ok(flows)
 }

@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use hopbench_mac::Scheme;
 use serde::{Deserialize, Serialize};
 
+use super::choice::Choice;
 use super::derived::Derived;
+use super::devices::Radios;
 use super::failures::Failures;
-use super::radios::Radios;
-use super::typing::unknown;
-use crate::{Command, NodeId};
+use super::modem::{ModemKind, ofdm};
+use crate::types::{Command, FlowKind, NodeId};
 
 /// The version of the scenario format that this program writes, and the newest that it reads.
 pub(crate) const VERSION: u32 = 2;
@@ -20,7 +21,7 @@ pub(crate) type Point = [f64; 2];
 
 /// A scenario of hopbench: all that fixes a run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
     /// Of this format. A newer one is refused. Version 1 keeps its own defaults: `dcf`, no
@@ -45,7 +46,10 @@ pub(crate) struct Settings {
     pub(crate) mac: Mac,
     /// The protocol, and its settings. A key that only other protocols have is checked and left
     /// out, so that one scenario runs with each of them.
-    #[cfg_attr(test, schemars(schema_with = "crate::schema::routing"))]
+    #[cfg_attr(
+        feature = "schema",
+        schemars(schema_with = "crate::scenario::schema::routing")
+    )]
     pub(crate) routing: toml::Table,
     /// The nodes, and how they move. They are numbered from 0.
     pub(crate) mobility: Mobility,
@@ -94,7 +98,7 @@ impl Default for Settings {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum MediumKind {
     /// Real modems on simulated samples.
@@ -106,11 +110,11 @@ pub(crate) enum MediumKind {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Phy {
     /// The waveform.
-    pub(crate) modem: ModemKind,
+    pub(crate) modem: Choice<ModemKind>,
     /// The carrier. On radios it has no default.
     pub(crate) frequency_hz: f64,
     /// Of a simulated transmitter.
@@ -144,7 +148,7 @@ pub(crate) struct Phy {
 impl Default for Phy {
     fn default() -> Self {
         Self {
-            modem: ModemKind::Ofdm,
+            modem: Choice(ofdm::KIND),
             frequency_hz: 2.45e9,
             tx_power_dbm: 0.0,
             noise_dbm: None,
@@ -163,21 +167,8 @@ impl Default for Phy {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum ModemKind {
-    /// 802.11a/g.
-    Ofdm,
-    /// 802.15.4g SUN.
-    Gfsk,
-    /// ns-2's 2 Mb/s radio, which has air times and thresholds but no waveform. It needs the packet
-    /// medium.
-    Wavelan,
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Channel {
     /// An RSSI trace, such as a run's `rssi.csv`. It replaces the rest of this table except the
@@ -223,7 +214,7 @@ impl Default for Channel {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum PathLossKind {
     /// Friis.
@@ -237,7 +228,7 @@ pub(crate) enum PathLossKind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum FadingKind {
     None,
@@ -246,7 +237,7 @@ pub(crate) enum FadingKind {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct LinkLoss {
     /// One end.
@@ -266,7 +257,7 @@ pub(crate) struct LinkLoss {
 
 /// A value that is fixed, or runs straight between points of (seconds, value).
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "a number, or a list of [seconds, value] pairs")]
 pub(crate) enum Script {
     Fixed(f64),
@@ -274,12 +265,11 @@ pub(crate) enum Script {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Mac {
     /// How nodes share the channel. By default `dcf` under `chip` timing, and otherwise `turns`.
-    #[cfg_attr(test, schemars(default, schema_with = "crate::schema::access"))]
-    pub(crate) access: Option<AccessKind>,
+    pub(crate) access: Option<Choice<Scheme>>,
     /// The profile that all times derive from. By default `radios` if the scenario lists any, else
     /// `chip`.
     pub(crate) timing: Option<TimingKind>,
@@ -345,37 +335,8 @@ impl Default for Mac {
     }
 }
 
-/// An access scheme, by its name.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(into = "&str", try_from = "String")]
-pub(crate) struct AccessKind(pub(crate) Scheme);
-
-impl From<AccessKind> for &str {
-    fn from(kind: AccessKind) -> Self {
-        kind.0.name()
-    }
-}
-
-impl TryFrom<String> for AccessKind {
-    type Error = String;
-
-    fn try_from(name: String) -> Result<Self, String> {
-        let names: Vec<_> = Scheme::ALL.iter().map(Scheme::name).collect();
-        let place = names.iter().position(|it| it.eq_ignore_ascii_case(&name));
-        (place.map(|place| Self(Scheme::ALL[place])))
-            .ok_or_else(|| unknown("choice", &name, &names))
-    }
-}
-
-/// A study names its runs by this text, so it must hold no address.
-impl std::fmt::Debug for AccessKind {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(self.0.name())
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum TimingKind {
     /// As fast as a radio chip.
@@ -389,7 +350,7 @@ pub(crate) enum TimingKind {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Mobility {
     /// ns-2 movement, from setdest 1 or 2, BonnMotion or SUMO. It replaces the nodes, their
@@ -428,7 +389,7 @@ impl Default for Mobility {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum MobilityKind {
     Static,
@@ -436,7 +397,7 @@ pub(crate) enum MobilityKind {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Traffic {
     /// ns-2 traffic as cbrgen writes it, CBR or TCP. It replaces the listed flows.
@@ -448,7 +409,7 @@ pub(crate) struct Traffic {
 
 /// One flow, or `count` alike between nodes that are drawn where they are not given.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct FlowSettings {
     /// What it sends.
@@ -479,6 +440,29 @@ pub(crate) struct FlowSettings {
     pub(crate) window_segments: usize,
 }
 
+impl FlowSettings {
+    /// The flow that a command starts, if it is given at `start_s`.
+    pub(crate) fn started_by(command: &Command, start_s: f64) -> Option<Self> {
+        let Command::Flow {
+            source,
+            destination,
+            interval_s,
+            payload_octets,
+        } = *command
+        else {
+            return None;
+        };
+        Some(Self {
+            source: Some(source),
+            destination: Some(destination),
+            start_s,
+            interval_s,
+            payload_octets,
+            ..Self::default()
+        })
+    }
+}
+
 impl Default for FlowSettings {
     fn default() -> Self {
         Self {
@@ -499,27 +483,8 @@ impl Default for FlowSettings {
     }
 }
 
-/// What a flow sends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum FlowKind {
-    /// UDP at a constant rate.
-    Cbr,
-    /// UDP with exponential gaps.
-    Poisson,
-    /// ICMP echo requests, which the destination answers.
-    Ping,
-    /// A TCP Reno transfer that always has more to send: smoltcp's, without delayed ACKs.
-    Tcp,
-    /// Whatever programs send from one TUN interface to another.
-    #[cfg_attr(test, schemars(skip))]
-    Tun,
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 pub(crate) struct Scripted {
     /// When it happens.
     pub(crate) time_s: f64,

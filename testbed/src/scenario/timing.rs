@@ -9,8 +9,8 @@ use hopbench_phy::radio::{Config, Profile};
 use super::ScenarioError;
 use super::error::require;
 use super::settings::{Mac, MediumKind, Settings, TimingKind};
-use crate::modem::Modem;
-use crate::{Nanos, nanos, seconds};
+use crate::scenario::modem::Modem;
+use crate::types::{Nanos, nanos, seconds};
 
 /// A modem reports a frame within this many samples of its end, filters included.
 const REPORT_SAMPLES: f64 = 320.0;
@@ -81,19 +81,19 @@ pub(crate) fn resolve(
         false => of_radios(&radios, modem),
     };
     let on_air = settings.medium == MediumKind::Radio;
-    let least_slot = if on_air {
+    let min_slot = if on_air {
         of_radios(devices, modem).slot
     } else {
         0
     };
     if settings.version == 1 {
-        pin_version_1(&mut settings.mac, modem, least_slot)?;
+        pin_version_1(&mut settings.mac, modem, min_slot)?;
     }
     let has_hosts = *settings.phy.host_model.get_or_insert(true) && !radios.is_empty();
-    let mut timing = with_slot(profile, &settings.mac, least_slot)?;
+    let mut timing = with_slot(profile, &settings.mac, min_slot)?;
     // Without a host's delays, only the modem's stand before an answer.
     let soonest_answer = match kind {
-        _ if on_air => least_slot,
+        _ if on_air => min_slot,
         TimingKind::Chip => chip.slack.min(timing.slot),
         _ => 0,
     };
@@ -110,9 +110,9 @@ pub(crate) fn resolve(
     }
     set_ack_timeout(&mut timing, &settings.mac, soonest_answer)?;
     if on_air {
-        let least = of_radios(devices, modem);
-        timing.deafness = timing.deafness.max(least.deafness);
-        timing.guard = timing.guard.max(least.guard);
+        let min = of_radios(devices, modem);
+        timing.deafness = timing.deafness.max(min.deafness);
+        timing.guard = timing.guard.max(min.guard);
     }
 
     let scale = timing.slot as f64 / profile.slot as f64;
@@ -124,7 +124,7 @@ pub(crate) fn resolve(
         burst_limit: limits
             .filter_map(Config::longest_burst)
             .min()
-            .map(|most| span(most).saturating_sub(ROUNDING)),
+            .map(|max| span(max).saturating_sub(ROUNDING)),
         hosts: delays.filter(|_| has_hosts && !on_air).collect(),
     })
 }
@@ -181,7 +181,7 @@ fn set_slot(timing: &mut Timing, slot: Nanos) {
 }
 
 /// Puts a measured slot into a profile. On the air, the radios must be able to keep it.
-fn with_slot(mut timing: Timing, wanted: &Mac, least_slot: Nanos) -> Result<Timing, ScenarioError> {
+fn with_slot(mut timing: Timing, wanted: &Mac, min_slot: Nanos) -> Result<Timing, ScenarioError> {
     if let Some(slot_s) = wanted.slot_s {
         let scale = nanos(slot_s) as f64 / timing.slot as f64;
         timing.deafness = (timing.deafness as f64 * scale) as Nanos;
@@ -189,27 +189,27 @@ fn with_slot(mut timing: Timing, wanted: &Mac, least_slot: Nanos) -> Result<Timi
         set_slot(&mut timing, nanos(slot_s));
     }
     require(
-        timing.slot >= least_slot,
+        timing.slot >= min_slot,
         wanted.slot_s.map_or("mac.timing", |_| "mac.slot_s"),
         format_args!(
             "gives a slot of {} s, but these radios need at least {} s: leave it out to get that",
             seconds(timing.slot),
-            seconds(least_slot)
+            seconds(min_slot)
         ),
     )?;
-    timing.slack = timing.slack.max(least_slot);
+    timing.slack = timing.slack.max(min_slot);
     Ok(timing)
 }
 
 fn set_ack_timeout(timing: &mut Timing, wanted: &Mac, soonest: Nanos) -> Result<(), ScenarioError> {
     if let Some(timeout_s) = wanted.ack_timeout_s {
-        let least_timeout = timing.sifs + soonest;
+        let min_timeout = timing.sifs + soonest;
         require(
-            nanos(timeout_s) >= least_timeout,
+            nanos(timeout_s) >= min_timeout,
             "mac.ack_timeout_s",
             format_args!(
                 "is {timeout_s}, but no answer can be heard in less than {} s",
-                seconds(least_timeout)
+                seconds(min_timeout)
             ),
         )?;
         timing.slack = nanos(timeout_s) - timing.sifs;
@@ -222,7 +222,7 @@ fn set_ack_timeout(timing: &mut Timing, wanted: &Mac, soonest: Nanos) -> Result<
 fn pin_version_1(
     mac: &mut Mac,
     modem: Option<&Modem>,
-    least_slot: Nanos,
+    min_slot: Nanos,
 ) -> Result<(), ScenarioError> {
     let old = match mac.timing {
         Some(TimingKind::Usrp) => Timing::usrp(),
@@ -232,7 +232,7 @@ fn pin_version_1(
         }
         _ => return Ok(()),
     };
-    let old = with_slot(old, mac, least_slot)?;
+    let old = with_slot(old, mac, min_slot)?;
     if mac.slot_s.is_none() {
         mac.slot_s = Some(seconds(old.slot));
         (mac.ack_timeout_s).get_or_insert(seconds(old.sifs + old.slack));

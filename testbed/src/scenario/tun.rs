@@ -3,18 +3,18 @@
 use serde::{Deserialize, Serialize};
 
 use super::error::{require, within};
-use super::settings::{FlowKind, FlowSettings, Settings};
+use super::settings::{FlowSettings, Settings};
 use super::{Scenario, ScenarioError, hosts, limits};
-use crate::NodeId;
+use crate::types::{FlowKind, NodeId};
 
 /// Each has a flow to every other.
-const MOST_INTERFACES: usize = 64;
+const MAX_INTERFACES: usize = 64;
 
 /// Room in a frame for routing headers, and for a second IP header.
 const HEADROOM_OCTETS: usize = 276;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Tun {
     /// Whose it is.
@@ -47,8 +47,8 @@ pub(super) fn resolve(
     nodes: usize,
     mtu_octets: usize,
 ) -> Result<Vec<FlowSettings>, ScenarioError> {
-    let too_many = format_args!("has more than {MOST_INTERFACES} interfaces");
-    require(settings.tun.len() <= MOST_INTERFACES, "tun", too_many)?;
+    let too_many = format_args!("has more than {MAX_INTERFACES} interfaces");
+    require(settings.tun.len() <= MAX_INTERFACES, "tun", too_many)?;
     for tun in settings.tun.iter_mut().filter(|tun| tun.name.is_empty()) {
         tun.name = format!("hop{}", tun.node);
     }
@@ -80,8 +80,8 @@ fn check(
     limits::node("node", tun.node, nodes)?;
     plain_name("name", &tun.name, 15)?;
     (tun.namespace.iter()).try_for_each(|name| plain_name("namespace", name, 255))?;
-    let most = mtu_octets - HEADROOM_OCTETS;
-    within("mtu_octets", tun.mtu_octets.into(), 576..=most)?;
+    let max = mtu_octets - HEADROOM_OCTETS;
+    within("mtu_octets", tun.mtu_octets.into(), 576..=max)?;
     let place = |tun: &Tun| (hosts::host_of(settings, tun.node), tun.namespace.clone());
     for other in &settings.tun[..index] {
         let twice = format_args!("node {} already has an interface", tun.node);
@@ -100,15 +100,15 @@ fn check(
 }
 
 /// A name that is neither a path nor an option.
-pub(crate) fn plain_name(key: &str, name: &str, most: usize) -> Result<(), ScenarioError> {
+pub(crate) fn plain_name(key: &str, name: &str, max: usize) -> Result<(), ScenarioError> {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
     require(
-        (1..=most).contains(&name.len())
+        (1..=max).contains(&name.len())
             && name.chars().all(is_plain)
             && !name.starts_with(['-', '.']),
         key,
         format_args!(
-            "is {name:?}, but must be 1 to {most} letters, digits, `-`, `_` or `.`, and not \
+            "is {name:?}, but must be 1 to {max} letters, digits, `-`, `_` or `.`, and not \
              begin with `-` or `.`"
         ),
     )

@@ -11,10 +11,10 @@ use toml::Value;
 use super::ScenarioError;
 
 /// Names less alike than this, by Jaro and Winkler, are not offered.
-const LEAST_LIKENESS: f64 = 0.8;
+const MIN_LIKENESS: f64 = 0.8;
 
 /// Reads a typed value, naming the key that does not fit.
-pub(crate) fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, ScenarioError> {
+pub fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, ScenarioError> {
     serde_path_to_error::deserialize(Reader(value)).map_err(|error| {
         let parts = error.path().iter().filter_map(|segment| match segment {
             Segment::Seq { index } => Some(index.to_string()),
@@ -30,7 +30,7 @@ pub(crate) fn unknown(kind: &str, name: &str, known: &[&str]) -> String {
     let plain = name.to_lowercase();
     let likeliest = (known.iter())
         .map(|other| (strsim::jaro_winkler(&plain, &other.to_lowercase()), other))
-        .filter(|(likeness, _)| *likeness >= LEAST_LIKENESS)
+        .filter(|(likeness, _)| *likeness >= MIN_LIKENESS)
         .max_by(|one, other| one.0.total_cmp(&other.0));
     match likeliest {
         Some((_, meant)) => format!("unknown {kind} `{name}`: did you mean `{meant}`?"),

@@ -81,7 +81,7 @@ const KINDS: &[(&str, Units)] = &[
 ];
 
 /// Turns every quantity in a scenario or a study into a plain number.
-pub(crate) fn resolve(table: &mut Table) -> Result<(), ScenarioError> {
+pub fn resolve(table: &mut Table) -> Result<(), ScenarioError> {
     (table.iter_mut()).try_for_each(|(key, value)| convert(key, value, units_of(key)))
 }
 

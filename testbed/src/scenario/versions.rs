@@ -4,8 +4,9 @@
 use hopbench_mac::Scheme;
 
 use super::ScenarioError;
+use super::choice::Choice;
 use super::error::require;
-use super::settings::{AccessKind, Settings, VERSION};
+use super::settings::{Settings, VERSION};
 
 /// This comes first, since a newer file may have keys that would be taken for mistakes.
 pub(super) fn check(table: &toml::Table) -> Result<(), ScenarioError> {
@@ -21,7 +22,7 @@ pub(super) fn check(table: &toml::Table) -> Result<(), ScenarioError> {
 /// The times of version 1's profiles depend on the modem, and `timing` spells those out.
 pub(super) fn fill_old_defaults(settings: &mut Settings) {
     if settings.version == 1 {
-        settings.mac.access.get_or_insert(AccessKind(Scheme::DCF));
+        settings.mac.access.get_or_insert(Choice(Scheme::DCF));
         settings.mac.smoothing_s.get_or_insert(0.25);
         settings.phy.host_model.get_or_insert(false);
     }

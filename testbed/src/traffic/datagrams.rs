@@ -9,8 +9,8 @@ use smoltcp::wire::{Icmpv4Message, Icmpv4Packet, UdpPacket};
 
 use super::{Application, Flow, ICMP, Sockets, UDP};
 use crate::scenario::settings::FlowSettings;
-use crate::streams::Rng;
-use crate::{FlowKind, Nanos, What, nanos};
+use crate::types::streams::Rng;
+use crate::types::{FlowKind, Nanos, What, nanos};
 
 /// Of UDP, and of an ICMP echo.
 const HEADER_OCTETS: usize = 8;

@@ -3,6 +3,7 @@
 mod datagrams;
 mod real;
 mod tcp;
+pub(crate) mod tun;
 
 use bytes::Bytes;
 use hopbench_routing::{Datagram, PacketId};
@@ -10,10 +11,10 @@ use rand::RngExt;
 
 use self::datagrams::Datagrams;
 use self::tcp::Transfer;
+use crate::scenario::Scenario;
 use crate::scenario::settings::FlowSettings;
-use crate::streams::{Rng, Stream};
-use crate::timers::Timers;
-use crate::{FlowKind, Nanos, NodeId, Scenario, What, nanos};
+use crate::types::streams::{Rng, Stream};
+use crate::types::{FlowKind, Nanos, NodeId, Timers, What, nanos};
 
 const ICMP: u8 = 1;
 const TCP: u8 = 6;

@@ -11,7 +11,7 @@ use hopbench_routing::{Datagram, PacketId, address, carried_data};
 use smoltcp::wire::Ipv4Packet;
 
 use super::{Application, Emission, Flow, ICMP, Sockets, TCP, Traffic, UDP};
-use crate::{FlowKind, Nanos, NodeId, What};
+use crate::types::{FlowKind, Nanos, NodeId, What};
 
 const IP_IN_IP: u8 = 4;
 
@@ -97,7 +97,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::Scenario;
+    use crate::scenario::Scenario;
 
     const SCENARIO: &str = r#"
         mobility.nodes = 3

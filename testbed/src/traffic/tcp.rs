@@ -10,7 +10,7 @@ use smoltcp::wire::{HardwareAddress, IpCidr, Ipv4Packet};
 
 use super::{Application, Flow, Sockets, TCP};
 use crate::scenario::settings::FlowSettings;
-use crate::{Nanos, NodeId, What};
+use crate::types::{Nanos, NodeId, What};
 
 const HEADER_OCTETS: usize = 40;
 

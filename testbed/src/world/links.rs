@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use crate::scenario::settings::{LinkLoss, Script};
-use crate::{NodeId, from_db};
+use crate::types::{NodeId, from_db};
 
 /// One direction of a link.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Special {
+pub(super) struct LinkOverride {
     /// Replaces path loss and shadowing.
     loss_db: Option<Script>,
     /// On top of either, as is `attenuation_db`.
@@ -17,7 +17,7 @@ pub(super) struct Special {
     attenuation_db: f64,
 }
 
-impl Special {
+impl LinkOverride {
     pub(super) fn gain(&self, time_s: f64, modelled: impl FnOnce() -> f64) -> f64 {
         let gain = self
             .loss_db
@@ -39,7 +39,7 @@ impl Special {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Links(BTreeMap<(NodeId, NodeId), Special>);
+pub(super) struct Links(BTreeMap<(NodeId, NodeId), LinkOverride>);
 
 impl Links {
     /// Where two entries set the same thing, the later wins.
@@ -59,7 +59,7 @@ impl Links {
         self.0.is_empty()
     }
 
-    pub(super) fn get(&self, from: NodeId, to: NodeId) -> Option<&Special> {
+    pub(super) fn get(&self, from: NodeId, to: NodeId) -> Option<&LinkOverride> {
         self.0.get(&(from, to))
     }
 
@@ -73,7 +73,13 @@ impl Links {
         self.change(from, to, one_way, |link| link.attenuation_db = loss_db);
     }
 
-    fn change(&mut self, from: NodeId, to: NodeId, one_way: bool, change: impl Fn(&mut Special)) {
+    fn change(
+        &mut self,
+        from: NodeId,
+        to: NodeId,
+        one_way: bool,
+        change: impl Fn(&mut LinkOverride),
+    ) {
         change(self.0.entry((from, to)).or_default());
         if !one_way {
             change(self.0.entry((to, from)).or_default());

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
-use crate::ns2::{Movement, Step};
+use crate::scenario::Scenario;
+use crate::scenario::import::ns2::{Movement, Step};
 use crate::scenario::settings::{MobilityKind, Point};
-use crate::streams::{Rng, Stream};
-use crate::{NodeId, Scenario};
+use crate::types::NodeId;
+use crate::types::streams::{Rng, Stream};
 
 /// A straight walk, and the rest that follows it.
 #[derive(Clone, Copy, Debug)]

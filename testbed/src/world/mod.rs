@@ -1,42 +1,28 @@
 //! The physical world that the simulated media share: where nodes are, and how much of each one's
 //! power reaches each other one.
 
-mod fading;
+mod effects;
 mod links;
 mod mobility;
 mod path_loss;
 
 use hopbench_phy::Sample;
 
-use self::fading::Fading;
+use self::effects::Effects;
 use self::links::Links;
 use self::mobility::{Mobility, distance_m, distance_squared};
 use self::path_loss::PathLoss;
+use crate::scenario::Scenario;
 use crate::scenario::settings::Point;
-use crate::streams::{Stream, mix, unit};
-use crate::{Command, Nanos, NodeId, Scenario, from_db, nanos, seconds};
+use crate::types::streams::{Stream, mix, unit};
+use crate::types::{Command, Hearer, Nanos, NodeId, from_db, nanos, seconds};
 
 /// Candidates are gathered from this much beyond a node's reach, so that the search of all nodes
 /// need only be repeated once someone could have crossed the margin.
 const MARGIN: f64 = 0.15;
 
-/// A node that another's frames reach.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Hearer {
-    pub(crate) node: NodeId,
-    /// Before fast fading.
-    pub(crate) power_mw: f32,
-}
-
-impl Hearer {
-    pub(crate) const NOBODY: Self = Self {
-        node: 0,
-        power_mw: 0.0,
-    };
-}
-
 #[derive(Debug, Default)]
-struct Audience {
+struct Neighborhood {
     hearers: Vec<Hearer>,
     /// The world's `revision` that `hearers` holds for.
     revision: u64,
@@ -45,7 +31,7 @@ struct Audience {
     until_drift_m: f64,
 }
 
-impl Audience {
+impl Neighborhood {
     /// Picks the hearers from the candidates, without a branch for each.
     fn listen(&mut self, audible_mw: f64, power_mw: impl Fn(NodeId) -> f64) {
         self.hearers.resize(self.candidates.len(), Hearer::NOBODY);
@@ -75,10 +61,10 @@ pub(crate) struct World {
     tx_power_mw: Vec<f64>,
     /// Less than this, on average, cannot matter to a receiver.
     audible_mw: f64,
-    audiences: Vec<Audience>,
+    neighborhoods: Vec<Neighborhood>,
     mobility: Mobility,
     path_loss: PathLoss,
-    fading: Fading,
+    effects: Effects,
     links: Links,
     erasure_key: u64,
 }
@@ -88,7 +74,7 @@ impl World {
         let settings = &scenario.settings;
         let mut mobility = Mobility::new(scenario);
         let channel = scenario.trace.as_deref().unwrap_or(&settings.channel);
-        let fading = Fading::new(channel, settings.seed);
+        let effects = Effects::new(channel, settings.seed);
         let step = nanos(settings.mobility.step_s);
         let positions = mobility.positions(0.0).collect();
         Self {
@@ -100,11 +86,13 @@ impl World {
             travelled_m: vec![0.0; scenario.nodes],
             drift_m: 0.0,
             tx_power_mw: vec![from_db(settings.phy.tx_power_dbm); scenario.nodes],
-            audible_mw: scenario.radio.audible_mw / fading.fast_headroom(),
-            audiences: (0..scenario.nodes).map(|_| Audience::default()).collect(),
+            audible_mw: scenario.radio.audible_mw / effects.frame_headroom(),
+            neighborhoods: (0..scenario.nodes)
+                .map(|_| Neighborhood::default())
+                .collect(),
             mobility,
             path_loss: PathLoss::new(channel, settings.phy.frequency_hz),
-            fading,
+            effects,
             links: Links::new(&channel.link),
             erasure_key: Stream::Erasure.seed(settings.seed, 0),
         }
@@ -151,7 +139,7 @@ impl World {
             } => self.links.attenuate(from, to, one_way, loss_db),
             Command::Power { node, tx_power_dbm } => {
                 self.tx_power_mw[usize::from(node)] = from_db(tx_power_dbm);
-                self.audiences[usize::from(node)].until_drift_m = 0.0;
+                self.neighborhoods[usize::from(node)].until_drift_m = 0.0;
             }
             Command::Place { node, at_m } => self.mobility.direct(seconds(now), node, at_m, None),
             Command::Move {
@@ -174,14 +162,8 @@ impl World {
             let gain = self
                 .path_loss
                 .gain(distance_squared(self.positions[one], self.positions[other]));
-            match self.fading.is_shadowed() {
-                true => {
-                    gain * self
-                        .fading
-                        .shadowing([from, to], self.travelled_m[one] + self.travelled_m[other])
-                }
-                false => gain,
-            }
+            let travelled_m = self.travelled_m[one] + self.travelled_m[other];
+            gain * self.effects.mean_gain([from, to], travelled_m)
         };
         let gain = match self.links.get(from, to) {
             Some(link) => link.gain(self.time_s, modelled),
@@ -203,7 +185,7 @@ impl World {
 
     /// Whether [`frame_gain`](Self::frame_gain) is ever other than one.
     pub(crate) fn varies_by_frame(&self) -> bool {
-        self.fading.is_fast() || !self.links.is_empty()
+        self.effects.change_frames() || !self.links.is_empty()
     }
 
     /// The complex gain, on top of the mean, for the whole of a frame that starts now.
@@ -218,39 +200,39 @@ impl World {
         if erased {
             Sample::ZERO
         } else {
-            self.fading.fast([from, to], now)
+            self.effects.frame_gain([from, to], now)
         }
     }
 
     /// The nodes that `from` can be heard by, in order of number.
     pub(crate) fn hearers(&mut self, from: NodeId) -> &[Hearer] {
         let index = usize::from(from);
-        if self.audiences[index].revision != self.revision {
-            let mut audience = std::mem::take(&mut self.audiences[index]);
-            if self.drift_m >= audience.until_drift_m {
-                self.gather_candidates(from, &mut audience);
+        if self.neighborhoods[index].revision != self.revision {
+            let mut neighborhood = std::mem::take(&mut self.neighborhoods[index]);
+            if self.drift_m >= neighborhood.until_drift_m {
+                self.gather_candidates(from, &mut neighborhood);
             }
-            if self.links.is_empty() && !self.fading.is_shadowed() {
+            if self.links.is_empty() && !self.effects.change_mean() {
                 let (here, tx_power_mw, path_loss) = (
                     self.positions[index],
                     self.tx_power_mw[index],
                     self.path_loss,
                 );
-                audience.listen(self.audible_mw, |node| {
+                neighborhood.listen(self.audible_mw, |node| {
                     tx_power_mw
                         * path_loss.gain(distance_squared(here, self.positions[usize::from(node)]))
                 });
             } else {
-                audience.listen(self.audible_mw, |node| self.mean_power_mw(from, node));
+                neighborhood.listen(self.audible_mw, |node| self.mean_power_mw(from, node));
             }
-            audience.revision = self.revision;
-            self.audiences[index] = audience;
+            neighborhood.revision = self.revision;
+            self.neighborhoods[index] = neighborhood;
         }
-        &self.audiences[index].hearers
+        &self.neighborhoods[index].hearers
     }
 
-    fn gather_candidates(&self, from: NodeId, audience: &mut Audience) {
-        let strongest_mw = self.tx_power_mw[usize::from(from)] * self.fading.shadowing_headroom();
+    fn gather_candidates(&self, from: NodeId, neighborhood: &mut Neighborhood) {
+        let strongest_mw = self.tx_power_mw[usize::from(from)] * self.effects.mean_headroom();
         let reach_m = self.path_loss.reach_m(self.audible_mw / strongest_mw);
         let (here, limit) = (
             self.positions[usize::from(from)],
@@ -259,14 +241,14 @@ impl World {
         let near = (0..)
             .zip(&self.positions)
             .filter(|&(node, there)| node != from && distance_squared(here, *there) < limit);
-        audience.candidates.clear();
-        audience
+        neighborhood.candidates.clear();
+        neighborhood
             .candidates
             .extend(near.map(|(node, _)| node).chain(self.links.leaving(from)));
-        audience.candidates.sort_unstable();
-        audience.candidates.dedup();
+        neighborhood.candidates.sort_unstable();
+        neighborhood.candidates.dedup();
         // Two nodes can close in on each other at twice the speed of either.
-        audience.until_drift_m = self.drift_m + reach_m * MARGIN / 2.0;
+        neighborhood.until_drift_m = self.drift_m + reach_m * MARGIN / 2.0;
     }
 }
 

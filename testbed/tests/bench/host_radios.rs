@@ -85,7 +85,7 @@ fn a_profile_has_the_slot_that_its_radios_accept() {
 #[test]
 fn a_ping_takes_two_slots_and_no_less_than_the_radios_own_delays() {
     // Each way: the lead of a burst, half the host's delay, and on average half a read.
-    for (timing, least_ms, slot_ms) in [("usrp", 7.5, 13.2), ("hackrf", 80.7, 94.2)] {
+    for (timing, min_ms, slot_ms) in [("usrp", 7.5, 13.2), ("hackrf", 80.7, 94.2)] {
         for (medium, modem) in [("packet", "ofdm"), ("iq", "ofdm"), ("iq", "gfsk")] {
             let flows = flow(0, 1, "kind = 'ping'\ninterval_s = 1.3\npayload_octets = 56");
             let overrides = [
@@ -96,7 +96,7 @@ fn a_ping_takes_two_slots_and_no_less_than_the_radios_own_delays() {
             let (summary, _) = run(&network(&line(2), &flows, &overrides));
             let one_way_ms = summary.flows[0].round_trip_ms.unwrap() / 2.0;
             assert!(
-                (least_ms..slot_ms + 5.0).contains(&one_way_ms),
+                (min_ms..slot_ms + 5.0).contains(&one_way_ms),
                 "{overrides:?}: {one_way_ms}"
             );
             assert_eq!(summary.delivered + summary.in_flight, summary.sent);

@@ -203,8 +203,8 @@ impl Dcf {
             } if to == self.station.id && start == bursts.originator.start(from) => {
                 let is_awaited = |e: &mut Exchange| e.to == from && e.step == Step::AwaitingAck;
                 if self.exchange.take_if(is_awaited).is_some() {
-                    let most_attempts = self.station.config.short_attempts;
-                    let failed = bursts.originator.acknowledge(start, bitmap, most_attempts);
+                    let max_attempts = self.station.config.short_attempts;
+                    let failed = bursts.originator.acknowledge(start, bitmap, max_attempts);
                     self.station
                         .events
                         .push_back(Event::Acknowledged { by: from, level });

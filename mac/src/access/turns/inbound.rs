@@ -155,9 +155,9 @@ impl Inbound {
         (self.senders.iter()).any(|it| it.id == node && it.heard >= time)
     }
 
-    /// Up to `most` acknowledgements for a turn. Those that are owed go before repeated ones.
+    /// Up to `max` acknowledgements for a turn. Those that are owed go before repeated ones.
     /// Without a next turn, none is repeated.
-    pub(super) fn take_acks(&mut self, most: usize, has_next_turn: bool) -> Vec<Ack> {
+    pub(super) fn take_acks(&mut self, max: usize, has_next_turn: bool) -> Vec<Ack> {
         let mut senders: Vec<_> = self.senders.iter_mut().filter(|it| it.has_acks()).collect();
         senders.sort_by_key(|sender| sender.fresh.is_empty());
         let ack = |sender: &mut Sender| {
@@ -168,7 +168,7 @@ impl Inbound {
             }
             Ack::of(sender.id, &all)
         };
-        senders.into_iter().take(most).filter_map(ack).collect()
+        senders.into_iter().take(max).filter_map(ack).collect()
     }
 
     pub(super) fn deadline(&self) -> Option<Nanos> {

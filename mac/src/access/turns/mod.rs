@@ -209,10 +209,10 @@ impl Turns {
             .silent_turns
             .saturating_add((counts && is_silent).into());
         // Half-duplex neighbours can be deaf to each other for several quick turns, without knowing.
-        let least_silence = Nanos::from(config.silent_turns) * 4 * self.gaps.deafness;
+        let min_silence = Nanos::from(config.silent_turns) * 4 * self.gaps.deafness;
         let is_broken = counts
             && link.silent_turns >= config.silent_turns
-            && now >= link.silent_since + least_silence;
+            && now >= link.silent_since + min_silence;
         if (is_broken || link.is_exhausted(config.short_attempts))
             && let Some(msdu) = link.give_up()
         {

@@ -160,7 +160,7 @@ impl Turns {
         };
         let mut earliest = now.max(own_last.end + pause);
         if self.feedback.is_missed {
-            earliest += self.draw_place(self.least_length(now), self.feedback.losses.max(2));
+            earliest += self.draw_place(self.min_length(now), self.feedback.losses.max(2));
         }
         let is_recent = |end: Nanos| now < end + self.reaction_time();
         let backs_off = self.sensed.broadcast.is_some_and(is_recent)
@@ -207,7 +207,7 @@ impl Turns {
 
     /// The start of an unannounced turn, and how long it may last.
     fn search(&mut self, now: Nanos, mut search: Search) -> (Nanos, Nanos) {
-        let (length, obstacles) = (self.least_length(now), self.obstacles(now));
+        let (length, obstacles) = (self.min_length(now), self.obstacles(now));
         let margin = (self.gaps.guard - self.gaps.empty_header) / 3;
         let (answer, empty_header) = (self.gaps.answer, self.gaps.empty_header);
         let [all, audible] = [true, false].map(|hidden| self.schedule.on_air(now, margin, hidden));

@@ -118,7 +118,7 @@ impl Turns {
     }
 
     /// Of a turn with the first packet alone.
-    pub(super) fn least_length(&self, now: Nanos) -> Nanos {
+    pub(super) fn min_length(&self, now: Nanos) -> Nanos {
         self.header_time(now) + self.backlog().next().map_or(0, |it| self.packet_time(it))
     }
 

@@ -10,7 +10,7 @@ use crate::iq::Format;
 use crate::iq::layout::{Layout, Segment};
 use crate::iq::source::{OpenError, invalid};
 
-const MOST_CHANNELS: u64 = 1 << 16;
+const MAX_CHANNELS: u64 = 1 << 16;
 
 #[derive(Deserialize)]
 #[serde(expecting = "an object with `global`, `captures` and `annotations`")]
@@ -131,9 +131,9 @@ pub(super) fn read(bytes: impl Read) -> Result<(Layout, Option<String>), OpenErr
         return invalid("its core:dataset must name a file beside it, without a path");
     }
     let channels = global.channels.map_or(1, |count| count.0);
-    if !(1..=MOST_CHANNELS).contains(&channels) {
+    if !(1..=MAX_CHANNELS).contains(&channels) {
         return invalid(format_args!(
-            "its core:num_channels must be from 1 to {MOST_CHANNELS}"
+            "its core:num_channels must be from 1 to {MAX_CHANNELS}"
         ));
     }
     let captures = captures.unwrap_or_default();

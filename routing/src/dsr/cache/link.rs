@@ -22,7 +22,7 @@ const EXPIRY_BITS: u32 = 52;
 const LATEST: Nanos = (1 << EXPIRY_BITS) - 1;
 
 /// With more nodes than this, those without a link lose their history.
-const MOST_NODES: usize = 4096;
+const MAX_NODES: usize = 4096;
 
 #[derive(Clone, Copy, Debug)]
 struct Life {
@@ -72,7 +72,7 @@ impl LinkCache {
     fn sweep(&mut self, now: Nanos) {
         self.next_sweep = now + SWEEP_PERIOD * self.second;
         self.graph.retain(|life| life.expiry > now);
-        if self.stability.len() > MOST_NODES {
+        if self.stability.len() > MAX_NODES {
             self.stability.retain(|&node, _| self.graph.contains(node));
         }
     }

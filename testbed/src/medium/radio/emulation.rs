@@ -6,12 +6,12 @@ use hopbench_mac::{Frame, Level, Rate};
 use hopbench_phy as phy;
 use rand::RngExt;
 
-use crate::medium::ErrorCurves;
-use crate::modem::Modem;
-use crate::scenario::radios::EmulationKind;
-use crate::streams::{Rng, Stream};
+use crate::scenario::Scenario;
+use crate::scenario::devices::EmulationKind;
+use crate::scenario::modem::{ErrorCurves, Modem};
+use crate::types::streams::{Rng, Stream};
+use crate::types::{Nanos, NodeId};
 use crate::world::World;
-use crate::{Nanos, NodeId, Scenario};
 
 /// What becomes of a decoded frame.
 #[derive(Debug, PartialEq)]

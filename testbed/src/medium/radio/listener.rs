@@ -9,11 +9,13 @@ use hopbench_phy::radio::{Samples, Stretch};
 use hopbench_phy::{self as phy, Receiver, Sample};
 
 use super::{Arrival, Input};
+use crate::medium::SampleSink;
 use crate::medium::carrier::CarrierFilter;
 use crate::medium::mean_power;
 use crate::medium::tap::Tap;
-use crate::modem::Modem;
-use crate::{Nanos, NodeId, Scenario, recording};
+use crate::scenario::Scenario;
+use crate::scenario::modem::Modem;
+use crate::types::{Nanos, NodeId};
 
 /// Samples between looks at the carrier.
 const BLOCK: usize = 64;
@@ -29,18 +31,18 @@ const SHOWN_IDLE: (u64, Nanos) = (16, 100_000_000);
 
 /// What the thread shares with the medium.
 #[derive(Default)]
-pub(super) struct Window {
+pub(super) struct ReceiverState {
     pub(super) constellation: Vec<Sample>,
     pub(super) counters: phy::Counters,
     pub(super) noise_dbfs: f32,
     pub(super) tap: Option<Tap>,
-    pub(super) recorder: Option<recording::Tap>,
+    pub(super) recorder: Option<Box<dyn SampleSink>>,
     /// Set when the gain has changed, so that the noise floor is learnt anew.
     pub(super) is_floor_stale: bool,
 }
 
-pub(super) fn lock(window: &Mutex<Window>) -> MutexGuard<'_, Window> {
-    window.lock().unwrap_or_else(PoisonError::into_inner)
+pub(super) fn lock(shared: &Mutex<ReceiverState>) -> MutexGuard<'_, ReceiverState> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub(super) struct Listener {
@@ -51,7 +53,7 @@ pub(super) struct Listener {
     blank_carrier: CarrierSense,
     filter: CarrierFilter,
     inputs: Sender<Arrival>,
-    window: Arc<Mutex<Window>>,
+    shared: Arc<Mutex<ReceiverState>>,
     /// The first sample that the receiver has not had.
     cursor: u64,
     /// Less than a block, from `cursor` on.
@@ -69,7 +71,7 @@ impl Listener {
         modem: &Modem,
         node: NodeId,
         inputs: Sender<Arrival>,
-        window: Arc<Mutex<Window>>,
+        shared: Arc<Mutex<ReceiverState>>,
     ) -> Self {
         let threshold_db = scenario.settings.mac.energy_threshold_db as f32;
         let carrier = CarrierSense::new(threshold_db, 2 * super::longest_burst(scenario));
@@ -81,7 +83,7 @@ impl Listener {
             carrier,
             filter: CarrierFilter::new(scenario),
             inputs,
-            window,
+            shared,
             cursor: 0,
             pending: Vec::new(),
             settled: 0,
@@ -94,35 +96,35 @@ impl Listener {
 
     /// Returns when the radio is closed.
     pub(super) fn run(mut self, mut samples: Samples) {
-        let (mut read, window) = (Vec::new(), Arc::clone(&self.window));
+        let (mut read, shared) = (Vec::new(), Arc::clone(&self.shared));
         while let Some(stretch) = samples.read(&mut read) {
-            self.take(&stretch, &read, &mut lock(&window));
+            self.take(&stretch, &read, &mut lock(&shared));
         }
     }
 
-    fn take(&mut self, stretch: &Stretch, samples: &[Sample], window: &mut Window) {
+    fn take(&mut self, stretch: &Stretch, samples: &[Sample], shared: &mut ReceiverState) {
         let last = (stretch.first + samples.len() as u64, stretch.end);
         if stretch.first != self.cursor + self.pending.len() as u64 {
             self.receiver
                 .gap(stretch.first - self.cursor, &mut self.frames);
-            if let Some(recorder) = window.recorder.as_mut().filter(|_| !self.frames.is_empty()) {
+            if let Some(recorder) = shared.recorder.as_mut().filter(|_| !self.frames.is_empty()) {
                 recorder.push(self.cursor, &[], true, &self.frames);
             }
             self.pending.clear();
             self.cursor = stretch.first;
             self.settled = self.modem.duration((self.cursor + BLOCK as u64) as f64) + SETTLING;
             self.filter.reset();
-            self.report_frames(last, window);
+            self.report_frames(last, shared);
         }
-        if std::mem::take(&mut window.is_floor_stale) {
+        if std::mem::take(&mut shared.is_floor_stale) {
             self.carrier = self.blank_carrier.clone();
         }
 
         let mut pending = std::mem::take(&mut self.pending);
         pending.extend_from_slice(samples);
         for block in pending.as_chunks::<BLOCK>().0 {
-            self.listen(block, window);
-            self.report_frames(last, window);
+            self.listen(block, shared);
+            self.report_frames(last, shared);
         }
         pending.drain(..pending.len() / BLOCK * BLOCK);
         self.pending = pending;
@@ -133,13 +135,13 @@ impl Listener {
             self.reported_busy = busy;
         }
         // Filtering hides clipping from the modem.
-        let clipped = window.counters.clipped + stretch.clipped as u64;
-        window.counters = self.receiver.counters();
-        window.counters.clipped = clipped;
-        window.noise_dbfs = self.carrier.noise_floor_db();
+        let clipped = shared.counters.clipped + stretch.clipped as u64;
+        shared.counters = self.receiver.counters();
+        shared.counters.clipped = clipped;
+        shared.noise_dbfs = self.carrier.noise_floor_db();
     }
 
-    fn listen(&mut self, block: &[Sample], window: &mut Window) {
+    fn listen(&mut self, block: &[Sample], shared: &mut ReceiverState) {
         let first = self.cursor;
         self.receiver.push(block, &mut self.frames);
         self.cursor += BLOCK as u64;
@@ -152,7 +154,7 @@ impl Listener {
             false => preamble,
         };
         self.filter.update(time, busy);
-        if let Some(recorder) = &mut window.recorder {
+        if let Some(recorder) = &mut shared.recorder {
             recorder.push(first, block, busy, &self.frames);
         }
 
@@ -162,17 +164,17 @@ impl Listener {
             self.shown_until = first + SHOWN_IDLE.0 * BLOCK as u64;
             self.next_idle_shown = time + SHOWN_IDLE.1;
         }
-        if let Some(tap) = window.tap.as_mut().filter(|_| first < self.shown_until) {
+        if let Some(tap) = shared.tap.as_mut().filter(|_| first < self.shown_until) {
             tap.record(first, block, &self.frames);
         }
     }
 
     /// `last` is a later sample, and when it was taken.
-    fn report_frames(&mut self, last: (u64, Instant), window: &mut Window) {
+    fn report_frames(&mut self, last: (u64, Instant), shared: &mut ReceiverState) {
         if self.frames.is_empty() {
             return;
         }
-        (self.receiver.constellation()).clone_into(&mut window.constellation);
+        (self.receiver.constellation()).clone_into(&mut shared.constellation);
         for frame in std::mem::take(&mut self.frames) {
             let age = self.modem.duration(last.0.saturating_sub(frame.end) as f64);
             self.report(Input::Frame {

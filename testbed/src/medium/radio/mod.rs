@@ -5,8 +5,9 @@
 //! All that the radios' threads find comes in through one queue, dated by its arrival.
 
 mod emulation;
+mod error;
 mod listener;
-mod live;
+mod open;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::{Arc, Mutex};
@@ -17,20 +18,23 @@ use hopbench_mac::{Frame, Level, Place, Rate};
 use hopbench_phy::radio::Config;
 use hopbench_phy::{self as phy, Sample, Transmitter};
 
+pub use self::error::RadioError;
+
 use self::emulation::{Emulation, Verdict};
-use self::listener::{Window, lock};
-use self::live::Live;
+use self::listener::{ReceiverState, lock};
+use self::open::OpenRadio;
 use super::{Medium, Transmission};
-use crate::modem::Modem;
-use crate::node::Output;
-use crate::scenario::radios::open_order;
+use crate::medium::SampleSink;
+use crate::scenario::Scenario;
+use crate::scenario::devices::open_order;
+use crate::scenario::modem::Modem;
 use crate::scenario::timing::send_delay;
-use crate::stations::Stations;
-use crate::world::World;
-use crate::{
-    Command, Nanos, NodeId, RadioError, RadioFaults, RadioState, Scenario, Signal, What, from_db,
-    recording, seconds,
+use crate::stack::Stations;
+use crate::stack::node::Output;
+use crate::types::{
+    Command, Nanos, NodeId, RadioFaults, RadioState, Signal, What, from_db, seconds,
 };
+use crate::world::World;
 
 /// Inputs that may wait for the run.
 const BACKLOG: usize = 4096;
@@ -80,10 +84,10 @@ impl Clock {
 }
 
 /// What a node has of the medium, whether or not its radio is open.
-struct Seat {
+struct RadioNode {
     config: Config,
-    live: Option<Live>,
-    window: Arc<Mutex<Window>>,
+    open: Option<OpenRadio>,
+    shared: Arc<Mutex<ReceiverState>>,
     /// dBm minus dBFS without any receive gain, if that is known.
     calibration_db: Option<f64>,
     is_busy: bool,
@@ -91,10 +95,10 @@ struct Seat {
     keyed_until: Nanos,
 }
 
-pub(crate) struct RadioMedium {
+pub(super) struct RadioMedium {
     modem: Modem,
     transmitters: [Box<dyn Transmitter>; 2],
-    seats: Vec<Seat>,
+    radios: Vec<RadioNode>,
     /// How far the run is ahead of the air.
     lead: Duration,
     /// `None` while the run stands still.
@@ -112,11 +116,11 @@ pub(crate) struct RadioMedium {
 impl RadioMedium {
     pub(super) fn new(scenario: &Scenario, modem: &Modem) -> Self {
         let devices = &scenario.radio.devices;
-        let seats = devices.iter().zip(&scenario.settings.radio.node);
-        let seats = seats.map(|(config, settings)| Seat {
+        let radios = devices.iter().zip(&scenario.settings.radio.node);
+        let radios = radios.map(|(config, settings)| RadioNode {
             config: config.clone(),
-            live: None,
-            window: Arc::default(),
+            open: None,
+            shared: Arc::default(),
             calibration_db: settings.calibration_db.map(|db| db + rx_gain_db(config)),
             is_busy: false,
             is_lost: false,
@@ -125,7 +129,7 @@ impl RadioMedium {
         Self {
             modem: modem.clone(),
             transmitters: [Rate::Basic, Rate::Data].map(|rate| modem.transmitter(rate)),
-            seats: seats.collect(),
+            radios: radios.collect(),
             lead: send_delay(devices),
             clock: None,
             inputs: crossbeam_channel::bounded(BACKLOG),
@@ -137,137 +141,8 @@ impl RadioMedium {
         }
     }
 
-    pub(crate) fn is_open(&self) -> bool {
-        self.seats.iter().any(|seat| seat.live.is_some())
-    }
-
-    /// Opens the radios of all these nodes, or of none.
-    pub(crate) fn open(
-        &mut self,
-        now: Nanos,
-        scenario: &Scenario,
-        mut nodes: Vec<NodeId>,
-    ) -> Result<(), RadioError> {
-        nodes.retain(|&node| self.seats[usize::from(node)].live.is_none());
-        let mut opened = Vec::new();
-        for node in open_order(&scenario.radio.devices, nodes) {
-            let Seat { config, window, .. } = &self.seats[usize::from(node)];
-            let live = Live::open(
-                scenario,
-                &self.modem,
-                (node, config),
-                &self.inputs.0,
-                window,
-            );
-            opened.push((node, live.map_err(|error| RadioError::new(node, error))?));
-        }
-        for (node, live) in opened {
-            live.radio.set_muted(self.is_silenced);
-            self.due.push_back((now, node, Input::Event(live.opened())));
-            self.seats[usize::from(node)].live = Some(live);
-        }
-        Ok(())
-    }
-
-    pub(crate) fn close(&mut self) {
-        for seat in &mut self.seats {
-            if let Some(live) = seat.live.take() {
-                seat.config = live.radio.config();
-            }
-        }
-        self.stop_clock();
-    }
-
-    /// Has the run reach `time` at `wall`, and not whenever it next moves.
-    pub(crate) fn set_clock(&mut self, time: Nanos, wall: Instant) {
-        let wall = wall + self.lead;
-        self.clock = Some(Clock { time, wall });
-    }
-
-    /// The next [`wait`](Self::wait) starts it again, and frames heard until then are dropped.
-    pub(crate) fn stop_clock(&mut self) {
-        self.clock = None;
-    }
-
-    /// Waits until the run may go on from `now` to `until`. Returns early, with true, if an input
-    /// has come, which [`next_time`](Medium::next_time) then tells.
-    pub(crate) fn wait(&mut self, now: Nanos, until: Nanos) -> bool {
-        if !self.is_open() {
-            return false;
-        }
-        let clock = *self.clock.get_or_insert_with(|| Clock {
-            time: now,
-            wall: Instant::now() + self.lead,
-        });
-        let deadline = clock.wall(until) - self.lead;
-        // The wall clock has passed the time of whatever is due.
-        while self.due.is_empty() {
-            if Instant::now() >= self.next_poll {
-                (self.seats.iter_mut().flat_map(|seat| &mut seat.live)).for_each(Live::poll);
-                self.next_poll = Instant::now() + POLL;
-            }
-            match self.inputs.1.recv_deadline(deadline.min(self.next_poll)) {
-                Ok(Arrival { wall, node, input }) => {
-                    let is_stale = wall + self.lead < clock.wall;
-                    if !(is_stale && matches!(input, Input::Frame { .. })) {
-                        let time = clock.time(wall + self.lead).max(now + 1);
-                        self.due.push_back((time, node, input));
-                        return true;
-                    }
-                }
-                Err(_) if Instant::now() >= deadline => break,
-                Err(_) => {}
-            }
-        }
-        false
-    }
-
-    /// Carries out the commands that concern radios.
-    pub(crate) fn apply(&mut self, command: &Command) {
-        match *command {
-            Command::Block { from, to, one_way } => self.blocked.extend(ways(from, to, one_way)),
-            Command::Unblock { from, to, one_way } => {
-                ways(from, to, one_way).for_each(|way| _ = self.blocked.remove(&way));
-            }
-            Command::Silence { on } => {
-                self.is_silenced = on;
-                let open = self.seats.iter().flat_map(|seat| &seat.live);
-                open.for_each(|live| live.radio.set_muted(on));
-            }
-            Command::Gain {
-                node,
-                direction,
-                ref stage,
-                gain_db,
-            } => {
-                let seat = &mut self.seats[usize::from(node)];
-                match &seat.live {
-                    Some(live) => live.radio.set_gain(direction.into(), stage, gain_db),
-                    None => {
-                        (seat.config.gains_db_mut(direction.into())).insert(stage.clone(), gain_db);
-                    }
-                }
-            }
-            _ => {}
-        }
-    }
-
-    pub(crate) fn state(&self, now: Nanos, node: NodeId, faults: RadioFaults) -> RadioState {
-        let seat = &self.seats[usize::from(node)];
-        let radio = seat.live.as_ref().map(|live| &live.radio);
-        let config = radio.map_or_else(|| seat.config.clone(), |radio| radio.config());
-        let may_transmit = config.transmit && !self.is_silenced;
-        RadioState {
-            device: radio.map_or(config.device, |radio| radio.device().into()),
-            open: radio.is_some(),
-            lost: seat.is_lost,
-            may_transmit,
-            transmitting: radio.is_some() && now < seat.keyed_until,
-            calibrated: seat.calibration_db.is_some(),
-            rx_gains_db: config.rx_gains_db,
-            tx_gains_db: config.tx_gains_db,
-            faults,
-        }
+    fn is_open(&self) -> bool {
+        self.radios.iter().any(|own| own.open.is_some())
     }
 
     fn is_blocked(&self, frame: &phy::Frame, to: NodeId) -> bool {
@@ -282,11 +157,11 @@ impl RadioMedium {
     }
 }
 
-impl Seat {
+impl RadioNode {
     /// What turns dBFS into the unit of its levels. The calibration follows the receive gains.
     fn level_offset_db(&self) -> f32 {
-        let gain_db = || match &self.live {
-            Some(live) => rx_gain_db(&live.radio.config()),
+        let gain_db = || match &self.open {
+            Some(open) => rx_gain_db(&open.radio.config()),
             None => rx_gain_db(&self.config),
         };
         self.calibration_db.map_or(0.0, |db| db - gain_db()) as f32
@@ -320,13 +195,13 @@ impl Medium for RadioMedium {
         let amplitude = self.modem.amplitude();
         burst.iter_mut().for_each(|sample| *sample *= amplitude);
 
-        let seat = &mut self.seats[usize::from(from)];
-        if let (Some(live), Some(clock)) = (&seat.live, self.clock) {
-            if seat.config.transmit && !self.is_silenced && !seat.is_lost {
+        let own = &mut self.radios[usize::from(from)];
+        if let (Some(open), Some(clock)) = (&own.open, self.clock) {
+            if own.config.transmit && !self.is_silenced && !own.is_lost {
                 let airtime = self.modem.duration(burst.len() as f64);
-                seat.keyed_until = now + self.lead.as_nanos() as Nanos + airtime;
+                own.keyed_until = now + self.lead.as_nanos() as Nanos + airtime;
             }
-            live.radio.send(burst, clock.wall(now));
+            open.radio.send(burst, clock.wall(now));
         }
     }
 
@@ -345,7 +220,7 @@ impl Medium for RadioMedium {
                 end,
                 noise_dbfs,
             } => {
-                let offset_db = self.seats[usize::from(node)].level_offset_db();
+                let offset_db = self.radios[usize::from(node)].level_offset_db();
                 let level = Level {
                     rssi_db: frame.rssi_dbfs + offset_db,
                     noise_db: noise_dbfs + offset_db,
@@ -358,17 +233,17 @@ impl Medium for RadioMedium {
                     Verdict::Garbled => stations.hear_garbled_noted(node, now, end),
                     Verdict::Unnoticed => {}
                 }
-                stations.sense(node, now, self.seats[usize::from(node)].is_busy);
+                stations.sense(node, now, self.radios[usize::from(node)].is_busy);
             }
             Input::Carrier(busy) => {
-                self.seats[usize::from(node)].is_busy = busy;
+                self.radios[usize::from(node)].is_busy = busy;
                 stations.sense(node, now, busy);
             }
             Input::Event(what) => {
-                let seat = &mut self.seats[usize::from(node)];
+                let own = &mut self.radios[usize::from(node)];
                 match what {
-                    What::RadioLost { .. } => seat.is_lost = true,
-                    What::RadioOpened { .. } => seat.is_lost = false,
+                    What::RadioLost { .. } => own.is_lost = true,
+                    What::RadioOpened { .. } => own.is_lost = false,
                     _ => {}
                 }
                 stations.outputs.push((node, Output::Event(what)));
@@ -384,35 +259,151 @@ impl Medium for RadioMedium {
     }
 
     fn keep_samples(&mut self) {
-        for seat in &self.seats {
-            lock(&seat.window).tap.get_or_insert_default();
+        for own in &self.radios {
+            lock(&own.shared).tap.get_or_insert_default();
         }
     }
 
-    fn record(&mut self, _: Nanos, node: NodeId, tap: Option<recording::Tap>) {
-        lock(&self.seats[usize::from(node)].window).recorder = tap;
+    fn record(&mut self, _: Nanos, node: NodeId, tap: Option<Box<dyn SampleSink>>) {
+        lock(&self.radios[usize::from(node)].shared).recorder = tap;
     }
 
     fn signal(&self, node: NodeId) -> Option<Signal> {
-        let seat = &self.seats[usize::from(node)];
-        let (offset_db, window) = (seat.level_offset_db(), lock(&seat.window));
+        let own = &self.radios[usize::from(node)];
+        let (offset_db, shared) = (own.level_offset_db(), lock(&own.shared));
         let scale = from_db(offset_db.into()).sqrt() as f32;
         Some(Signal {
-            constellation: window.constellation.clone(),
-            counters: window.counters,
-            noise_dbm: window.noise_dbfs + offset_db,
-            heard: (window.tap.as_ref()).map_or_else(Default::default, |tap| {
+            constellation: shared.constellation.clone(),
+            counters: shared.counters,
+            noise_dbm: shared.noise_dbfs + offset_db,
+            heard: (shared.tap.as_ref()).map_or_else(Default::default, |tap| {
                 tap.heard(self.modem.sample_rate_hz, scale)
             }),
         })
     }
 
-    fn radios(&self) -> Option<&RadioMedium> {
-        Some(self)
+    /// Opens the radios of all these nodes, or of none.
+    fn open(
+        &mut self,
+        now: Nanos,
+        scenario: &Scenario,
+        mut nodes: Vec<NodeId>,
+    ) -> Result<(), RadioError> {
+        nodes.retain(|&node| self.radios[usize::from(node)].open.is_none());
+        let mut opened = Vec::new();
+        for node in open_order(&scenario.radio.devices, nodes) {
+            let RadioNode { config, shared, .. } = &self.radios[usize::from(node)];
+            let open = OpenRadio::open(
+                scenario,
+                &self.modem,
+                (node, config),
+                &self.inputs.0,
+                shared,
+            );
+            opened.push((node, open.map_err(|error| RadioError::new(node, error))?));
+        }
+        for (node, open) in opened {
+            open.radio.set_muted(self.is_silenced);
+            self.due.push_back((now, node, Input::Event(open.opened())));
+            self.radios[usize::from(node)].open = Some(open);
+        }
+        Ok(())
     }
 
-    fn radios_mut(&mut self) -> Option<&mut RadioMedium> {
-        Some(self)
+    fn close(&mut self) {
+        for own in &mut self.radios {
+            if let Some(open) = own.open.take() {
+                own.config = open.radio.config();
+            }
+        }
+        self.stop_clock();
+    }
+
+    fn set_clock(&mut self, time: Nanos, wall: Instant) {
+        let wall = wall + self.lead;
+        self.clock = Some(Clock { time, wall });
+    }
+
+    fn stop_clock(&mut self) {
+        self.clock = None;
+    }
+
+    fn wait(&mut self, now: Nanos, until: Nanos) -> bool {
+        if !self.is_open() {
+            return false;
+        }
+        let clock = *self.clock.get_or_insert_with(|| Clock {
+            time: now,
+            wall: Instant::now() + self.lead,
+        });
+        let deadline = clock.wall(until) - self.lead;
+        // The wall clock has passed the time of whatever is due.
+        while self.due.is_empty() {
+            if Instant::now() >= self.next_poll {
+                (self.radios.iter_mut().flat_map(|own| &mut own.open)).for_each(OpenRadio::poll);
+                self.next_poll = Instant::now() + POLL;
+            }
+            match self.inputs.1.recv_deadline(deadline.min(self.next_poll)) {
+                Ok(Arrival { wall, node, input }) => {
+                    let is_stale = wall + self.lead < clock.wall;
+                    if !(is_stale && matches!(input, Input::Frame { .. })) {
+                        let time = clock.time(wall + self.lead).max(now + 1);
+                        self.due.push_back((time, node, input));
+                        return true;
+                    }
+                }
+                Err(_) if Instant::now() >= deadline => break,
+                Err(_) => {}
+            }
+        }
+        false
+    }
+
+    fn apply(&mut self, command: &Command) {
+        match *command {
+            Command::Block { from, to, one_way } => self.blocked.extend(ways(from, to, one_way)),
+            Command::Unblock { from, to, one_way } => {
+                ways(from, to, one_way).for_each(|way| _ = self.blocked.remove(&way));
+            }
+            Command::Silence { on } => {
+                self.is_silenced = on;
+                let open = self.radios.iter().flat_map(|own| &own.open);
+                open.for_each(|open| open.radio.set_muted(on));
+            }
+            Command::Gain {
+                node,
+                direction,
+                ref stage,
+                gain_db,
+            } => {
+                let own = &mut self.radios[usize::from(node)];
+                match &own.open {
+                    Some(open) => open.radio.set_gain(direction.into(), stage, gain_db),
+                    None => {
+                        (own.config.gains_db_mut(direction.into())).insert(stage.clone(), gain_db);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn radio_state(&self, now: Nanos, node: NodeId, faults: RadioFaults) -> Option<RadioState> {
+        let own = &self.radios[usize::from(node)];
+        let radio = own.open.as_ref().map(|open| &open.radio);
+        let config = radio.map_or_else(|| own.config.clone(), |radio| radio.config());
+        let may_transmit = config.transmit && !self.is_silenced;
+        Some(RadioState {
+            device: radio.map_or(config.device, |radio| radio.device().into()),
+            open: radio.is_some(),
+            lost: own.is_lost,
+            may_transmit,
+            transmitting: radio.is_some() && now < own.keyed_until,
+            calibrated: own.calibration_db.is_some(),
+            rx_gains_db: config.rx_gains_db,
+            tx_gains_db: config.tx_gains_db,
+            faults,
+        })
     }
 }
 

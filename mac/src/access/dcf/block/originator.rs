@@ -63,17 +63,17 @@ impl Originator {
     }
 
     /// Forgets the packets that a block ACK names. Gives up the oldest of the rest if it has had
-    /// `most_attempts`.
+    /// `max_attempts`.
     pub(crate) fn acknowledge(
         &mut self,
         start: u16,
         bitmap: u64,
-        most_attempts: u32,
+        max_attempts: u32,
     ) -> Option<Msdu> {
         self.outstanding
             .retain(|packet| bitmap >> distance(start, packet.sequence) & 1 == 0);
         let oldest = self.outstanding.first();
-        self.owes_request = oldest.is_some_and(|oldest| oldest.attempts >= most_attempts);
+        self.owes_request = oldest.is_some_and(|oldest| oldest.attempts >= max_attempts);
         self.owes_request.then(|| self.give_up()).flatten()
     }
 

@@ -9,10 +9,10 @@ use crate::sequence::{WINDOW, distance};
 use crate::{Event, Level, Nanos, NodeId};
 
 /// Frames kept for their request, and overheard frames remembered: two whole bursts.
-const MOST_FRAMES: usize = 2 * WINDOW as usize;
+const MAX_FRAMES: usize = 2 * WINDOW as usize;
 
 /// Packets that may wait for earlier ones, from all neighbours together.
-const MOST_WAITING: usize = 16 * WINDOW as usize;
+const MAX_WAITING: usize = 16 * WINDOW as usize;
 
 #[derive(Debug)]
 struct Arrival {
@@ -77,7 +77,7 @@ impl Recipient {
     ) {
         self.arrivals
             .retain(|old| (old.from, old.sequence) != (from, sequence));
-        self.arrivals.truncate(MOST_FRAMES - 1);
+        self.arrivals.truncate(MAX_FRAMES - 1);
         self.arrivals.push_front(Arrival {
             end,
             from,
@@ -118,7 +118,7 @@ impl Recipient {
         if waiting > 0 {
             self.stalled.push_back((end + self.patience, from, waiting));
         }
-        while self.stalled.iter().map(|(.., count)| count).sum::<usize>() > MOST_WAITING {
+        while self.stalled.iter().map(|(.., count)| count).sum::<usize>() > MAX_WAITING {
             self.stop_waiting(events);
         }
         bitmap
@@ -129,7 +129,7 @@ impl Recipient {
         let name = [from, to, sequence];
         let is_new = !self.overheard.contains(&name);
         if is_new {
-            self.overheard.truncate(MOST_FRAMES - 1);
+            self.overheard.truncate(MAX_FRAMES - 1);
             self.overheard.push_front(name);
         }
         is_new

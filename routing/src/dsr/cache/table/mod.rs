@@ -13,7 +13,7 @@ use crate::dsr::path::{Link, Path, mask, position, reversed};
 use crate::{CachedRoute, Host, Nanos, NodeId};
 
 /// For one entry. The paper sets no limit; this is several for every neighbour in a dense network.
-const MOST_REPLY_RECORDS: usize = 256;
+const MAX_REPLY_RECORDS: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 struct ReplyRecord {
@@ -56,7 +56,7 @@ impl Entry {
             sent: sent.into(),
         };
         if !self.reply_record.contains(&record) {
-            if self.reply_record.len() == MOST_REPLY_RECORDS {
+            if self.reply_record.len() == MAX_REPLY_RECORDS {
                 self.reply_record.remove(0);
             }
             self.reply_record.push(record);
