@@ -277,9 +277,6 @@ pub(super) struct Timers {
     pub(super) release_gap: Nanos,
     /// How long news stays new: a message is not repeated within it. One second on a fast radio.
     pub(super) hold_off: Nanos,
-    /// Whether a source floods without asking its neighbours first. Where a request rides in turns
-    /// that are taken anyway, a flood costs less than the wait for their answers.
-    pub(super) floods_at_once: bool,
 }
 
 impl Timers {
@@ -293,7 +290,6 @@ impl Timers {
             jitter: host.spacing(config.jitter_s, if config.damping { 1 } else { 2 }),
             release_gap: host.spacing(0.03, 2),
             hold_off: host.timer(1.0, 25),
-            floods_at_once: config.damping && config.link_map && host.packet_time.is_some(),
         }
     }
 }

@@ -2,10 +2,8 @@
 
 use super::Dsr;
 use super::cache::{Origin, Purpose};
-use super::config::Cache;
 use super::extension::Extensions;
 use super::path::{MAX_NODES, Path, joined, position, reversed};
-use super::steering::plea;
 use super::wire::{Packet, Request};
 use crate::recent::Recent;
 use crate::{Nanos, NodeId, Report};
@@ -154,14 +152,10 @@ impl Dsr {
             .iter()
             .find(|packet| packet.ip.destination == target)?;
         let has_own = self.has_own_packet(target);
-        let is_urgent = has_own && self.timers.floods_at_once;
+        let is_urgent = has_own && self.addons.floods_at_once();
         if self.config.ring_zero && search.stage == Stage::Fresh && !is_urgent {
             search.stage = Stage::AskedNeighbors;
-            let extensions = if self.map.is_some() {
-                plea(oldest)
-            } else {
-                Extensions::default()
-            };
+            let extensions = self.addons.ring_zero_extensions(oldest);
             self.request(now, target, 1, extensions);
             return Some(self.timers.ring_zero);
         }
@@ -181,17 +175,9 @@ impl Dsr {
             .timers
             .request_period
             .saturating_mul(1 << search.floods.min(20));
-        let thorough = self.config.damping && search.floods > 0;
+        let extensions = self.addons.flood_extensions(search.floods);
         (search.stage, search.floods) = (Stage::Fresh, search.floods + 1);
-        self.request(
-            now,
-            target,
-            FLOOD_TTL,
-            Extensions {
-                thorough,
-                ..Extensions::default()
-            },
-        );
+        self.request(now, target, FLOOD_TTL, extensions);
         Some(backoff.min(self.timers.max_request_period))
     }
 
@@ -230,9 +216,13 @@ impl Dsr {
             .discovery
             .seen
             .insert((packet.ip.source, request.id, request.target));
-        if self.config.damping && self.map.is_some() {
-            self.damp(now, packet, is_new);
-        } else if request.target == self.id {
+        let Some(mut packet) = self.intercept_request(now, packet, is_new) else {
+            return;
+        };
+        let Some(request) = &packet.request else {
+            return;
+        };
+        if request.target == self.id {
             // The target answers every copy, which gives the initiator spare routes.
             let reply = self.reply(now, request.path.clone());
             self.transmit_jittered(now, &reply);
@@ -258,7 +248,7 @@ impl Dsr {
         let back = reversed(&route[..=position(&route, self.id).unwrap_or(0)]);
         self.learn(now, &back, Origin::Request);
         let mut packet = self.message(back);
-        packet.extensions.survey = self.map.as_ref().map(|map| map.survey(now, route.clone()));
+        self.addons.on_reply_written(now, &route, &mut packet);
         packet.reply = Some(route);
         packet
     }
@@ -273,9 +263,7 @@ impl Dsr {
             return;
         };
         // ns-2's relays do not read the replies that they pass on. A cache table must record them.
-        if packet.ip.destination == self.id
-            || !self.config.is_ns2()
-            || self.config.cache == Cache::Table
+        if packet.ip.destination == self.id || !self.config.is_ns2() || self.cache.tracks_learners()
         {
             self.learn(now, route, Origin::Reply);
         }

@@ -18,8 +18,8 @@ const ROUTE_OK: u8 = 19;
 const LINK_BROKEN: u8 = 20;
 const HOST_NEEDS_RECOVERY: u8 = 21;
 const NEIGHBOR: u8 = 22;
-const TRAIL: u8 = 23;
-const SURVEY: u8 = 24;
+const LINK_MARGINS: u8 = 23;
+const LINK_REPORT: u8 = 24;
 const REJOIN: u8 = 25;
 const THOROUGH: u8 = 26;
 
@@ -43,7 +43,7 @@ pub(super) enum Notice {
 
 /// What a node knows of the links along a route.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Survey {
+pub(super) struct LinkReport {
     pub(super) path: Path,
     /// For each link, its margin and the age of that reading, both in quarters.
     pub(super) readings: SmallVec<[[u8; 2]; 16]>,
@@ -59,8 +59,8 @@ pub(super) struct Extensions {
     pub(super) notices: Vec<Notice>,
     /// The margins of the links that the packet has crossed, in quarters of a decibel. The last
     /// is that of the link into this hop's sender.
-    pub(super) trail: SmallVec<[u8; 16]>,
-    pub(super) survey: Option<Box<Survey>>,
+    pub(super) margins: SmallVec<[u8; 16]>,
+    pub(super) link_report: Option<Box<LinkReport>>,
     /// On a request: the rest of a route, which a detour may rejoin at any node.
     pub(super) rejoin: Vec<NodeId>,
     /// On a request: an earlier flood failed, so no node should hold this one back.
@@ -68,6 +68,11 @@ pub(super) struct Extensions {
 }
 
 impl Extensions {
+    /// Whether it would mean nothing to any other node, so that the packet is not worth salvaging.
+    pub(super) fn is_for_next_hop_only(&self) -> bool {
+        !self.notices.is_empty()
+    }
+
     /// Options of other types are skipped.
     pub(super) fn parse(&mut self, option: u8, mut body: Reader<'_>) -> Result<(), ParseError> {
         if (REFERENCE_LIST..=THOROUGH).contains(&option) && !body.is_empty() {
@@ -98,15 +103,17 @@ impl Extensions {
                     })
                 })?;
             }
-            TRAIL => self.trail = SmallVec::from_slice(&body.0[..body.0.len().min(MAX_NODES)]),
-            SURVEY => {
+            LINK_MARGINS => {
+                self.margins = SmallVec::from_slice(&body.0[..body.0.len().min(MAX_NODES)])
+            }
+            LINK_REPORT => {
                 let (mut path, mut readings) =
                     (Path::from_slice(&[number(&mut body)?]), SmallVec::new());
                 while !body.is_empty() {
                     readings.push(body.array()?);
                     path.push(number(&mut body)?);
                 }
-                self.survey = Some(Box::new(Survey {
+                self.link_report = Some(Box::new(LinkReport {
                     path: checked(path)?,
                     readings,
                 }));
@@ -145,13 +152,15 @@ impl Extensions {
                 Notice::Neighbor => put_numbers(out, NEIGHBOR, &[]),
             }
         }
-        if !self.trail.is_empty() {
-            put_padded(out, TRAIL, |out| out.extend_from_slice(&self.trail));
+        if !self.margins.is_empty() {
+            put_padded(out, LINK_MARGINS, |out| {
+                out.extend_from_slice(&self.margins)
+            });
         }
-        if let Some(survey) = &self.survey {
-            put_padded(out, SURVEY, |out| {
-                out.extend(survey.path[0].to_be_bytes());
-                for (reading, node) in survey.readings.iter().zip(&survey.path[1..]) {
+        if let Some(link_report) = &self.link_report {
+            put_padded(out, LINK_REPORT, |out| {
+                out.extend(link_report.path[0].to_be_bytes());
+                for (reading, node) in link_report.readings.iter().zip(&link_report.path[1..]) {
                     out.extend(reading.iter().chain(&node.to_be_bytes()));
                 }
             });

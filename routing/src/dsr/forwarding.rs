@@ -4,13 +4,10 @@ use bytes::Bytes;
 
 use super::Dsr;
 use super::cache::{Origin, Purpose};
-use super::path::{MAX_NODES, Path, is_route, joined};
-use super::wire::{MAX_SALVAGES, Packet, SourceRoute};
+use super::path::{MAX_NODES, Path};
+use super::wire::{MAX_SALVAGES, Packet};
 use crate::ip::NO_NEXT_HEADER;
 use crate::{Action, BROADCAST, DropCause, Nanos, NodeId, ParseError, Reception, Report};
-
-/// A stale route loses to a fresh one that is up to this many hops longer.
-const STALE_HOPS: u32 = 2;
 
 impl Dsr {
     /// Sends this node's own packet, or keeps it until there is a route.
@@ -49,7 +46,10 @@ impl Dsr {
         let Some(oldest) = self.buffer.iter().find(|packet| is_wanted(packet)) else {
             return false;
         };
-        let (purpose, avoid) = (self.purpose(oldest), self.behind(oldest));
+        let (purpose, avoid) = (
+            self.purpose(oldest),
+            self.addons.nodes_to_avoid(self.id, oldest),
+        );
         let Some(route) = self.find(now, destination, purpose, &avoid) else {
             return false;
         };
@@ -57,15 +57,6 @@ impl Dsr {
             self.send_by(now, route, packet);
         }
         true
-    }
-
-    /// The nodes that a salvaged packet must not go back to. Plain DSR lets it.
-    pub(super) fn behind(&self, packet: &Packet) -> Path {
-        if self.map.is_some() && packet.ip.source != self.id {
-            packet.route.upstream().into()
-        } else {
-            Path::new()
-        }
     }
 
     /// Sends a packet by a route from this node. For another node's packet that is a salvage.
@@ -84,38 +75,21 @@ impl Dsr {
                 packet: id,
                 route: route.to_vec(),
             });
-            if let Some(map) = &mut self.map {
-                map.assume(now, &route);
-            }
+            self.addons.on_route_chosen(now, &route);
         }
-        packet.route = SourceRoute {
-            path: route,
-            next: 1,
-            salvages: 0,
-        };
-        packet.extensions.trail.clear();
+        packet.set_route(route, 0);
         self.transmit(now, &packet);
     }
 
-    /// Replaces the rest of another node's route. With a link map the part already travelled
-    /// stays, so that errors still reach the source and no later detour can turn back.
-    pub(super) fn divert(&mut self, now: Nanos, route: Path, mut packet: Packet) {
-        let whole = joined(packet.route.upstream(), &route);
-        if self.map.is_some() && is_route(&whole) {
-            if packet.data().is_some() {
-                self.advise(now, &packet, &route);
-            }
-            packet.route.path = whole;
-        } else if packet.route.salvages < MAX_SALVAGES {
-            packet.route = SourceRoute {
-                path: route,
-                next: 1,
-                salvages: packet.route.salvages + 1,
-            };
-            packet.extensions.trail.clear();
-        } else {
+    /// Section 8.3.6: replaces the route of another node's packet with one from this node.
+    pub(super) fn divert(&mut self, now: Nanos, route: Path, packet: Packet) {
+        let Some(mut packet) = self.intercept_diversion(now, &route, packet) else {
+            return;
+        };
+        if packet.route.salvages >= MAX_SALVAGES {
             return self.give_up(&packet, DropCause::LinkFailure);
         }
+        packet.set_route(route, packet.route.salvages + 1);
         self.transmit(now, &packet);
     }
 
@@ -127,19 +101,14 @@ impl Dsr {
             NO_NEXT_HEADER,
             Bytes::new(),
         ));
-        packet.route = SourceRoute {
-            path: route,
-            next: 1,
-            salvages: 0,
-        };
+        packet.set_route(route, 0);
         packet
     }
 
     pub(super) fn transmit(&mut self, now: Nanos, packet: &Packet) {
         self.outbox.push(transmission(packet));
         if packet.data().is_some() {
-            self.data_cache.keep(packet);
-            self.preempt(now, packet);
+            self.on_data_sent(now, packet);
         }
     }
 
@@ -161,19 +130,11 @@ impl Dsr {
             let error = ParseError::Invalid("the frame's addresses are not on the packet's route");
             return self.outbox.push(Action::Reject(error));
         }
-        self.map_packet(now, &packet, reception);
-        if let Some(route) = &packet.reply {
-            self.hush(route);
-        }
+        self.on_heard(now, &packet, reception);
         if reception.to != BROADCAST && reception.to != self.id {
             return self.overhear(now, &packet);
         }
-        if let Some(map) = &self.map
-            && packet.extensions.trail.len() < MAX_NODES
-        {
-            packet.extensions.trail.push(map.trail_mark(reception.from));
-        }
-        self.take_notices(now, reception.from, &packet.extensions.notices);
+        self.on_received(now, &mut packet, reception.from);
         if reception.to == BROADCAST {
             self.overhear_errors(now, &packet);
             self.take_request(now, packet);
@@ -200,9 +161,8 @@ impl Dsr {
             }
         } else if packet.ip.spend_hop() {
             packet.route.next += 1;
-            match packet.data() {
-                Some(_) => self.steer(now, packet),
-                None => self.transmit(now, &packet),
+            if let Some(packet) = self.intercept_forwarding(now, packet) {
+                self.transmit(now, &packet);
             }
         } else {
             self.give_up(&packet, DropCause::Ttl);
@@ -222,28 +182,16 @@ impl Dsr {
         purpose: Purpose,
         avoid: &[NodeId],
     ) -> Option<Path> {
-        if self.map.is_some() {
-            let (_, route) = self.mapped_route(now, destination, purpose, avoid, u64::MAX)?;
-            self.cache.adopt(now, &route, purpose);
-            return Some(route);
+        if self.addons.chooses_routes() {
+            return self.choose_route(now, destination, purpose, avoid);
         }
-        let penalty = if self.config.stale_marking == super::StaleMarking::Keep {
-            STALE_HOPS
-        } else {
-            0
-        };
         let cost = |route: &[NodeId]| {
-            let hops = route.len() as u32;
-            match purpose {
-                _ if avoid.len() + route.len() > MAX_NODES
-                    || route.iter().any(|node| avoid.contains(node)) =>
-                {
-                    None
-                }
-                _ if !self.marks.is_stale(route) => Some(2 * hops),
-                Purpose::Reply(_) => None,
-                _ => Some(2 * (hops + penalty) + penalty.min(1)),
+            let fits = avoid.len() + route.len() <= MAX_NODES;
+            if !fits || route.iter().any(|node| avoid.contains(node)) {
+                return None;
             }
+            // In half hops, so that a penalty can break a tie.
+            Some(2 * route.len() as u32 + self.addons.route_penalty(route, purpose)?)
         };
         self.cache.find(now, destination, purpose, &cost)
     }

@@ -1,7 +1,7 @@
-//! Route maintenance: route errors, cache updates and salvaging (RFC 4728, section 8.3).
+//! Route maintenance: route errors and salvaging (RFC 4728, section 8.3).
 
 use super::Dsr;
-use super::cache::{News, Purpose, Removal};
+use super::cache::{BreakSource, Purpose, Removal};
 use super::config::Cache;
 use super::extension::Extensions;
 use super::path::{Link, Path, reversed};
@@ -24,12 +24,7 @@ impl Maintenance {
 
 impl Dsr {
     pub(super) fn link_failed(&mut self, now: Nanos, neighbor: NodeId, packet: Packet) {
-        let patience = self.config.congestion_retries;
-        if self
-            .map
-            .as_mut()
-            .is_some_and(|map| !map.take_failure(now, neighbor, patience))
-        {
+        if self.addons.is_congestion(now, neighbor) {
             return self.transmit(now, &packet);
         }
         // Every attempt failed, so the packets queued behind this one would fail too.
@@ -69,32 +64,20 @@ impl Dsr {
                 },
             ));
         }
-        if self.map.is_some() {
-            // The errors wait until they can name a detour, or the packets lost for want of one.
-            self.outbox.report(Report::LinkRemoved {
-                from: link.from,
-                to: link.to,
-            });
-            let hopeless: Vec<_> = packets
-                .into_iter()
-                .filter_map(|packet| self.salvage(now, link, packet))
-                .collect();
-            return self.abandon(now, &hopeless);
+        if self.addons.defers_errors() {
+            return self.salvage_before_errors(now, link, packets);
         }
         let route = if first.data().is_some() {
             &first.route.path[..]
         } else {
             &[]
         };
-        let notify = self.forget(now, link, News::Detected(route)).notify;
-        let hopeless: Vec<_> = packets
+        let notify = self.forget(now, link, BreakSource::Detected(route)).notify;
+        let unsalvaged: Vec<_> = packets
             .iter()
             .filter_map(|packet| self.salvage(now, link, packet.clone()))
             .collect();
-        let extensions = Extensions {
-            lost: self.lose(&hopeless),
-            ..Extensions::default()
-        };
+        let extensions = self.lose(&unsalvaged);
         let answered = if self.config.is_ns2() && extensions.lost.is_empty() {
             &packets[..1]
         } else {
@@ -104,13 +87,13 @@ impl Dsr {
     }
 
     /// Sends a packet another way, or keeps it while a way is sought. Returns it if it is lost.
-    fn salvage(&mut self, now: Nanos, link: Link, packet: Packet) -> Option<Packet> {
+    pub(super) fn salvage(&mut self, now: Nanos, link: Link, packet: Packet) -> Option<Packet> {
         let worth_a_request =
-            packet.data().is_some() || (self.config.is_ns2() && self.config.cache != Cache::Table);
+            packet.data().is_some() || (self.config.is_ns2() && !self.cache.tracks_learners());
         // A reply that offers the broken link is of no use. ns-2 notices that only in a relay that
         // has another route for it.
         let is_useless = packet.reply.as_ref().is_some_and(|route| link.is_on(route));
-        if (is_useless && !worth_a_request) || !packet.extensions.notices.is_empty() {
+        if (is_useless && !worth_a_request) || packet.extensions.is_for_next_hop_only() {
             return None;
         } else if packet.ip.source == self.id && worth_a_request {
             self.originate(now, packet);
@@ -120,12 +103,12 @@ impl Dsr {
             now,
             packet.ip.destination,
             Purpose::Salvage,
-            &self.behind(&packet),
+            &self.addons.nodes_to_avoid(self.id, &packet),
         ) {
             if !is_useless {
                 self.send_by(now, route, packet);
             }
-        } else if worth_a_request && (self.map.is_some() || !self.data_cache.is_on()) {
+        } else if worth_a_request && !self.addons.prefers_copies_upstream() {
             self.wait_for_route(now, packet);
         } else {
             return Some(packet);
@@ -133,16 +116,20 @@ impl Dsr {
         None
     }
 
-    /// Gives packets up. Returns the names that an error should carry upstream.
-    pub(super) fn lose(&mut self, packets: &[Packet]) -> Vec<PacketId> {
-        packets
-            .iter()
-            .for_each(|packet| self.give_up(packet, DropCause::LinkFailure));
-        packets
-            .iter()
-            .filter_map(Packet::data)
-            .filter(|_| self.data_cache.is_on())
-            .collect()
+    /// Gives packets up. Returns what an error about them should carry upstream.
+    pub(super) fn lose(&mut self, packets: &[Packet]) -> Extensions {
+        for packet in packets {
+            self.give_up(packet, DropCause::LinkFailure);
+        }
+        self.addons.error_extensions(packets)
+    }
+
+    /// Gives up other nodes' packets that waited in vain for a route.
+    pub(super) fn abandon(&mut self, now: Nanos, packets: &[Packet]) {
+        for group in packets.chunk_by(|one, other| one.next_hop() == other.next_hop()) {
+            let extensions = self.lose(group);
+            self.on_abandoned(now, group, extensions);
+        }
     }
 
     /// Sends the cache updates, and a plain error to each node that chose the route of one of
@@ -164,7 +151,7 @@ impl Dsr {
                 failed.route.salvages == 0 && failed.route.upstream().last() == route.get(1)
             };
             // A cache table holds no route that a routing message merely followed.
-            let is_needless = self.config.cache == Cache::Table
+            let is_needless = self.cache.tracks_learners()
                 && (failed.data().is_none() || notify.iter().any(is_reached));
             if !is_needless && !told.contains(&head) && failed.errors.len() < MAX_ERRORS {
                 told.push(head);
@@ -179,48 +166,7 @@ impl Dsr {
                 self.transmit(now, &packet);
             }
         }
-        self.notify(now, link, notify, extensions);
-    }
-
-    /// Sends cache updates along those of `routes` whose ends are not on the reference list.
-    pub(super) fn notify(
-        &mut self,
-        now: Nanos,
-        link: Link,
-        mut routes: Vec<Path>,
-        extensions: &Extensions,
-    ) {
-        routes.retain(|route| {
-            route
-                .last()
-                .is_some_and(|node| !extensions.notified.contains(node))
-        });
-        let mut notified = extensions.notified.clone();
-        for &node in routes.iter().flatten() {
-            if !notified.contains(&node) {
-                notified.push(node);
-            }
-        }
-        for route in routes {
-            let mut packet = self.message(route);
-            let node = packet.ip.destination;
-            packet.errors.push(RouteError {
-                link,
-                destination: node,
-                salvages: 0,
-            });
-            packet.extensions = Extensions {
-                notified: notified.clone(),
-                trail: Default::default(),
-                ..extensions.clone()
-            };
-            self.outbox.report(Report::Notified {
-                node,
-                from: link.from,
-                to: link.to,
-            });
-            self.transmit(now, &packet);
-        }
+        self.on_errors_sent(now, link, notify, extensions);
     }
 
     /// Acts on the errors in a packet that this node receives or passes on.
@@ -231,25 +177,18 @@ impl Dsr {
         let removals: Vec<_> = packet
             .errors
             .iter()
-            .map(|error| (error.link, self.forget(now, error.link, News::Received)))
+            .map(|error| {
+                (
+                    error.link,
+                    self.forget(now, error.link, BreakSource::Received),
+                )
+            })
             .collect();
         let is_for_us = packet.ip.destination == self.id;
         if is_for_us {
             self.maintenance.last_error = Some((now, first));
         }
-        self.resend(now, packet.route.ahead()[0], &mut packet.extensions.lost);
-        for (link, Removal { notify, .. }) in removals {
-            // Whoever is on this packet's route knows, or is about to.
-            let mut extensions = packet.extensions.clone();
-            extensions.notified.extend(
-                packet
-                    .route
-                    .path
-                    .iter()
-                    .filter(|node| !packet.extensions.notified.contains(node)),
-            );
-            self.notify(now, link, notify, &extensions);
-        }
+        self.on_errors_received(now, packet, removals);
         if is_for_us && packet.data().is_none() {
             self.send_again(now, &packet.errors[1..]);
         }
@@ -272,21 +211,16 @@ impl Dsr {
     /// Acts on the errors in a packet that is not addressed to this node alone.
     pub(super) fn overhear_errors(&mut self, now: Nanos, packet: &Packet) {
         for error in &packet.errors {
-            self.forget(now, error.link, News::Overheard);
+            self.forget(now, error.link, BreakSource::Overheard);
         }
     }
 
-    pub(super) fn forget(&mut self, now: Nanos, link: Link, news: News<'_>) -> Removal {
-        let mut removal = self.cache.remove(now, link, news);
+    pub(super) fn forget(&mut self, now: Nanos, link: Link, source: BreakSource<'_>) -> Removal {
+        let mut removal = self.cache.remove(now, link, source);
         if !self.config.is_ns2() && self.config.cache == Cache::Path {
-            removal.known |= self.cache.remove(now, link.reversed(), news).known;
+            removal.known |= self.cache.remove(now, link.reversed(), source).known;
         }
-        if self
-            .map
-            .as_mut()
-            .is_some_and(|map| map.take_break(now, link))
-            || removal.known
-        {
+        if self.addons.on_link_removed(now, link) || removal.known {
             self.outbox.report(Report::LinkRemoved {
                 from: link.from,
                 to: link.to,

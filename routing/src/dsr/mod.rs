@@ -1,21 +1,20 @@
 //! Dynamic Source Routing (RFC 4728): one forwarding core, a choice of cache, and add-ons that
 //! switch on separately.
+//!
+//! `discovery`, `forwarding`, `maintenance` and `overhearing` are the RFC. They reach the add-ons
+//! only through the hooks of `addons`, which do nothing in plain DSR.
 
+mod addons;
 mod cache;
 mod config;
-mod damping;
-mod data_cache;
 mod discovery;
 mod extension;
 mod forwarding;
 mod graph;
 mod hold_off;
-mod link_map;
 mod maintenance;
 mod overhearing;
 mod path;
-mod stale;
-mod steering;
 mod wire;
 
 pub(crate) use self::wire::is_message;
@@ -25,17 +24,14 @@ use rand::RngExt;
 
 pub use self::config::{Cache, Config, StaleMarking, Tree};
 
-use self::cache::{Purpose, RouteCache};
+use self::addons::AddOns;
+use self::cache::RouteCache;
 use self::config::Timers;
-use self::damping::Waiting;
-use self::data_cache::DataCache;
 use self::discovery::Discovery;
 use self::hold_off::HoldOff;
-use self::link_map::LinkMap;
 use self::maintenance::Maintenance;
 use self::overhearing::Overheard;
-use self::stale::Marks;
-use self::steering::{Advice, max_risk};
+use self::path::Path;
 use self::wire::Packet;
 use crate::buffer::SendBuffer;
 use crate::outbox::Outbox;
@@ -53,11 +49,9 @@ pub(crate) struct Dsr {
     discovery: Discovery,
     maintenance: Maintenance,
     overheard: Overheard,
-    advice: HoldOff<Advice>,
-    marks: Marks,
-    data_cache: DataCache,
-    map: Option<LinkMap>,
-    waiting: Vec<Waiting>,
+    /// What recent gratuitous replies were about.
+    shortcuts: HoldOff<Path>,
+    addons: AddOns,
 }
 
 impl Dsr {
@@ -73,11 +67,8 @@ impl Dsr {
             discovery: Discovery::new(outbox.rng.random()),
             maintenance: Maintenance::default(),
             overheard: Overheard::new(),
-            advice: HoldOff::new(timers.hold_off),
-            marks: Marks::new(host, config),
-            data_cache: DataCache::new(config.data_cache_packets),
-            map: config.link_map.then(|| LinkMap::new(host)),
-            waiting: Vec::new(),
+            shortcuts: HoldOff::new(timers.hold_off),
+            addons: AddOns::new(host, config, &timers),
             outbox,
             timers,
         }
@@ -91,7 +82,7 @@ impl Router for Dsr {
 
     fn handle_packet(&mut self, now: Nanos, reception: &Reception) {
         let outcome = Datagram::parse_header(&reception.packet).and_then(|(ip, payload)| {
-            if !self.is_old_news(&ip, payload, reception.to) {
+            if !self.is_overheard_again(&ip, payload, reception.to) {
                 let mut packet = Packet::new(ip);
                 packet.read(&reception.packet, payload)?;
                 self.receive(now, packet, reception);
@@ -104,9 +95,7 @@ impl Router for Dsr {
     }
 
     fn handle_acknowledged(&mut self, now: Nanos, neighbor: NodeId, snr_db: f32) {
-        if let Some(map) = &mut self.map {
-            map.hear(now, neighbor, snr_db, true);
-        }
+        self.addons.on_acknowledged(now, neighbor, snr_db);
     }
 
     fn handle_link_failure(&mut self, now: Nanos, neighbor: NodeId, packet: Bytes) {
@@ -120,17 +109,16 @@ impl Router for Dsr {
     }
 
     fn handle_link_state(&mut self, now: Nanos, neighbor: NodeId, state: LinkState) {
-        self.take_link_state(now, neighbor, state);
+        self.on_link_state(now, neighbor, state);
     }
 
     fn handle_restart(&mut self, now: Nanos) {
-        self.ask_for_recovery(now);
+        self.on_restart(now);
     }
 
     fn handle_timeout(&mut self, now: Nanos) {
         self.buffer.expire(now, &mut self.outbox);
-        self.discard_stale(now);
-        self.act_on_requests(now);
+        self.on_timeout(now);
         self.continue_searches(now);
         self.outbox.release(now);
     }
@@ -140,8 +128,7 @@ impl Router for Dsr {
             self.outbox.deadline(),
             self.buffer.deadline(),
             self.discovery.deadline(),
-            self.marks_deadline(),
-            self.damping_deadline(),
+            self.addons.deadline(),
         ];
         deadlines.into_iter().flatten().min()
     }
@@ -163,7 +150,7 @@ impl Router for Dsr {
     }
 
     fn spares(&self) -> Vec<PacketId> {
-        self.data_cache.ids().collect()
+        self.addons.cached_copies()
     }
 
     fn tree(&self, now: Nanos, kind: Tree) -> Vec<Vec<NodeId>> {
@@ -172,15 +159,7 @@ impl Router for Dsr {
 
     fn routes(&self, now: Nanos) -> Vec<CachedRoute> {
         let mut routes = self.cache.routes(now);
-        routes.extend(
-            self.map
-                .iter()
-                .flat_map(|map| map.routes(now, max_risk(Purpose::Send))),
-        );
-        for route in &mut routes {
-            let here = path::position(&route.nodes, self.id).unwrap_or(0);
-            route.stale = self.marks.is_stale(&route.nodes[here..]);
-        }
+        self.addons.annotate(now, self.id, &mut routes);
         routes
     }
 }

@@ -4,7 +4,6 @@
 use super::Dsr;
 use super::cache::Origin;
 use super::path::{MAX_NODES, Path, joined, position, reversed};
-use super::steering::Advice;
 use super::wire::{Packet, SourceRoute, is_message};
 use crate::{BROADCAST, Datagram, Nanos, NodeId};
 
@@ -34,9 +33,12 @@ fn place(ip: &Datagram, is_data: bool) -> (usize, u32) {
 
 impl Dsr {
     /// Whether it is overheard once more, and would be ignored. Its options then need no reading.
-    pub(super) fn is_old_news(&self, ip: &Datagram, payload: &[u8], to: NodeId) -> bool {
+    pub(super) fn is_overheard_again(&self, ip: &Datagram, payload: &[u8], to: NodeId) -> bool {
         let (slot, name) = place(ip, !is_message(ip.protocol, payload));
-        to != BROADCAST && to != self.id && self.map.is_none() && self.overheard.0[slot] == name
+        to != BROADCAST
+            && to != self.id
+            && !self.addons.reads_every_hop()
+            && self.overheard.0[slot] == name
     }
 
     pub(super) fn overhear(&mut self, now: Nanos, packet: &Packet) {
@@ -63,8 +65,8 @@ impl Dsr {
         if self.config.gratuitous_replies
             && packet.data().is_some()
             && let Some(here) = position(path, self.id).filter(|here| here > next)
-            && !self.marks.is_stale(&path[here..])
-            && self.advice.allows(now, self.shortcut(path, sender))
+            && !self.addons.is_stale(&path[here..])
+            && self.shortcuts.allows(now, self.shortcut(path, sender))
         {
             let shorter = joined(&path[..*next], &path[here..]);
             let back = reversed(&shorter[..=*next]);
@@ -76,12 +78,12 @@ impl Dsr {
     }
 
     /// What one gratuitous reply silences for a while.
-    fn shortcut(&self, route: &Path, sender: NodeId) -> Advice {
-        Advice::Shortcut(if self.config.is_ns2() {
+    fn shortcut(&self, route: &Path, sender: NodeId) -> Path {
+        if self.config.is_ns2() {
             route.clone()
         } else {
             Path::from_slice(&[route[0], sender])
-        })
+        }
     }
 
     /// Hearing `sender` shows a link to it, and so a way to the rest of its route.

@@ -99,6 +99,16 @@ impl Packet {
         }
     }
 
+    /// Starts it on a new source route, at the first hop.
+    pub(super) fn set_route(&mut self, path: Path, salvages: u8) {
+        self.route = SourceRoute {
+            path,
+            next: 1,
+            salvages,
+        };
+        self.extensions.margins.clear();
+    }
+
     /// Its name, if it carries data.
     pub(super) fn data(&self) -> Option<PacketId> {
         (self.ip.protocol != NO_NEXT_HEADER).then(|| self.ip.id())

@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Cost, News, Origin, Purpose, Removal, RouteCache};
+use super::{BreakSource, Cost, Origin, Purpose, Removal, RouteCache};
 use crate::dsr::graph::Graph;
 use crate::dsr::path::{Link, Path};
 use crate::{CachedRoute, Host, Nanos, NodeId};
@@ -131,7 +131,7 @@ impl RouteCache for LinkCache {
         Some(route)
     }
 
-    fn remove(&mut self, now: Nanos, link: Link, _news: News<'_>) -> Removal {
+    fn remove(&mut self, now: Nanos, link: Link, _news: BreakSource<'_>) -> Removal {
         let known = self.alive(now, link.from, link.to).is_some();
         if known {
             self.graph
@@ -209,7 +209,7 @@ mod tests {
         assert_eq!(cache.graph.get(1, 0).unwrap().expiry, 125 * SECOND);
         assert!(
             cache
-                .remove(6 * SECOND, Link { from: 1, to: 0 }, News::Received)
+                .remove(6 * SECOND, Link { from: 1, to: 0 }, BreakSource::Received)
                 .known
         );
         cache.learn(7 * SECOND, &[0, 1], Origin::Reply);

@@ -37,7 +37,7 @@ pub(super) enum Purpose {
 
 /// How a node came to know of a break.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum News<'a> {
+pub(super) enum BreakSource<'a> {
     /// It saw it, while sending data by this route, or something else if that is empty.
     Detected(&'a [NodeId]),
     /// A route error came to it or through it.
@@ -77,7 +77,12 @@ pub(super) trait RouteCache: Send {
     fn adopt(&mut self, _now: Nanos, _route: &[NodeId], _purpose: Purpose) {}
 
     /// A cache of whole routes forgets a link only in the direction given.
-    fn remove(&mut self, now: Nanos, link: Link, news: News<'_>) -> Removal;
+    fn remove(&mut self, now: Nanos, link: Link, source: BreakSource<'_>) -> Removal;
+
+    /// Whether it records who has learnt each route from it, and so names them in a [`Removal`].
+    fn tracks_learners(&self) -> bool {
+        false
+    }
 
     /// The routes that start at this node.
     fn paths(&self, now: Nanos) -> Vec<Path>;

@@ -3,7 +3,7 @@
 use memchr::memchr2_iter;
 use smallvec::SmallVec;
 
-use super::{Cost, News, Origin, Purpose, Removal, RouteCache};
+use super::{BreakSource, Cost, Origin, Purpose, Removal, RouteCache};
 use crate::dsr::path::{Link, Path, mask, position};
 use crate::{CachedRoute, Nanos, NodeId};
 
@@ -188,7 +188,7 @@ impl RouteCache for PathCache {
         }
     }
 
-    fn remove(&mut self, _now: Nanos, link: Link, _news: News<'_>) -> Removal {
+    fn remove(&mut self, _now: Nanos, link: Link, _news: BreakSource<'_>) -> Removal {
         Removal {
             known: self.primary.cut(link) | self.secondary.cut(link),
             notify: Vec::new(),
@@ -225,12 +225,12 @@ mod tests {
         cache.learn(0, &[0, 1, 2, 3], Origin::Reply);
         assert!(
             !cache
-                .remove(0, Link { from: 3, to: 2 }, News::Received)
+                .remove(0, Link { from: 3, to: 2 }, BreakSource::Received)
                 .known
         );
         assert!(
             cache
-                .remove(0, Link { from: 2, to: 3 }, News::Received)
+                .remove(0, Link { from: 2, to: 3 }, BreakSource::Received)
                 .known
         );
         assert!(find(&mut cache, 3, Purpose::Send).is_empty());

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::path::PathCache;
-use super::{Cost, News, Origin, Purpose, Removal, RouteCache};
+use super::{BreakSource, Cost, Origin, Purpose, Removal, RouteCache};
 use crate::detection::tree::{RouteTree, Surroundings, Tree};
 use crate::dsr::Config;
 use crate::dsr::path::{Link, Path, is_route};
@@ -108,9 +108,9 @@ impl RouteCache for TreeCache {
     }
 
     /// The tree uses links in both directions.
-    fn remove(&mut self, now: Nanos, link: Link, news: News<'_>) -> Removal {
-        let known = self.paths.remove(now, link, news).known
-            | self.paths.remove(now, link.reversed(), news).known;
+    fn remove(&mut self, now: Nanos, link: Link, source: BreakSource<'_>) -> Removal {
+        let known = self.paths.remove(now, link, source).known
+            | self.paths.remove(now, link.reversed(), source).known;
         if self.worked.remove(&ends(&[link.from, link.to])).is_some() || known {
             self.tree = None;
         }

@@ -7,7 +7,7 @@ mod update;
 use std::collections::VecDeque;
 
 use super::path::Paths;
-use super::{Cost, News, Origin, Purpose, Removal, RouteCache};
+use super::{BreakSource, Cost, Origin, Purpose, Removal, RouteCache};
 use crate::dsr::Config;
 use crate::dsr::path::{Link, Path, mask, position, reversed};
 use crate::{CachedRoute, Host, Nanos, NodeId};
@@ -195,6 +195,10 @@ impl CacheTable {
 }
 
 impl RouteCache for CacheTable {
+    fn tracks_learners(&self) -> bool {
+        true
+    }
+
     fn learn(&mut self, now: Nanos, route: &[NodeId], origin: Origin) {
         let is_tracked = matches!(origin, Origin::Reply | Origin::Data);
         if (!is_tracked && self.overheard.is_none()) || self.has_broken_link(now, route) {
@@ -252,7 +256,7 @@ impl RouteCache for CacheTable {
         }
     }
 
-    fn remove(&mut self, now: Nanos, link: Link, news: News<'_>) -> Removal {
+    fn remove(&mut self, now: Nanos, link: Link, source: BreakSource<'_>) -> Removal {
         self.expire(now);
         self.negative
             .retain(|(_, other)| ![link, link.reversed()].contains(other));
@@ -264,10 +268,10 @@ impl RouteCache for CacheTable {
             .as_mut()
             .is_some_and(|paths| paths.cut(link) | paths.cut(link.reversed()));
         // An entry that went silently could no longer pass the news on when it arrives.
-        let mut removal = if news == News::Overheard {
+        let mut removal = if source == BreakSource::Overheard {
             Removal::default()
         } else {
-            self.update(link, news)
+            self.update(link, source)
         };
         removal.known |= overheard;
         removal

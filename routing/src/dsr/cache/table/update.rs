@@ -2,19 +2,19 @@
 
 use super::{CacheTable, Entry};
 use crate::NodeId;
-use crate::dsr::cache::{News, Removal};
+use crate::dsr::cache::{BreakSource, Removal};
 use crate::dsr::path::{Link, Path, mask};
 
 impl CacheTable {
     /// Removes the entries that have the link, in either direction.
-    pub(super) fn update(&mut self, link: Link, news: News<'_>) -> Removal {
+    pub(super) fn update(&mut self, link: Link, source: BreakSource<'_>) -> Removal {
         let ends = mask(&[link.from, link.to]);
         let is_broken = |entry: &Entry| entry.mask & ends == ends && link.is_on(&entry.route);
         let mut notify = Vec::new();
         for entry in self.entries.iter().filter(|entry| is_broken(entry)) {
             let neighbors = on_the_route(entry, link).chain(told_by_reply(entry, link));
             notify.extend(neighbors.map(|neighbor| Path::from_slice(&[self.id, neighbor])));
-            if let News::Detected(route) = news {
+            if let BreakSource::Detected(route) = source {
                 notify.extend(self.way_across(entry, link, route));
             }
         }

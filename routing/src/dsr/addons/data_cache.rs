@@ -4,16 +4,16 @@
 
 use std::collections::VecDeque;
 
-use super::Dsr;
-use super::cache::Purpose;
-use super::wire::{MAX_SALVAGES, Packet};
+use crate::dsr::Dsr;
+use crate::dsr::cache::Purpose;
+use crate::dsr::wire::{MAX_SALVAGES, Packet};
 use crate::{Nanos, NodeId, PacketId, Report};
 
 /// One node sends one packet again at most this often, so that no packet circles for ever.
 const MAX_RESENDS: u8 = 3;
 
 #[derive(Debug)]
-struct Spare {
+struct CachedCopy {
     packet: Packet,
     resends: u8,
     /// Whether its loss has been dealt with since it was last sent.
@@ -23,14 +23,14 @@ struct Spare {
 #[derive(Debug)]
 pub(super) struct DataCache {
     /// Newest first.
-    spares: VecDeque<Spare>,
+    copies: VecDeque<CachedCopy>,
     capacity: usize,
 }
 
 impl DataCache {
     pub(super) fn new(capacity: usize) -> Self {
         Self {
-            spares: VecDeque::new(),
+            copies: VecDeque::new(),
             capacity,
         }
     }
@@ -40,20 +40,20 @@ impl DataCache {
     }
 
     pub(super) fn ids(&self) -> impl Iterator<Item = PacketId> {
-        self.spares.iter().map(|spare| spare.packet.ip.id())
+        self.copies.iter().map(|cached| cached.packet.ip.id())
     }
 
     pub(super) fn keep(&mut self, packet: &Packet) {
         if self.is_on() {
             let old = self
-                .spares
+                .copies
                 .iter()
-                .position(|spare| spare.packet.ip.id() == packet.ip.id());
+                .position(|cached| cached.packet.ip.id() == packet.ip.id());
             let resends = old
-                .and_then(|i| self.spares.remove(i))
-                .map_or(0, |spare| spare.resends);
-            self.spares.truncate(self.capacity - 1);
-            self.spares.push_front(Spare {
+                .and_then(|i| self.copies.remove(i))
+                .map_or(0, |cached| cached.resends);
+            self.copies.truncate(self.capacity - 1);
+            self.copies.push_front(CachedCopy {
                 packet: packet.clone(),
                 resends,
                 answered: false,
@@ -66,23 +66,24 @@ impl Dsr {
     /// Takes off the list the packets that need not be reported further upstream.
     pub(super) fn resend(&mut self, now: Nanos, from: NodeId, lost: &mut Vec<PacketId>) {
         lost.retain(|&id| {
-            let Some(spare) = self
+            let Some(cached) = self
+                .addons
                 .data_cache
-                .spares
+                .copies
                 .iter_mut()
-                .find(|spare| spare.packet.ip.id() == id)
+                .find(|cached| cached.packet.ip.id() == id)
             else {
                 return true;
             };
             // Cache updates branch, and only the branch that retraces the packet may save it.
-            if spare.packet.next_hop() != from || std::mem::replace(&mut spare.answered, true) {
+            if cached.packet.next_hop() != from || std::mem::replace(&mut cached.answered, true) {
                 return false;
             }
-            if spare.resends == MAX_RESENDS {
+            if cached.resends == MAX_RESENDS {
                 return true;
             }
-            spare.resends += 1;
-            let copy = spare.packet.clone();
+            cached.resends += 1;
+            let copy = cached.packet.clone();
             !self.send_copy(now, copy)
         });
     }

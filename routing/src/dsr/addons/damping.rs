@@ -3,12 +3,13 @@
 
 use rand::RngExt;
 
-use super::Dsr;
-use super::cache::Purpose;
 use super::link_map::{HOP, risk};
-use super::path::{Path, is_route, joined, reversed};
-use super::wire::Packet;
-use crate::{Nanos, NodeId};
+use crate::dsr::Dsr;
+use crate::dsr::cache::Purpose;
+use crate::dsr::config::Config;
+use crate::dsr::path::{Path, is_route, joined, reversed};
+use crate::dsr::wire::Packet;
+use crate::{Host, Nanos, NodeId};
 
 /// Requests beyond this many at once are dropped.
 const MAX_WAITING: usize = 64;
@@ -18,7 +19,7 @@ const ENOUGH_COPIES: u32 = 3;
 
 /// A request that this node has heard, and not yet acted on.
 #[derive(Debug)]
-pub(super) struct Waiting {
+struct Waiting {
     due: Nanos,
     /// The copy that came by the cheapest path, with this node added.
     packet: Packet,
@@ -37,14 +38,40 @@ impl Waiting {
     }
 }
 
-impl Dsr {
-    pub(super) fn damping_deadline(&self) -> Option<Nanos> {
+#[derive(Debug)]
+pub(super) struct Damping {
+    pub(super) is_on: bool,
+    /// Whether a source floods without asking its neighbours first. Where a request rides in turns
+    /// that are taken anyway, a flood costs less than the wait for their answers.
+    pub(super) floods_at_once: bool,
+    waiting: Vec<Waiting>,
+}
+
+impl Damping {
+    pub(super) fn new(host: &Host, config: &Config) -> Self {
+        Self {
+            is_on: config.damping,
+            floods_at_once: config.damping && config.link_map && host.packet_time.is_some(),
+            waiting: Vec::new(),
+        }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Nanos> {
         self.waiting.iter().map(|waiting| waiting.due).min()
     }
 
+    /// Another node has answered with `reply`, so node `id` need not, unless it is the target.
+    pub(super) fn cancel_answered(&mut self, id: NodeId, reply: &[NodeId]) {
+        let (initiator, target) = (reply[0], reply[reply.len() - 1]);
+        self.waiting
+            .retain(|waiting| !waiting.asks(initiator, target) || target == id);
+    }
+}
+
+impl Dsr {
     /// Takes a request whose path ends with this node.
     pub(super) fn damp(&mut self, now: Nanos, packet: Packet, is_new: bool) {
-        let (Some(map), Some(request)) = (&self.map, &packet.request) else {
+        let (Some(map), Some(request)) = (&self.addons.map, &packet.request) else {
             return;
         };
         let [.., asker, _] = request.path[..] else {
@@ -55,7 +82,7 @@ impl Dsr {
             return;
         };
         let cost = map.cost(now, &request.path).unwrap_or(u64::MAX);
-        if let Some(waiting) = self.waiting.iter_mut().find(|waiting| {
+        if let Some(waiting) = self.addons.damping.waiting.iter_mut().find(|waiting| {
             waiting.asks(packet.ip.source, request.target)
                 && waiting.packet.ip.ident == packet.ip.ident
         }) {
@@ -65,11 +92,11 @@ impl Dsr {
             }
             return;
         }
-        let doubt = |risk: u64| risk as f32 / HOP as f32;
-        let weakness = doubt(last_link - HOP);
+        let in_hops = |risk: u64| risk as f32 / HOP as f32;
+        let weakness = in_hops(last_link - HOP);
         let is_link_in_question =
             packet.extensions.rejoin.first() == Some(&self.id) && weakness > 0.0;
-        if !is_new || is_link_in_question || self.waiting.len() >= MAX_WAITING {
+        if !is_new || is_link_in_question || self.addons.damping.waiting.len() >= MAX_WAITING {
             return;
         }
         let draw: f32 = self.outbox.rng.random();
@@ -84,7 +111,7 @@ impl Dsr {
             }
         } else if let Some((cost, rest)) = self.mapped_answer(now, &packet) {
             let added_hops = rest.len().saturating_sub(packet.extensions.rejoin.len()) as f32;
-            (0.4 * added_hops + doubt(risk(cost, &rest)) + penalty).min(4.0) + 1.5 * draw
+            (0.4 * added_hops + in_hops(risk(cost, &rest)) + penalty).min(4.0) + 1.5 * draw
         } else if packet.ip.ttl > 1 {
             // Later than good answers, which make passing it on needless.
             1.0 + penalty.min(2.0) + 3.0 * draw
@@ -92,7 +119,7 @@ impl Dsr {
             return;
         };
         let due = now + (jitters * self.timers.jitter as f32) as Nanos;
-        self.waiting.push(Waiting {
+        self.addons.damping.waiting.push(Waiting {
             due,
             packet,
             cost,
@@ -120,18 +147,17 @@ impl Dsr {
         )
     }
 
-    /// Another node has answered.
-    pub(super) fn hush(&mut self, reply: &[NodeId]) {
-        let (initiator, target) = (reply[0], reply[reply.len() - 1]);
-        self.waiting
-            .retain(|waiting| !waiting.asks(initiator, target) || target == self.id);
-    }
-
     pub(super) fn act_on_requests(&mut self, now: Nanos) {
-        while let Some(i) = self.waiting.iter().position(|waiting| waiting.due <= now) {
+        while let Some(i) = self
+            .addons
+            .damping
+            .waiting
+            .iter()
+            .position(|waiting| waiting.due <= now)
+        {
             let Waiting {
                 mut packet, copies, ..
-            } = self.waiting.remove(i);
+            } = self.addons.damping.waiting.remove(i);
             let Some(request) = &packet.request else {
                 continue;
             };

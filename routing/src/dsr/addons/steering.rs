@@ -1,12 +1,14 @@
 //! Steering by the link map: each relay mends the rest of a packet's route with what it knows of
 //! its own surroundings, and asks its neighbours for a detour before a fading link breaks.
 
-use super::Dsr;
-use super::cache::{News, Purpose};
-use super::extension::Extensions;
 use super::link_map::{HOP, risk};
-use super::path::{Link, MAX_NODES, Path, joined};
-use super::wire::Packet;
+use crate::dsr::Dsr;
+use crate::dsr::cache::{BreakSource, Purpose};
+use crate::dsr::config::{Config, Timers};
+use crate::dsr::extension::Extensions;
+use crate::dsr::hold_off::HoldOff;
+use crate::dsr::path::{Link, MAX_NODES, Path, is_route, joined};
+use crate::dsr::wire::Packet;
 use crate::{Nanos, NodeId, Reception, Report};
 
 /// Extra costs of a first hop that is stale, and of one that is also about to break.
@@ -18,9 +20,7 @@ const MIN_GAIN: u64 = 2 * HOP / 5;
 
 /// What a node does not say again within the hold-off.
 #[derive(Debug, PartialEq)]
-pub(super) enum Advice {
-    /// To the head of a route, about a shortcut between these nodes.
-    Shortcut(Path),
+enum Subject {
     /// To the head of a route, about the way to this destination after this next hop.
     Detour {
         head: NodeId,
@@ -28,10 +28,27 @@ pub(super) enum Advice {
         destination: NodeId,
     },
     /// To the neighbours: who has a way round this next hop?
-    Plea {
+    DetourRequest {
         next_hop: NodeId,
         destination: NodeId,
     },
+}
+
+#[derive(Debug)]
+pub(super) struct Steering {
+    preempts: bool,
+    pub(super) congestion_retries: u8,
+    sent: HoldOff<Subject>,
+}
+
+impl Steering {
+    pub(super) fn new(config: &Config, timers: &Timers) -> Self {
+        Self {
+            preempts: config.preempt,
+            congestion_retries: config.congestion_retries,
+            sent: HoldOff::new(timers.hold_off),
+        }
+    }
 }
 
 /// The most risk that a route may have. What is offered to others must be safer than what a node
@@ -46,19 +63,21 @@ pub(super) fn max_risk(purpose: Purpose) -> u64 {
 impl Dsr {
     /// Every packet heard tells something about links.
     pub(super) fn map_packet(&mut self, now: Nanos, packet: &Packet, reception: &Reception) {
-        let Some(map) = &mut self.map else { return };
+        let Some(map) = &mut self.addons.map else {
+            return;
+        };
         let Packet {
             route, extensions, ..
         } = packet;
         map.hear(now, reception.from, reception.snr_db, false);
-        map.take_trail(now, packet.crossed(), &extensions.trail);
+        map.take_margins(now, packet.crossed(), &extensions.margins);
         map.assume(now, &extensions.rejoin);
         if packet.data().is_some() {
             map.assume(now, &route.path[route.next - 1..]);
         }
-        if let Some(survey) = &extensions.survey {
-            map.take_survey(now, survey);
-            self.retry_waiting(now, &survey.path);
+        if let Some(link_report) = &extensions.link_report {
+            map.take_link_report(now, link_report);
+            self.retry_waiting(now, &link_report.path);
         }
         self.retry_waiting(now, packet.crossed());
     }
@@ -74,27 +93,36 @@ impl Dsr {
     ) -> Option<(u64, Path)> {
         let penalty = |node: NodeId, first: bool| match purpose {
             _ if avoid.contains(&node) => None,
-            _ if !first || !self.marks.is_marked(node) => Some(0),
+            _ if !first || !self.addons.marks.is_marked(node) => Some(0),
             Purpose::Reply(_) => None,
             _ if self.is_failing(node) => Some(FAILING_PENALTY),
             _ => Some(STALE_PENALTY),
         };
-        let (cost, route) = self.map.as_ref()?.route(now, destination, limit, penalty)?;
+        let (cost, route) = self
+            .addons
+            .map
+            .as_ref()?
+            .route(now, destination, limit, penalty)?;
         (risk(cost, &route) <= max_risk(purpose) && avoid.len() + route.len() <= MAX_NODES)
             .then_some((cost, route))
     }
 
     /// Whether the link to a neighbour is stale, and about to break.
     fn is_failing(&self, neighbor: NodeId) -> bool {
-        self.config.preempt
-            && self.marks.is_marked(neighbor)
-            && self.map.as_ref().is_some_and(|map| map.is_fading(neighbor))
+        self.addons.steering.preempts
+            && self.addons.marks.is_marked(neighbor)
+            && self
+                .addons
+                .map
+                .as_ref()
+                .is_some_and(|map| map.is_fading(neighbor))
     }
 
-    /// Sends on another node's data packet, by a better route if there is one.
-    pub(super) fn steer(&mut self, now: Nanos, packet: Packet) {
-        let Some(map) = self.map.as_ref().filter(|_| self.config.salvage) else {
-            return self.transmit(now, &packet);
+    /// Takes another node's data packet if the map has a better route for it, or knows that its next
+    /// link is broken. Otherwise it gives the packet back.
+    pub(super) fn steer(&mut self, now: Nanos, packet: Packet) -> Option<Packet> {
+        let Some(map) = self.addons.map.as_ref().filter(|_| self.config.salvage) else {
+            return Some(packet);
         };
         let next_hop = packet.next_hop();
         let is_cut = map.is_broken(Link {
@@ -120,20 +148,42 @@ impl Dsr {
             Some((_, route)) if is_cut => self.send_by(now, route, packet),
             Some((_, route)) => self.divert(now, route, packet),
             None if is_cut => self.wait_for_route(now, packet),
-            None => self.transmit(now, &packet),
+            None => return Some(packet),
         }
+        None
+    }
+
+    /// Sends a packet on by `route`, and keeps the part already travelled, so that errors still
+    /// reach the source and no later detour can turn back. It gives the packet back if the two
+    /// parts make no route.
+    pub(super) fn splice(
+        &mut self,
+        now: Nanos,
+        route: &[NodeId],
+        mut packet: Packet,
+    ) -> Option<Packet> {
+        let whole = joined(packet.route.upstream(), route);
+        if !is_route(&whole) {
+            return Some(packet);
+        }
+        if packet.data().is_some() {
+            self.announce_detour(now, &packet, route);
+        }
+        packet.route.path = whole;
+        self.transmit(now, &packet);
+        None
     }
 
     /// This node is sending a packet by `route` instead. If that is to avoid a link that is broken
     /// or about to be, it tells the caches upstream. A mere shortcut is not worth a message.
-    pub(super) fn advise(&mut self, now: Nanos, packet: &Packet, route: &[NodeId]) {
-        let (Some(map), Some(&head)) = (&self.map, packet.route.upstream().first()) else {
+    fn announce_detour(&mut self, now: Nanos, packet: &Packet, route: &[NodeId]) {
+        let (Some(map), Some(&head)) = (&self.addons.map, packet.route.upstream().first()) else {
             return;
         };
         let (next_hop, destination) = (packet.next_hop(), packet.ip.destination);
-        if !self.advice.allows(
+        if !self.addons.steering.sent.allows(
             now,
-            Advice::Detour {
+            Subject::Detour {
                 head,
                 next_hop,
                 destination,
@@ -154,37 +204,26 @@ impl Dsr {
         });
         if let Some(link) = bad {
             let extensions = Extensions {
-                survey: Some(map.survey(now, route.into())),
+                link_report: Some(map.link_report(now, route.into())),
                 ..Extensions::default()
             };
             self.report_break(now, link, std::slice::from_ref(packet), extensions);
         }
     }
 
-    /// Reports the breaks that stopped these packets, which waited in vain for a detour.
-    pub(super) fn abandon(&mut self, now: Nanos, packets: &[Packet]) {
-        for group in packets.chunk_by(|one, other| one.next_hop() == other.next_hop()) {
-            let link = Link {
-                from: self.id,
-                to: group[0].next_hop(),
-            };
-            let extensions = Extensions {
-                lost: self.lose(group),
-                ..Extensions::default()
-            };
-            if self.map.is_some() {
-                self.report_break(now, link, group, extensions);
-            }
-        }
-    }
-
-    fn report_break(&mut self, now: Nanos, link: Link, packets: &[Packet], extensions: Extensions) {
-        let news = if link.from == self.id {
-            News::Detected(&packets[0].route.path)
+    pub(super) fn report_break(
+        &mut self,
+        now: Nanos,
+        link: Link,
+        packets: &[Packet],
+        extensions: Extensions,
+    ) {
+        let source = if link.from == self.id {
+            BreakSource::Detected(&packets[0].route.path)
         } else {
-            News::Received
+            BreakSource::Received
         };
-        let notify = self.cache.remove(now, link, news).notify;
+        let notify = self.cache.remove(now, link, source).notify;
         self.send_errors(now, link, notify, packets, &extensions);
     }
 
@@ -192,21 +231,21 @@ impl Dsr {
     pub(super) fn preempt(&mut self, now: Nanos, packet: &Packet) {
         let (next_hop, destination) = (packet.next_hop(), packet.ip.destination);
         if self.is_failing(next_hop)
-            && self.advice.allows(
+            && self.addons.steering.sent.allows(
                 now,
-                Advice::Plea {
+                Subject::DetourRequest {
                     next_hop,
                     destination,
                 },
             )
         {
-            self.request(now, destination, 1, plea(packet));
+            self.request(now, destination, 1, detour_request(packet));
         }
     }
 }
 
 /// What neighbours need to know to offer a detour for this packet.
-pub(super) fn plea(packet: &Packet) -> Extensions {
+pub(super) fn detour_request(packet: &Packet) -> Extensions {
     Extensions {
         rejoin: packet.route.ahead().iter().skip(1).copied().collect(),
         notified: packet.route.upstream().to_vec(),

@@ -4,9 +4,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::extension::Survey;
-use super::graph::Graph;
-use super::path::{Link, Path};
+use crate::dsr::extension::LinkReport;
+use crate::dsr::graph::Graph;
+use crate::dsr::path::{Link, Path};
 use crate::{CachedRoute, Host, Nanos, NodeId};
 
 /// The cost of one safe hop.
@@ -39,9 +39,9 @@ const DRIFT_DB_PER_S: f32 = 1.0;
 const BREAK_HOPS: f32 = 3.0;
 
 /// Broadcasts go at a slower rate than data, and so are heard over links that cannot carry it. Each
-/// decibel that a link lacks costs this many hops, beyond a doubt in its level.
+/// decibel that a link lacks costs this many hops, beyond a tolerance for the error in its level.
 const SHORTFALL_HOPS_PER_DB: f32 = 1.0;
-const DOUBT_DB: f32 = 0.25;
+const TOLERANCE_DB: f32 = 0.25;
 
 /// A neighbour's trend is measured over at least this long, and at most the next.
 const TREND_SPAN_S: (f32, f32) = (0.7, 5.0);
@@ -78,7 +78,7 @@ struct Neighbor {
     /// Packets in a row that it has not acknowledged.
     failures: u8,
     /// It may be heard and yet not hear us, so a break is not forgiven before this.
-    barred_until: Nanos,
+    blacklisted_until: Nanos,
 }
 
 #[derive(Debug)]
@@ -123,7 +123,7 @@ impl LinkMap {
             trend_db_per_s: 0.0,
             anchor: (now, margin_db),
             failures: 0,
-            barred_until: 0,
+            blacklisted_until: 0,
         };
         let neighbor = self.neighbors.entry(node).or_insert(new);
         let pause_s = (now - neighbor.heard) as f32 / second;
@@ -141,10 +141,10 @@ impl LinkMap {
             neighbor.anchor = (now, neighbor.margin_db);
         }
         if acknowledgement {
-            (neighbor.failures, neighbor.barred_until) = (0, 0);
+            (neighbor.failures, neighbor.blacklisted_until) = (0, 0);
         }
-        if now >= neighbor.barred_until {
-            let shortfall_db = (neighbor.margin_db + DOUBT_DB).min(0.0);
+        if now >= neighbor.blacklisted_until {
+            let shortfall_db = (neighbor.margin_db + TOLERANCE_DB).min(0.0);
             let coming_db = neighbor.margin_db + neighbor.trend_db_per_s * LOOKAHEAD_S;
             let margin_db = coming_db.max(0.0) + shortfall_db;
             self.graph.update(self.id, node, |_| {
@@ -168,7 +168,7 @@ impl LinkMap {
     }
 
     /// Changes a link between other nodes. About its own links a node believes only itself.
-    fn hearsay(
+    fn update_remote_link(
         &mut self,
         [one, other]: [NodeId; 2],
         change: impl FnOnce(Option<Reading>) -> Option<Reading>,
@@ -186,7 +186,7 @@ impl LinkMap {
             evidence: Evidence::Measured,
         };
         let second = self.second;
-        self.hearsay(link, |old| {
+        self.update_remote_link(link, |old| {
             let credit = |old: &Reading| {
                 if old.evidence == Evidence::Assumed {
                     second
@@ -200,14 +200,14 @@ impl LinkMap {
     }
 
     /// Takes the margins of the last links of the path that a packet has `crossed`.
-    pub(super) fn take_trail(&mut self, now: Nanos, crossed: &[NodeId], trail: &[u8]) {
-        for (&link, &margin) in crossed.array_windows().rev().zip(trail.iter().rev()) {
+    pub(super) fn take_margins(&mut self, now: Nanos, crossed: &[NodeId], margins: &[u8]) {
+        for (&link, &margin) in crossed.array_windows().rev().zip(margins.iter().rev()) {
             self.take_reading(now, link, [margin, 0]);
         }
     }
 
-    pub(super) fn take_survey(&mut self, now: Nanos, survey: &Survey) {
-        for (&link, &reading) in survey.path.array_windows().zip(&survey.readings) {
+    pub(super) fn take_link_report(&mut self, now: Nanos, link_report: &LinkReport) {
+        for (&link, &reading) in link_report.path.array_windows().zip(&link_report.readings) {
             self.take_reading(now, link, reading);
         }
     }
@@ -218,7 +218,7 @@ impl LinkMap {
         let ago = |seconds: f32| now.saturating_sub((seconds * self.second as f32) as Nanos);
         let (time, fresh_since, broken_since) = (ago(age_s), ago(1.5 * age_s), ago(BREAK_HOLDS_S));
         for &link in ahead.array_windows() {
-            self.hearsay(link, |old| {
+            self.update_remote_link(link, |old| {
                 let margin_db = match old {
                     None => min_db,
                     Some(old) if old.evidence == Evidence::Broken && old.time > broken_since => {
@@ -244,38 +244,40 @@ impl LinkMap {
             .graph
             .get(link.from, link.to)
             .is_some_and(|old| old.evidence != Evidence::Broken);
-        self.hearsay([link.from, link.to], |_| Some(broken(now)));
+        self.update_remote_link([link.from, link.to], |_| Some(broken(now)));
         known && link.from != self.id && link.to != self.id
     }
 
     /// Takes the news that a neighbour did not answer. Returns false if that is more likely
-    /// congestion, as it is for up to `patience` packets in a row while its signal is good.
-    pub(super) fn take_failure(&mut self, now: Nanos, node: NodeId, patience: u8) -> bool {
+    /// congestion, as it is for up to `max_retries` packets in a row while its signal is good.
+    pub(super) fn take_failure(&mut self, now: Nanos, node: NodeId, max_retries: u8) -> bool {
         let second = self.second;
         if let Some(neighbor) = self.neighbors.get_mut(&node) {
             neighbor.failures = neighbor.failures.saturating_add(1);
             let silent_s = (now - neighbor.heard) as f32 / second as f32;
             let expected_db =
                 neighbor.margin_db + (neighbor.trend_db_per_s - DRIFT_DB_PER_S / 2.0) * silent_s;
-            if neighbor.failures <= patience && silent_s < CONGESTED.0 && expected_db > CONGESTED.1
+            if neighbor.failures <= max_retries
+                && silent_s < CONGESTED.0
+                && expected_db > CONGESTED.1
             {
                 return false;
             }
-            neighbor.barred_until =
-                now + (second << neighbor.failures.saturating_sub(patience).min(6)) / 8;
+            neighbor.blacklisted_until =
+                now + (second << neighbor.failures.saturating_sub(max_retries).min(6)) / 8;
         }
         self.graph.update(self.id, node, |_| Some(broken(now)));
         true
     }
 
-    /// What this node adds to the trail of a packet from `node`.
-    pub(super) fn trail_mark(&self, node: NodeId) -> u8 {
+    /// What this node adds to the link margins in a packet from `node`.
+    pub(super) fn margin_octet(&self, node: NodeId) -> u8 {
         self.graph
             .get(self.id, node)
             .map_or(0, |reading| quarters(reading.margin_db))
     }
 
-    pub(super) fn survey(&self, now: Nanos, path: Path) -> Box<Survey> {
+    pub(super) fn link_report(&self, now: Nanos, path: Path) -> Box<LinkReport> {
         let reading = |&[one, other]: &[NodeId; 2]| match self.graph.get(one, other) {
             Some(reading) if reading.evidence != Evidence::Broken => {
                 // Rounding up keeps a reading from growing younger as it is passed around.
@@ -286,7 +288,7 @@ impl LinkMap {
             }
             _ => [0, u8::MAX],
         };
-        Box::new(Survey {
+        Box::new(LinkReport {
             readings: path.array_windows().map(reading).collect(),
             path,
         })

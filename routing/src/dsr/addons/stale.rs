@@ -1,12 +1,15 @@
 //! Stale marking and host recovery: Chuan and Kuo, "Cache Management of Dynamic Source Routing for
 //! Fault Tolerance in Mobile Ad Hoc Networks".
 
-use super::Dsr;
-use super::cache::{News, Origin, Purpose};
-use super::config::{Config, StaleMarking};
-use super::extension::{MAX_NOTICES, Notice};
-use super::path::{Link, Path, is_route, joined, position};
+use crate::dsr::Dsr;
+use crate::dsr::cache::{BreakSource, Origin, Purpose};
+use crate::dsr::config::{Config, StaleMarking};
+use crate::dsr::extension::{MAX_NOTICES, Notice};
+use crate::dsr::path::{Link, Path, is_route, joined, position};
 use crate::{Action, Host, LinkState, Nanos, NodeId, Report};
+
+/// A stale route loses to a fresh one that is up to this many hops longer.
+const STALE_HOPS: u32 = 2;
 
 /// Far more neighbours than a shared channel can serve.
 const MAX_NEIGHBORS: usize = 1024;
@@ -40,6 +43,8 @@ struct Recovery {
 pub(super) struct Marks {
     /// Oldest first.
     marks: Vec<Mark>,
+    mode: StaleMarking,
+    is_adaptive: bool,
     recovery: Recovery,
     period: Nanos,
     fixed_period: Nanos,
@@ -52,6 +57,8 @@ impl Marks {
         let period = host.timer(config.stale_period_s, 50);
         Self {
             marks: Vec::new(),
+            mode: config.stale_marking,
+            is_adaptive: config.adaptive_marking,
             recovery: Recovery::default(),
             period,
             fixed_period: period,
@@ -75,6 +82,25 @@ impl Marks {
         })
     }
 
+    /// What `route` costs beyond its length, in half hops. `None` rules it out.
+    pub(super) fn penalty(&self, route: &[NodeId], purpose: Purpose) -> Option<u32> {
+        match (purpose, self.mode) {
+            _ if !self.is_stale(route) => Some(0),
+            (Purpose::Reply(_), _) => None,
+            (_, StaleMarking::Keep) => Some(2 * STALE_HOPS + 1),
+            _ => Some(0),
+        }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Nanos> {
+        let oldest = self.marks.first().filter(|_| self.discards());
+        oldest.map(|mark| mark.since + self.period)
+    }
+
+    fn discards(&self) -> bool {
+        self.mode == StaleMarking::Discard
+    }
+
     fn place(&self, neighbor: NodeId) -> Option<usize> {
         self.marks.iter().position(|mark| mark.neighbor == neighbor)
     }
@@ -85,29 +111,18 @@ impl Marks {
 }
 
 impl Dsr {
-    fn discards_stale(&self) -> bool {
-        self.config.stale_marking == StaleMarking::Discard
-    }
-
-    pub(super) fn marks_deadline(&self) -> Option<Nanos> {
-        self.marks
-            .marks
-            .first()
-            .filter(|_| self.discards_stale())
-            .map(|mark| mark.since + self.marks.period)
-    }
-
     /// The paper's table 2.1.
     pub(super) fn take_link_state(&mut self, now: Nanos, neighbor: NodeId, state: LinkState) {
         match state {
-            _ if self.config.stale_marking == StaleMarking::Off => {}
+            _ if self.addons.marks.mode == StaleMarking::Off => {}
             LinkState::Weak => {
                 let since = self
+                    .addons
                     .marks
                     .take(neighbor)
                     .filter(|mark| mark.confirmed.is_empty())
                     .map_or(now, |mark| mark.since);
-                let marks = &mut self.marks.marks;
+                let marks = &mut self.addons.marks.marks;
                 marks.drain(..(marks.len() + 1).saturating_sub(MAX_NEIGHBORS));
                 marks.insert(
                     marks.partition_point(|mark| mark.since <= since),
@@ -122,16 +137,16 @@ impl Dsr {
                     stale: true,
                 });
             }
-            LinkState::Good if self.marks.is_marked(neighbor) => {
+            LinkState::Good if self.addons.marks.is_marked(neighbor) => {
                 self.adapt_threshold(-LOWER_DB);
-                if !self.discards_stale() || !self.ask_to_confirm(now, neighbor) {
+                if !self.addons.marks.discards() || !self.ask_to_confirm(now, neighbor) {
                     self.unmark(neighbor);
                 }
             }
             LinkState::Good => {}
             // Under `Keep`, the failure may yet prove to be congestion.
-            LinkState::Broken if !self.discards_stale() => {}
-            LinkState::Broken => match self.marks.take(neighbor) {
+            LinkState::Broken if !self.addons.marks.discards() => {}
+            LinkState::Broken => match self.addons.marks.take(neighbor) {
                 Some(mark) => self.adapt_period(now - mark.since),
                 None => self.adapt_threshold(RAISE_DB),
             },
@@ -139,7 +154,7 @@ impl Dsr {
     }
 
     fn unmark(&mut self, neighbor: NodeId) {
-        self.marks.take(neighbor);
+        self.addons.marks.take(neighbor);
         self.outbox.report(Report::Marked {
             neighbor,
             stale: false,
@@ -147,12 +162,12 @@ impl Dsr {
     }
 
     fn adapt_threshold(&mut self, step_db: f32) {
-        if self.config.adaptive_marking && self.discards_stale() {
+        if self.addons.marks.is_adaptive && self.addons.marks.discards() {
             let Marks {
                 weak_snr_db,
                 usable_snr_db,
                 ..
-            } = &mut self.marks;
+            } = &mut self.addons.marks;
             *weak_snr_db = (*weak_snr_db + step_db)
                 .min(*usable_snr_db + MAX_ABOVE_USABLE_DB)
                 .max(*usable_snr_db);
@@ -162,12 +177,12 @@ impl Dsr {
 
     /// Moves the period towards the time that a weak link was seen to last.
     fn adapt_period(&mut self, lasted: Nanos) {
-        if self.config.adaptive_marking {
+        if self.addons.marks.is_adaptive {
             let Marks {
                 period,
                 fixed_period,
                 ..
-            } = &mut self.marks;
+            } = &mut self.addons.marks;
             *period = ((7 * *period + lasted) / 8).clamp(*fixed_period / 8, *fixed_period * 8);
         }
     }
@@ -198,14 +213,16 @@ impl Dsr {
     /// Section 2.5.
     pub(super) fn discard_stale(&mut self, now: Nanos) {
         while self
-            .marks_deadline()
+            .addons
+            .marks
+            .deadline()
             .is_some_and(|deadline| deadline <= now)
         {
             let Mark {
                 neighbor,
                 confirmed,
                 ..
-            } = self.marks.marks.remove(0);
+            } = self.addons.marks.marks.remove(0);
             let had_routes = self.discard(
                 now,
                 Link {
@@ -217,14 +234,14 @@ impl Dsr {
                 self.learn(now, route, Origin::Reply);
             }
             if had_routes && confirmed.is_empty() {
-                self.adapt_period(self.marks.period + self.marks.period / 8);
+                self.adapt_period(self.addons.marks.period + self.addons.marks.period / 8);
                 self.tell_if_unreachable(now, neighbor);
             }
         }
     }
 
     fn discard(&mut self, now: Nanos, link: Link) -> bool {
-        let removal = self.forget(now, link, News::Received);
+        let removal = self.forget(now, link, BreakSource::Received);
         self.notify(now, link, removal.notify, &Default::default());
         removal.known
     }
@@ -242,8 +259,8 @@ impl Dsr {
 
     /// Section 2.6.
     pub(super) fn ask_for_recovery(&mut self, now: Nanos) {
-        if self.discards_stale() {
-            self.marks.recovery.until = now + self.marks.period;
+        if self.addons.marks.discards() {
+            self.addons.marks.recovery.until = now + self.addons.marks.period;
             self.tell(now, None, vec![Notice::HostNeedsRecovery]);
         }
     }
@@ -263,10 +280,10 @@ impl Dsr {
     }
 
     pub(super) fn take_notices(&mut self, now: Nanos, from: NodeId, notices: &[Notice]) {
-        if notices.is_empty() || !self.discards_stale() {
+        if notices.is_empty() || !self.addons.marks.discards() {
             return;
         }
-        let recovering = now < self.marks.recovery.until;
+        let recovering = now < self.addons.marks.recovery.until;
         let mut answers = Vec::new();
         for notice in notices {
             match notice {
@@ -275,9 +292,13 @@ impl Dsr {
                     answers.push(Notice::RouteOk(route.clone()))
                 }
                 Notice::Confirm(route)
-                    if recovering && self.marks.recovery.offers.len() < MAX_OFFERS =>
+                    if recovering && self.addons.marks.recovery.offers.len() < MAX_OFFERS =>
                 {
-                    self.marks.recovery.offers.push((from, route.clone()));
+                    self.addons
+                        .marks
+                        .recovery
+                        .offers
+                        .push((from, route.clone()));
                 }
                 Notice::RouteOk(route) if route[0] == from => {
                     self.restore(now, from, joined(&[self.id], route))
@@ -297,8 +318,9 @@ impl Dsr {
 
     /// Section 2.4: only a fresh route that matches is vouched for.
     fn vouches_for(&mut self, now: Nanos, asker: NodeId, route: &[NodeId]) -> bool {
-        let cost =
-            |cached: &[NodeId]| (cached == route && !self.marks.is_stale(cached)).then_some(0);
+        let cost = |cached: &[NodeId]| {
+            (cached == route && !self.addons.marks.is_stale(cached)).then_some(0)
+        };
         route.len() == 1
             || self
                 .cache
@@ -307,14 +329,19 @@ impl Dsr {
     }
 
     fn restore(&mut self, now: Nanos, neighbor: NodeId, route: Path) {
-        let Some(i) = self.marks.place(neighbor).filter(|_| is_route(&route)) else {
+        let Some(i) = self
+            .addons
+            .marks
+            .place(neighbor)
+            .filter(|_| is_route(&route))
+        else {
             return;
         };
-        let confirmed = &mut self.marks.marks[i].confirmed;
+        let confirmed = &mut self.addons.marks.marks[i].confirmed;
         if confirmed.len() < MAX_NOTICES {
             confirmed.push(route);
         }
-        let unconfirmed = |path: &Path| path[1] == neighbor && self.marks.is_stale(path);
+        let unconfirmed = |path: &Path| path[1] == neighbor && self.addons.marks.is_stale(path);
         if !self.cache.paths(now).iter().any(unconfirmed) {
             self.unmark(neighbor);
         }
@@ -342,7 +369,7 @@ impl Dsr {
 
     /// Section 2.7: a route is taken back once its next hop has been heard from.
     fn recover(&mut self, now: Nanos, heard: NodeId) {
-        let Recovery { alive, offers, .. } = &mut self.marks.recovery;
+        let Recovery { alive, offers, .. } = &mut self.addons.marks.recovery;
         if !alive.contains(&heard) && alive.len() < MAX_NEIGHBORS {
             alive.push(heard);
         }
