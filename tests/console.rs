@@ -56,13 +56,11 @@ fn the_real_window_plays_the_demo_and_quits_on_a_key() {
         window=$(timeout 100 xdotool search --sync --onlyvisible --name '^demo \(ended\)') || { kill $!; exit 9; }
         xdotool windowfocus --sync "$window" key ctrl+q
         wait $!"#;
-    for tool in ["xvfb-run", "xdotool"] {
-        if Command::new(tool).arg("--help").output().is_err() {
-            let is_required = std::env::var_os("HOPBENCH_TEST_TOOLS").is_some_and(|on| on == "1");
-            assert!(!is_required, "{tool} is not installed");
-            eprintln!("skipped: {tool} is not installed");
-            return;
-        }
+    if !["xvfb-run", "xdotool"]
+        .into_iter()
+        .all(hopbench_test_support::has_program)
+    {
+        return;
     }
     let home = tempfile::tempdir().unwrap();
     let output = Command::new("xvfb-run")

@@ -229,8 +229,7 @@ fn bad_input_ends_with_status_2_and_names_the_fault() {
 
 #[test]
 fn wireshark_reads_the_captures() {
-    if Command::new("tshark").arg("--version").output().is_err() {
-        eprintln!("skipped: tshark is not installed");
+    if !hopbench_test_support::has_program("tshark") {
         return;
     }
     let wlan =

@@ -1,7 +1,6 @@
 //! `hopbench decode` on the files that other programs write.
 
 use std::fs;
-use std::path::Path;
 use std::process::Command;
 
 use hopbench_phy::iq::Writer;
@@ -342,10 +341,9 @@ fn the_hash_is_checked() {
 
 #[test]
 fn the_sigmf_logo_is_whole_and_is_no_iq() {
-    let Some(data) = std::env::var_os("HOPBENCH_TEST_DATA") else {
-        return eprintln!("skipped: HOPBENCH_TEST_DATA is not set");
+    let Some(logo) = hopbench_test_support::data("iq/sigmf/sigmf_logo") else {
+        return;
     };
-    let logo = Path::new(&data).join("iq/sigmf/sigmf_logo");
     let folder = Folder::new();
     for part in ["sigmf-meta", "sigmf-data"] {
         folder.write(

@@ -88,8 +88,7 @@ fn bad_input_exits_with_2_and_names_its_cause() {
 fn the_schemas_take_the_ready_files_and_refuse_wrong_ones() {
     let python = |arguments: &[&str]| Command::new("python3").args(arguments).output();
     if !python(&["-c", "import jsonschema"]).is_ok_and(|found| found.status.success()) {
-        assert!(std::env::var_os("HOPBENCH_TEST_TOOLS").is_none());
-        eprintln!("skipped: Python's jsonschema is missing");
+        hopbench_test_support::lacks_tool("Python's jsonschema is not installed");
         return;
     }
     const JUDGE: &str = "
@@ -133,4 +132,44 @@ for file in files:
     let verdicts = judge("scenario", &wrong.map(String::from));
     assert_eq!(verdicts.lines().filter(|line| *line != "[]").count(), 5);
     assert_ne!(judge("study", &["vary = [{ ky = 'seed' }]".into()]), "[]\n");
+}
+
+#[test]
+fn diagnostics_come_only_when_asked_for_and_leave_the_figures_alone() {
+    let run = |flags: [&[&str]; 2], filter: &str| {
+        let output = Command::new(env!("CARGO_BIN_EXE_hopbench"))
+            .args(flags[0])
+            .args(["run", "demo", "--json", "--set", "duration=3"])
+            .args(flags[1])
+            .env("RUST_LOG", filter)
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{output:?}");
+        let summary: Value = serde_json::from_slice(&output.stdout).unwrap();
+        (
+            summary["delivered"].clone(),
+            String::from_utf8(output.stderr).unwrap(),
+        )
+    };
+    let (delivered, quiet) = run([&[], &[]], "");
+    assert_eq!(quiet, "");
+    for (flags, filter, has, lacks) in [
+        ([&["-v"][..], &[]], "", "starting a run", "DEBUG"),
+        ([&[], &["-vv"]], "", "the settings in force", "TRACE"),
+        ([&["--verbose", "-vv"], &[]], "", "Delivered", "warning"),
+        (
+            [&[], &[]],
+            "hopbench_testbed::run=info",
+            "starting a run",
+            "DEBUG",
+        ),
+        ([&[], &[]], "a=b=c", "warning: RUST_LOG", "INFO"),
+    ] {
+        let (figure, said) = run(flags, filter);
+        assert!(
+            said.contains(has) && !said.contains(lacks),
+            "{flags:?}: {said}"
+        );
+        assert_eq!(figure, delivered);
+    }
 }

@@ -1,18 +1,10 @@
 //! The OFDM modem against the standard's example and other people's recordings.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use hopbench_phy::ofdm::{self, Rate};
 use hopbench_phy::{Frame, Receiver, Sample, Transmitter, iq};
-
-fn iq_folder() -> Option<PathBuf> {
-    let folder = std::env::var_os("HOPBENCH_TEST_DATA").map(|data| PathBuf::from(data).join("iq"));
-    if folder.is_none() {
-        eprintln!("skipped: HOPBENCH_TEST_DATA is not set");
-    }
-    folder
-}
 
 /// Numbers split by commas or white space, `columns` to a sample, with I and Q last.
 fn parse_text(text: &str, columns: usize) -> Vec<Sample> {
@@ -81,7 +73,9 @@ fn decode(samples: &[Sample]) -> Vec<Frame> {
 
 #[test]
 fn receiver_finds_every_recorded_frame() {
-    let Some(folder) = iq_folder() else { return };
+    let Some(folder) = hopbench_test_support::data("iq") else {
+        return;
+    };
     let known = known_frames(&folder);
     assert_eq!(known.len(), 162 + 1, "the recordings and Annex G");
     for known in known.chunk_by(|a, b| a.file == b.file) {
@@ -106,7 +100,9 @@ fn receiver_finds_every_recorded_frame() {
 
 #[test]
 fn transmitter_matches_annex_g() {
-    let Some(folder) = iq_folder() else { return };
+    let Some(folder) = hopbench_test_support::data("iq") else {
+        return;
+    };
     let printed = read_samples(&folder, ANNEX_G);
     let known = known_frames(&folder)
         .into_iter()

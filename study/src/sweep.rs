@@ -109,6 +109,7 @@ impl Sweep {
             .collect();
         let (store, total) = (Store::new(directory), runs.len());
         runs.retain(|run| !matches!(store.outcome(run.fingerprint), Some(Outcome::Done { .. })));
+        tracing::info!(runs = total, pending = runs.len(), "planned a sweep");
         Ok(Self {
             study,
             store,
@@ -187,6 +188,7 @@ impl Sweep {
     fn make(&self, run: &Run, simulate: &Simulator<'_>) -> Result<Finished, Error> {
         let experiment = &self.study.plan.experiments[run.experiment];
         let (seed, census_s) = (experiment.seeds[run.round], &experiment.census_s);
+        let _run = tracing::info_span!("run", of = experiment.describe(run.point, seed)).entered();
         let attempt = || match self.study.scenario(experiment, run.point, seed) {
             Ok(it) if self.program.with_scenario(&it, census_s).with(seed) == run.fingerprint => {
                 simulate(&it, census_s)
@@ -203,6 +205,7 @@ impl Sweep {
             Outcome::Failed(reason) => Some(reason.clone()),
             Outcome::Done { .. } => None,
         };
+        tracing::info!(failure, "finished");
         self.store.keep(run.fingerprint, outcome)?;
         Ok(Finished {
             run: experiment.describe(run.point, seed),

@@ -93,12 +93,8 @@ fn under_loss_and_a_crash_every_packet_is_traced_at_every_moment() {
 
 #[test]
 fn wireshark_dissects_a_burst() {
-    if Command::new("tshark").arg("--version").output().is_err() {
-        assert!(
-            std::env::var_os("HOPBENCH_TEST_TOOLS").is_none(),
-            "tshark is missing"
-        );
-        return eprintln!("skipped: tshark is not installed");
+    if !hopbench_test_support::has_program("tshark") {
+        return;
     }
     let directory = tempfile::tempdir().unwrap();
     let flow = "[{ source = 0, destination = 1, interval_s = 0.001, max_packets = 2 }]";

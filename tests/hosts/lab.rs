@@ -6,41 +6,24 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use hopbench_test_support::{has_program, skip};
 use serde_json::Value;
 
 use crate::stand_ins::wait_until;
 
 /// Whether the test can run. If not, it says why.
 pub(crate) fn is_possible(tools: &[&str]) -> bool {
-    let has = |tool: &&&str| {
-        let found = Command::new("sh")
-            .args(["-c", "command -v \"$0\"", tool])
-            .output();
-        found.unwrap().status.success()
-    };
     let is_root = Command::new("id").arg("-u").output().unwrap().stdout == b"0\n";
     let may_isolate = || Command::new("unshare").args(["-nm", "true"]).status();
     if !is_root || !may_isolate().is_ok_and(|status| status.success()) {
-        eprintln!("skipped: making network namespaces needs root");
+        skip("making network namespaces needs root");
         return false;
     }
     if File::open("/dev/net/tun").is_err() {
-        eprintln!("skipped: /dev/net/tun cannot be opened");
+        skip("/dev/net/tun cannot be opened");
         return false;
     }
-    let missing: Vec<_> = ["ip"]
-        .iter()
-        .chain(tools)
-        .filter(|tool| !has(tool))
-        .collect();
-    if !missing.is_empty() {
-        assert!(
-            std::env::var_os("HOPBENCH_TEST_TOOLS").is_none(),
-            "missing: {missing:?}"
-        );
-        eprintln!("skipped: {missing:?} must be installed");
-    }
-    missing.is_empty()
+    ["ip"].iter().chain(tools).all(|tool| has_program(tool))
 }
 
 /// It has no link but loopback, so nothing in it can reach a real network.

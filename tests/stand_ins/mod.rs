@@ -27,8 +27,8 @@ impl Bench {
         };
         let built = bench.command("true").output().unwrap();
         let message = String::from_utf8_lossy(&built.stderr);
-        if built.status.code() == Some(77) && std::env::var_os("HOPBENCH_TEST_TOOLS").is_none() {
-            eprintln!("skipped: {message}");
+        if built.status.code() == Some(77) {
+            hopbench_test_support::lacks_tool(message.trim());
             return None;
         }
         assert!(built.status.success(), "{message}");

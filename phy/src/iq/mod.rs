@@ -9,5 +9,7 @@ mod stream;
 mod wav;
 
 pub use format::Format;
+#[doc(hidden)]
+pub use sigmf::Recording;
 pub use source::{OpenError, Options, Piece, Source};
 pub use stream::{Reader, Writer};

@@ -1,8 +1,7 @@
 //! The modem against a real radio, and against the definition of GFSK.
 
 use std::f64::consts::{LN_2, PI};
-use std::path::PathBuf;
-use std::{env, fs};
+use std::fs;
 
 use hopbench_phy::gfsk::{self, Config};
 use hopbench_phy::{Sample, Transmitter, iq};
@@ -14,15 +13,14 @@ const PSDU: [u8; 6] = [0x11, 0x22, 0x68, 0x7d, 0x28, 0xf2];
 /// Recorded from a Silicon Labs Wi-SUN radio by qianfan Zhao.
 #[test]
 fn frames_of_a_real_radio_are_received() {
-    let Some(data) = env::var_os("HOPBENCH_TEST_DATA").map(PathBuf::from) else {
-        eprintln!("skipped: HOPBENCH_TEST_DATA is not set");
+    let Some(folder) = hopbench_test_support::data("iq/fsk") else {
         return;
     };
     for (name, symbol_rate_hz, index, cfo_hz) in [
         ("sun_mode1b.cf32", 50e3, 1.0, -1700.0),
         ("sun_mode4a.cf32", 200e3, 0.5, -4400.0),
     ] {
-        let file = fs::File::open(data.join("iq/fsk").join(name)).unwrap();
+        let file = fs::File::open(folder.join(name)).unwrap();
         let (mut reader, mut samples) = (iq::Reader::new(file, iq::Format::CF32_LE), Vec::new());
         while let chunk @ [_, ..] = reader.read().unwrap() {
             samples.extend(chunk);

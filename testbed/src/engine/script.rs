@@ -47,6 +47,7 @@ impl Engine {
             return;
         };
         let (now, node) = (self.now, command.node());
+        tracing::debug!(time_s = seconds(now), ?command, "carrying out");
         let what = What::Command {
             command: command.clone(),
         };

@@ -46,6 +46,9 @@ impl Simulation {
     }
 
     fn assemble(scenario: &Scenario, routers: Routers, has_own_routers: bool) -> Self {
+        let (name, nodes) = (scenario.name(), scenario.nodes);
+        tracing::info!(name, nodes, seed = scenario.settings.seed, "starting a run");
+        tracing::debug!("the settings in force:\n{}", scenario.to_toml());
         let mut engine = Engine::new(scenario, routers);
         engine.scenario.has_own_routers = has_own_routers;
         match scenario.has_hosts() {

@@ -83,7 +83,16 @@ impl Simulation {
     /// Does all that is due before `time`, or before the scenario's end if that comes first.
     pub fn run_until(&mut self, time: Nanos, mut observer: impl FnMut(&Event)) {
         let duration = self.scenario().duration();
-        self.run(time.min(duration), &mut observer);
+        let end = time.min(duration);
+        // Asked once, and not in the event loop.
+        if tracing::enabled!(tracing::Level::TRACE) {
+            self.run(end, &mut |event| {
+                tracing::trace!(?event);
+                observer(event);
+            });
+        } else {
+            self.run(end, &mut observer);
+        }
         if self.now() >= duration {
             self.runner.engine_mut().close();
         }
@@ -148,6 +157,7 @@ impl Simulation {
             let problem = "a run directory must be named once, before the run starts";
             return Err(Error::Refused(problem.into()));
         }
+        tracing::info!(path = %path.as_ref().display(), "keeping the run");
         let mut directory = WriteQueue::create(path.as_ref(), self.scenario())?;
         directory.add_sample(self.snapshot(), self.summary());
         directory.send(Vec::new());
@@ -178,11 +188,13 @@ impl Simulation {
             let problem = "recording needs a run directory, and a run that has not ended";
             return Err(Error::Refused(problem.into()));
         };
+        tracing::info!(?mode, "recording");
         self.runner.record(&kept.path, mode)
     }
 
     /// Closes any radios, and completes the run directory, if there is one, at the time reached.
     pub fn close(&mut self) -> Result<(), Error> {
+        tracing::info!(time_s = seconds(self.now()), "closing the run");
         let path = self.kept().map(|kept| kept.path);
         let recorded = (self.runner).close(path.as_deref(), &mut self.record.feed(&mut |_| {}));
         self.add_sample();

@@ -1,13 +1,12 @@
 //! Whole networks, from a scenario to its figures.
 
+mod extending;
 mod host_radios;
 mod iq;
 mod loads;
 mod ns2;
 mod packet;
 mod scenarios;
-
-use std::path::PathBuf;
 
 use hopbench_testbed::{DropCause, Event, Scenario, Simulation, Summary};
 
@@ -31,13 +30,4 @@ fn built_in(name: &str, overrides: &[(&str, &str)]) -> Scenario {
 
 fn text(toml: &str, overrides: &[(&str, &str)]) -> Scenario {
     Scenario::parse(toml, overrides).unwrap()
-}
-
-/// A file of the reference data, which a checkout does not have.
-fn reference(name: &str) -> Option<PathBuf> {
-    let directory = std::env::var_os("HOPBENCH_TEST_DATA");
-    if directory.is_none() {
-        eprintln!("skipped: HOPBENCH_TEST_DATA is not set, so there is no {name}");
-    }
-    Some(PathBuf::from(directory?).join(name))
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use hopbench_testbed::{FlowKind, Scenario, ScenarioError, Simulation};
 
-use crate::{built_in, reference, run};
+use crate::{built_in, run};
 
 const SECOND: u64 = 1_000_000_000;
 
@@ -28,7 +28,7 @@ fn one_saturated_hop_has_the_throughput_of_802_11s_timing() {
 
 #[test]
 fn saturated_chains_match_ns2() {
-    let Some(path) = reference("ns2/chain.csv") else {
+    let Some(path) = hopbench_test_support::data("ns2/chain.csv") else {
         return;
     };
     let table = std::fs::read_to_string(path).unwrap();
@@ -49,7 +49,7 @@ fn saturated_chains_match_ns2() {
 
 #[test]
 fn a_light_mobile_scenario_matches_ns2() {
-    let Some(prefix) = reference("ns2/broch50") else {
+    let Some(prefix) = hopbench_test_support::data("ns2/broch50") else {
         return;
     };
     let [movement, traffic] =
@@ -90,7 +90,9 @@ fn setdests_own_hop_counts_are_the_oracles() {
         "ns2/samples/setdest-v1.movement",
         "ns2/samples/setdest-v2.movement",
     ] {
-        let Some(path) = reference(name) else { return };
+        let Some(path) = hopbench_test_support::data(name) else {
+            return;
+        };
         let text = std::fs::read_to_string(&path).unwrap();
         let distances = text
             .lines()

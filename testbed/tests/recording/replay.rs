@@ -3,6 +3,7 @@ use std::path::Path;
 use std::process::Command;
 
 use hopbench_routing::Protocol;
+use hopbench_test_support::has_tool;
 use hopbench_testbed::control::{Order, Phase, Session};
 use hopbench_testbed::recording::Mode;
 use hopbench_testbed::replay::{Outcome, Replay, assert_same};
@@ -11,8 +12,8 @@ use hopbench_testbed::{Event, Scenario, Simulation, What};
 use serde_json::Value;
 use tempfile::TempDir;
 
+use crate::keep;
 use crate::run_dir::read;
-use crate::{has_tool, keep};
 
 /// A diamond whose better side fades, with a crash, a restart and TCP.
 const SCENARIO: &str = "

@@ -6,10 +6,11 @@ use std::path::Path;
 use std::process::Command;
 
 use hopbench_routing::{Protocol, address};
+use hopbench_test_support::has_tool;
 use hopbench_testbed::run_dir::RunDir;
 use hopbench_testbed::{Event, FrameType, Kind, Scenario, What};
 
-use crate::{has_tool, keep};
+use crate::keep;
 
 /// Every kind of traffic, over links that fade and break.
 const SCENARIO: &str = "

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::io::{BufRead, BufReader, Read};
 
-use serde::de::{Error as _, SeqAccess, Visitor};
+use serde::de::{DeserializeOwned, Error as _, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use crate::iq::Format;
@@ -161,7 +161,7 @@ pub(super) fn read(bytes: impl Read) -> Result<(Layout, Option<String>), OpenErr
 }
 
 /// The standard says UTF-8, but Windows programs add a byte-order mark or write UTF-16.
-fn parse(bytes: impl Read) -> Result<Meta, OpenError> {
+pub(super) fn parse<T: DeserializeOwned>(bytes: impl Read) -> Result<T, OpenError> {
     let mut bytes = BufReader::new(bytes);
     let parsed = match encoding_rs::Encoding::for_bom(bytes.fill_buf()?) {
         Some((encoding, _)) => {

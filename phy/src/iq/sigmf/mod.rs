@@ -1,10 +1,13 @@
 //! Finding the two parts of a SigMF recording, side by side or in an archive.
 
 mod meta;
+mod recording;
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+
+pub use self::recording::Recording;
 
 use super::layout::Layout;
 use super::source::{OpenError, Options, invalid};

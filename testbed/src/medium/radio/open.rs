@@ -41,7 +41,9 @@ impl OpenRadio {
         inputs: &Sender<Arrival>,
         shared: &Arc<Mutex<ReceiverState>>,
     ) -> Result<Self, radio::Error> {
+        tracing::debug!(node, ?config, "opening a radio");
         let (radio, samples) = radio::open(config)?;
+        tracing::info!(node, device = radio.device(), "opened a radio");
         let listener = Listener::new(scenario, modem, node, inputs.clone(), Arc::clone(shared));
         let thread = std::thread::Builder::new()
             .name("modem".into())

@@ -96,6 +96,7 @@ impl Controller {
             let name = host.map_or(LOCAL, |host| &host.name).to_owned();
             let link = (host.map_or_else(Link::local, Link::through_ssh))
                 .map_err(|error| RadioError::Unavailable(error_at(index, &name, error)))?;
+            tracing::info!(host = name, ?nodes, "asking a host to open its radios");
             link.send(ToHost::Open {
                 name: scenario.name().into(),
                 scenario: scenario.to_toml(),
@@ -312,6 +313,7 @@ impl HostState {
             Some(directory) => format!("{reason}; its log is in {directory} there"),
             None => reason,
         };
+        tracing::info!(host = self.name, reason, "a host has failed");
         let is_first = self.fault.replace(reason.clone()).is_none();
         let host = self.name.clone();
         is_first.then_some(Event {

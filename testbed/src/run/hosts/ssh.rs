@@ -38,6 +38,7 @@ impl Ssh {
     pub(super) fn start(host: &Host) -> io::Result<(Self, ChildStdout, ChildStdin)> {
         let mut command = Command::new("ssh");
         command.args(arguments(host));
+        tracing::debug!(?command, "starting a host");
         // Ctrl-C must not cut the line on which the host is told to stop.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);

@@ -69,6 +69,7 @@ impl Replay {
                 run.path().display()
             )));
         }
+        tracing::info!(path = %run.path().display(), ?overrides, "opened a run to replay");
         scenario.restore_derived(run.usable_snr_db(), overrides);
         Ok(Self { run, scenario })
     }

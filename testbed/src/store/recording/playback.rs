@@ -1,10 +1,9 @@
 //! One node's recording, going through its modem again.
 
 use std::collections::VecDeque;
-use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use hopbench_phy::iq::Recording;
 use hopbench_phy::{Frame, Receiver, Sample};
 
 use crate::scenario::modem::Modem;
@@ -38,7 +37,7 @@ pub(crate) struct Mismatch {
 }
 
 pub(crate) struct Playback {
-    path: PathBuf,
+    recording: Recording,
     receiver: Box<dyn Receiver>,
     captures: Vec<Capture>,
     annotations: Vec<Annotation>,
@@ -61,19 +60,17 @@ impl Playback {
         node: NodeId,
         modem: &Modem,
     ) -> Result<Option<Self>, Error> {
-        let [meta_path, path] = meta::paths(directory, node);
+        let [meta_path, _] = meta::paths(directory, node);
         if !meta_path.exists() {
             return Ok(None);
         }
         let mut meta = read_meta(&meta_path)?;
-        let size = path.metadata().map_err(|e| Error::reading(&path, e))?.len();
-        let held = size / size_of::<Sample>() as u64;
+        let recording = Recording::open(&meta_path).map_err(|e| Error::reading(&meta_path, e))?;
+        let path = recording.path();
+        let held = (recording.sample_count()).map_err(|e| Error::reading(path, e))?;
         let fits = |c: &Capture| c.sample_start.saturating_add(c.sample_count) <= held;
         if !meta.captures.iter().all(fits) {
-            return Err(Error::reading(
-                &path,
-                "it is shorter than its metadata says",
-            ));
+            return Err(Error::reading(path, "it is shorter than its metadata says"));
         }
         let mut was_off = false;
         meta.captures.retain_mut(|capture| {
@@ -90,7 +87,7 @@ impl Playback {
         }
         meta.annotations.sort_by_key(|frame| frame.global_index);
         Ok(Some(Self {
-            path,
+            recording,
             receiver: modem.receiver(),
             captures: meta.captures,
             annotations: meta.annotations,
@@ -138,13 +135,15 @@ impl Playback {
     }
 
     pub(crate) fn decode_until(&mut self, index: u64) -> Result<(), Error> {
-        let mut source = None;
         while let Some(&capture) = self.captures.get(self.current)
             && capture.global_index + self.done < index
         {
             let count = (capture.sample_count - self.done).min(READ_SAMPLES);
-            self.read(&mut source, capture.sample_start + self.done, count)
-                .map_err(|error| Error::reading(&self.path, error))?;
+            self.samples.resize(count as usize, Sample::ZERO);
+            (self
+                .recording
+                .read(capture.sample_start + self.done, &mut self.samples))
+            .map_err(|error| Error::reading(self.recording.path(), error))?;
             let first = capture.global_index + self.done;
             let mut frames = Vec::new();
             if first > self.next {
@@ -161,19 +160,9 @@ impl Playback {
                 self.finish(&capture);
             }
         }
+        // A run may have more nodes than a process may have open files.
+        self.recording.close();
         Ok(())
-    }
-
-    /// The file is open only while it is read, since a run may have more nodes than a process may
-    /// have files.
-    fn read(&mut self, source: &mut Option<File>, start: u64, count: u64) -> io::Result<()> {
-        let file = match source {
-            Some(file) => file,
-            None => source.insert(File::open(&self.path)?),
-        };
-        file.seek(SeekFrom::Start(start * size_of::<Sample>() as u64))?;
-        self.samples.resize(count as usize, Sample::ZERO);
-        file.read_exact(bytemuck::cast_slice_mut(&mut self.samples))
     }
 
     fn finish(&mut self, capture: &Capture) {
@@ -192,7 +181,12 @@ impl Playback {
         let crc = std::mem::take(&mut self.crc).finalize();
         if crc != capture.crc32 {
             let (start, count) = (capture.sample_start, capture.sample_count);
-            let name = self.path.file_name().unwrap_or_default().to_string_lossy();
+            let name = self
+                .recording
+                .path()
+                .file_name()
+                .unwrap_or_default()
+                .display();
             self.mismatches.push(Mismatch {
                 index: capture.global_end(),
                 recorded: format!(
@@ -231,13 +225,9 @@ fn read_meta(path: &Path) -> Result<Meta, Error> {
         global: meta::Global,
     }
 
-    let open = || {
-        File::open(path)
-            .map(BufReader::new)
-            .map_err(|e| Error::reading(path, e))
-    };
+    // A later version's captures may not fit our types, so the version is read first.
     let fault = |error| Error::reading(path, error);
-    let Head { global } = serde_json::from_reader(open()?).map_err(fault)?;
+    let Head { global } = Recording::metadata(path).map_err(fault)?;
     check_version(path, global.version, meta::VERSION)?;
     if global.datatype != meta::DATATYPE {
         return Err(Error::reading(
@@ -245,5 +235,5 @@ fn read_meta(path: &Path) -> Result<Meta, Error> {
             "a replay needs the cf32_le that was recorded",
         ));
     }
-    serde_json::from_reader(open()?).map_err(fault)
+    Recording::metadata(path).map_err(fault)
 }

@@ -1,8 +1,5 @@
-//! A whole routing protocol, plugged in from outside: each node repeats each data packet once.
-//!
-//!     cargo run --release --example flooding
-//!
-//! It runs the demo on the packet medium, beside the default protocol.
+//! Gossip routing: there are no routes. A node broadcasts each data packet, and each node that hears
+//! it repeats it once, with some probability.
 
 use std::collections::VecDeque;
 
@@ -10,13 +7,19 @@ use hopbench_routing::{
     Action, BROADCAST, Bytes, CachedRoute, Datagram, DropCause, Host, Kind, Nanos, NodeId,
     PacketId, Reception, Router,
 };
-use hopbench_testbed::{Scenario, ScenarioError, Simulation, Summary};
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::config::Config;
 
 /// Far more than can be crossing the network at once.
 const REMEMBERED_PACKETS: usize = 256;
 
-struct Flooding {
+pub(crate) struct Gossip {
     id: NodeId,
+    repeat_probability: f64,
+    /// Seeded by the host, so that a run can be repeated and replayed.
+    rng: Xoshiro256PlusPlus,
     /// Neighbours hear a packet at the same instant. Each waits a time of its own, or they collide.
     delay: Nanos,
     seen: VecDeque<PacketId>,
@@ -24,10 +27,12 @@ struct Flooding {
     actions: VecDeque<Action>,
 }
 
-impl Flooding {
-    fn new(host: &Host) -> Self {
+impl Gossip {
+    pub(crate) fn new(host: &Host, config: &Config) -> Self {
         Self {
             id: host.id,
+            repeat_probability: config.repeat_probability,
+            rng: Xoshiro256PlusPlus::seed_from_u64(host.seed),
             delay: host.seed % (4 * host.hop_time),
             seen: VecDeque::new(),
             waiting: VecDeque::new(),
@@ -57,7 +62,7 @@ impl Flooding {
     }
 }
 
-impl Router for Flooding {
+impl Router for Gossip {
     fn handle_outbound(&mut self, _now: Nanos, datagram: Datagram) {
         self.is_new(datagram.id());
         self.broadcast(&datagram);
@@ -74,6 +79,7 @@ impl Router for Flooding {
                 self.actions
                     .push_back(Action::Drop(datagram.id(), DropCause::Ttl));
             }
+            Ok(_) if !self.rng.random_bool(self.repeat_probability) => {}
             Ok(mut datagram) => {
                 datagram.ttl -= 1;
                 self.waiting.push_back((now + self.delay, datagram));
@@ -108,32 +114,4 @@ impl Router for Flooding {
     fn routes(&self, _now: Nanos) -> Vec<CachedRoute> {
         Vec::new()
     }
-}
-
-fn compare() -> Result<[Summary; 2], ScenarioError> {
-    let scenario = Scenario::open("demo", &[("medium", "packet")])?;
-    let flooding = Simulation::with_routers(&scenario, |host| Box::new(Flooding::new(host)));
-    Ok([flooding, Simulation::new(&scenario)].map(|mut run| run.finish(|_event| {})))
-}
-
-fn main() -> Result<(), ScenarioError> {
-    for (name, summary) in ["flooding", "dsr-full"].into_iter().zip(compare()?) {
-        let percent = 100.0 * summary.pdr;
-        println!(
-            "{name}: {percent:.1}% delivered with {} frames",
-            summary.frames_tx
-        );
-    }
-    Ok(())
-}
-
-#[test]
-fn flooding_crosses_several_hops_and_accounts_for_every_packet() {
-    let [flooding, routed] = compare().unwrap();
-    assert_eq!((flooding.sent, flooding.routing_tx), (routed.sent, 0));
-    assert!(
-        flooding.pdr > 0.8 && flooding.mean_hops > Some(2.0),
-        "{flooding:?}"
-    );
-    assert_eq!(flooding.dropped.get(&DropCause::Untraced), None);
 }
