@@ -4,6 +4,9 @@
 #[allow(dead_code, unused_imports, reason = "the modem uses the rest")]
 #[path = "../src/ofdm/kernels/mod.rs"]
 mod kernels;
+#[allow(dead_code, unused_imports, reason = "the modems use the rest")]
+#[path = "../src/simd/mod.rs"]
+mod simd;
 
 use std::array::from_fn;
 use std::hint::black_box;
@@ -13,7 +16,8 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use hopbench_phy::channel::Noise;
 use hopbench_phy::ofdm::{self, Rate};
 use hopbench_phy::{Receiver, Sample, Transmitter};
-use kernels::{Block, Correlator, Grid, Isa, Layout, Ramp, SoftBits, Split, Tally, Viterbi};
+use kernels::{Block, Correlator, Grid, Layout, Ramp, SoftBits, Split, Tally, Viterbi};
+use simd::Isa;
 
 const PSDU_OCTETS: usize = 1000;
 const STREAM_SAMPLES: usize = 200_000;
@@ -62,7 +66,9 @@ fn kernels(criterion: &mut Criterion) {
     let sources: [[u16; 2]; 216] = from_fn(|i| [i as u16, 383 - i as u16]);
     let (mut out, mut tally, mut soft) = (Split::ZERO, Tally::ZERO, SoftBits::new());
 
-    for (name, isa) in [("portable", Isa::Portable), ("fastest", Isa::detect())] {
+    for isa in Isa::available() {
+        let name = format!("{isa:?}").to_lowercase();
+        let name = name.split('(').next().unwrap_or_default();
         let mut group = criterion.benchmark_group(format!("ofdm/kernel/{name}"));
         let mut bench = |name: &str, kernel: &mut dyn FnMut()| {
             group.bench_function(name, |bencher| bencher.iter(&mut *kernel));

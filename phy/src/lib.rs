@@ -8,5 +8,6 @@ pub mod iq;
 mod modem;
 pub mod ofdm;
 pub mod radio;
+mod simd;
 
 pub use modem::{Counters, Error, Frame, Receiver, Sample, Transmitter};

@@ -3,9 +3,8 @@
 //! Dealt out into as many rows as the ratio, the input lines up so that one vector serves several
 //! outputs. The filter is symmetric, which halves the products, and has zeros, which are skipped.
 
-use multiversion::multiversion;
-
 use crate::Sample;
+use crate::simd::{Isa, dispatch};
 
 /// Above this ratio a chunk gives too few outputs to fill the vectors.
 pub(super) const MAX_RATIO: f64 = 16.0;
@@ -48,7 +47,7 @@ impl Decimator {
     }
 
     /// Fills `out` with filtered `input`. The first window starts with `input`.
-    pub(super) fn filter(&mut self, input: &[Sample], out: &mut [Sample]) {
+    pub(super) fn filter(&mut self, isa: Isa, input: &[Sample], out: &mut [Sample]) {
         let row_len = self.rows.len() / self.ratio;
         for (tile, out) in out.chunks_mut(TILE).enumerate() {
             let needed = (out.len() - 1) * self.ratio + self.len;
@@ -58,12 +57,13 @@ impl Decimator {
                     *sample = group[0];
                 }
             }
-            convolve(&self.pairs, &self.rows, out);
+            let (pairs, rows) = (&self.pairs[..], &self.rows[..]);
+            dispatch!(isa, |_simd| convolve(pairs, rows, out));
         }
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[inline(always)]
 fn convolve(pairs: &[(f32, [usize; 2])], rows: &[Sample], out: &mut [Sample]) {
     let values: &[f32] = bytemuck::cast_slice(rows);
     for (group, out) in out.chunks_mut(GROUP).enumerate() {

@@ -5,6 +5,7 @@ use std::ops::DerefMut;
 use super::kernels::screen;
 use super::mixer::Mixer;
 use super::resampler::Resampler;
+use crate::simd::Isa;
 use crate::{Counters, Frame, Receiver, Sample};
 
 /// Samples taken through all stages at a time: few enough to stay in the first-level cache.
@@ -13,6 +14,7 @@ const CHUNK_SAMPLES: usize = 1024;
 /// A boxed modem behind a mixer and a resampler.
 #[derive(Clone, Debug)]
 pub(crate) struct Downconverter<M> {
+    isa: Isa,
     modem: M,
     mixer: Option<Mixer>,
     resampler: Option<Resampler>,
@@ -27,10 +29,11 @@ pub(crate) struct Downconverter<M> {
 
 impl<M> Downconverter<M> {
     /// `offset` is the channel's centre in cycles per stream sample.
-    pub(crate) fn new(modem: M, offset: f64, resampler: Option<Resampler>) -> Self {
+    pub(crate) fn new(isa: Isa, modem: M, offset: f64, resampler: Option<Resampler>) -> Self {
         Self {
+            isa,
             modem,
-            mixer: Mixer::new(-offset),
+            mixer: Mixer::new(isa, -offset),
             resampler,
             index: 0,
             screened: Counters::default(),
@@ -55,7 +58,7 @@ impl<M: DerefMut<Target: Receiver> + Send> Receiver for Downconverter<M> {
     fn push(&mut self, samples: &[Sample], frames: &mut Vec<Frame>) {
         let old_len = frames.len();
         for chunk in samples.chunks(CHUNK_SAMPLES) {
-            let mut samples = screen(chunk, &mut self.cleaned, &mut self.screened);
+            let mut samples = screen(self.isa, chunk, &mut self.cleaned, &mut self.screened);
             if let Some(mixer) = &self.mixer {
                 samples.clone_into(&mut self.shifted);
                 mixer.shift(&mut self.shifted, self.index);

@@ -1,11 +1,6 @@
 //! The loops that touch every sample of the stream.
-//!
-//! Each is compiled once per instruction set and chosen at run time. Sums are kept in a fixed
-//! number of lanes and nothing is fused, so every version gives the same bits.
 
-use multiversion::multiversion;
-use wide::f32x4;
-
+use crate::simd::{Isa, Simd, SimdBase, SimdSplit, dispatch, f32x16};
 use crate::{Counters, Sample};
 
 /// Floats that a filter handles at a time.
@@ -17,11 +12,12 @@ const ABSURD: f32 = 1e5;
 /// Counts clipped and invalid samples. Returns `samples`, or if any is invalid, a copy in
 /// `scratch` with those zeroed.
 pub(super) fn screen<'a>(
+    isa: Isa,
     samples: &'a [Sample],
     scratch: &'a mut Vec<Sample>,
     counters: &mut Counters,
 ) -> &'a [Sample] {
-    if peak_bits(bytemuck::cast_slice(samples)) < 1f32.to_bits() {
+    if peak_bits(isa, bytemuck::cast_slice(samples)) < 1f32.to_bits() {
         return samples;
     }
     scratch.clear();
@@ -36,18 +32,23 @@ pub(super) fn screen<'a>(
 }
 
 /// The largest magnitude, as bits: they sort as the numbers do, with NaN above infinity.
-#[multiversion(targets("x86_64+avx2"))]
-fn peak_bits(values: &[f32]) -> u32 {
-    let magnitudes = values.iter().map(|value| value.abs().to_bits());
-    magnitudes.fold(0, u32::max)
+fn peak_bits(isa: Isa, values: &[f32]) -> u32 {
+    dispatch!(isa, |_simd| {
+        let mut peak = 0;
+        for value in values {
+            peak = value.abs().to_bits().max(peak);
+        }
+        peak
+    })
 }
 
 /// Multiplies `samples` by `phasors`, all turned by `turn`.
-#[multiversion(targets("x86_64+avx2"))]
-pub(super) fn rotate(samples: &mut [Sample], phasors: &[Sample], turn: Sample) {
-    for (sample, phasor) in samples.iter_mut().zip(phasors) {
-        *sample *= phasor * turn;
-    }
+pub(super) fn rotate(isa: Isa, samples: &mut [Sample], phasors: &[Sample], turn: Sample) {
+    dispatch!(isa, |_simd| {
+        for (sample, phasor) in samples.iter_mut().zip(phasors) {
+            *sample *= phasor * turn;
+        }
+    })
 }
 
 /// A bank of FIR filters, one for each fraction of a sample.
@@ -63,8 +64,8 @@ pub(super) struct FilterBank {
 
 /// Fills `out` with filtered `input`. The first window starts at `position`, and each next one
 /// `step` later; both are in samples, with 32 fractional bits.
-#[multiversion(targets("x86_64+avx2"))]
 pub(super) fn polyphase(
+    isa: Isa,
     bank: &FilterBank,
     input: &[Sample],
     mut position: u64,
@@ -72,28 +73,28 @@ pub(super) fn polyphase(
     out: &mut [Sample],
 ) {
     let input: &[f32] = bytemuck::cast_slice(input);
-    // Adding up the lanes in a pass of its own lets the compiler keep the first at full width.
-    let mut partial = [[0.0; LANES / 2]; 32];
-    for out in out.chunks_mut(partial.len()) {
-        for partial in &mut partial[..out.len()] {
-            let phase = ((u64::from(position as u32) * bank.phases) >> 32) as usize;
-            let row = &bank.taps[phase * bank.row_len..][..bank.row_len];
-            let window = &input[2 * (position >> 32) as usize..][..bank.row_len * LANES];
-            let mut sums = [0.0; LANES];
-            for (taps, values) in row.iter().zip(window.as_chunks::<LANES>().0) {
-                for lane in 0..LANES {
-                    sums[lane] += taps[lane] * values[lane];
-                }
-            }
-            for lane in 0..LANES / 2 {
-                partial[lane] = sums[lane] + sums[lane + LANES / 2];
-            }
+    let (taps, row_len, phases) = (&bank.taps[..], bank.row_len, bank.phases);
+    dispatch!(isa, |simd| {
+        for out in out {
+            let phase = ((u64::from(position as u32) * phases) >> 32) as usize;
+            let row = &taps[phase * row_len..][..row_len];
+            let window = &input[2 * (position >> 32) as usize..][..row_len * LANES];
+            *out = filter(simd, row, window.as_chunks().0);
             position += step;
         }
-        for (out, &partial) in out.iter_mut().zip(&partial) {
-            let [low, high]: [f32x4; 2] = bytemuck::cast(partial);
-            let sums = (low + high).to_array();
-            *out = Sample::new(sums[0] + sums[2], sums[1] + sums[3]);
-        }
+    })
+}
+
+/// One output. Even lanes hold I, and odd ones Q.
+#[inline(always)]
+fn filter<S: Simd>(simd: S, taps: &[[f32; LANES]], window: &[[f32; LANES]]) -> Sample {
+    let mut sums = f32x16::splat(simd, 0.0);
+    for (taps, values) in taps.iter().zip(window) {
+        sums += f32x16::load_array_ref(simd, taps) * f32x16::load_array_ref(simd, values);
     }
+    let (low, high) = sums.split();
+    let (low, high) = (low + high).split();
+    let fours = low + high;
+    let twos = fours + fours.slide::<2>(fours);
+    Sample::new(twos[0], twos[1])
 }

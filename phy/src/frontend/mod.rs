@@ -16,6 +16,7 @@ pub(crate) use mixer::Mixer;
 pub(crate) use resampler::Resampler;
 use upconverter::Upconverter;
 
+use crate::simd::Isa;
 use crate::{Error, Receiver, Transmitter};
 
 /// Half-width of the flat band, as a share of the modem's rate. The outermost OFDM carrier is at
@@ -73,8 +74,9 @@ pub fn receiver(modem: Box<dyn Receiver>, config: &Config) -> Result<Box<dyn Rec
     if ratio == 1.0 && offset == 0.0 {
         return Ok(modem);
     }
-    let resampler = (ratio != 1.0).then(|| Resampler::new(ratio, PASSBAND));
-    Ok(Box::new(Downconverter::new(modem, offset, resampler)))
+    let isa = Isa::detect();
+    let resampler = (ratio != 1.0).then(|| Resampler::new(isa, ratio, PASSBAND));
+    Ok(Box::new(Downconverter::new(isa, modem, offset, resampler)))
 }
 
 /// Makes `modem` send in a channel of the stream. Resampling also filters off what the modem
@@ -87,6 +89,34 @@ pub fn transmitter(
     if ratio == 1.0 && offset == 0.0 {
         return Ok(modem);
     }
-    let resampler = (ratio != 1.0).then(|| Resampler::new(1.0 / ratio, PASSBAND));
-    Ok(Box::new(Upconverter::new(modem, offset, resampler)))
+    let isa = Isa::detect();
+    let resampler = (ratio != 1.0).then(|| Resampler::new(isa, 1.0 / ratio, PASSBAND));
+    Ok(Box::new(Upconverter::new(isa, modem, offset, resampler)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::Noise;
+    use crate::simd::assert_same_on_each_isa;
+    use crate::{Counters, Sample};
+
+    #[test]
+    fn every_instruction_set_gives_the_same_samples() {
+        let mut noise = vec![Sample::ZERO; 3001];
+        Noise::new(0.2, 1).add_to(&mut noise);
+        noise[2990].im = f32::NAN;
+        for ratio in [0.25, 0.3, 3.84, 4.0, 20.0] {
+            let (_, counters) = assert_same_on_each_isa(|isa| {
+                let (mut scratch, mut counters) = (Vec::new(), Counters::default());
+                let mut samples =
+                    kernels::screen(isa, &noise, &mut scratch, &mut counters).to_vec();
+                Mixer::new(isa, 0.123).unwrap().shift(&mut samples, 7);
+                let mut out = Vec::new();
+                Resampler::new(isa, ratio, PASSBAND).push(&samples, &mut out);
+                (out, counters)
+            });
+            assert_eq!(counters.invalid, 1);
+        }
+    }
 }

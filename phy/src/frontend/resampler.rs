@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use super::decimator::{self, Decimator};
 use super::kernels::{self, FilterBank, LANES};
 use crate::Sample;
+use crate::simd::Isa;
 
 const STOPBAND_DB: f64 = 62.0;
 
@@ -19,6 +20,7 @@ const ONE: u64 = 1 << 32;
 /// time `k * ratio`, and comes out once the filter's other half has been pushed.
 #[derive(Clone, Debug)]
 pub(crate) struct Resampler {
+    isa: Isa,
     bank: FilterBank,
     /// The same filter, where the ratio allows a quicker way.
     decimator: Option<Decimator>,
@@ -35,7 +37,7 @@ pub(crate) struct Resampler {
 impl Resampler {
     /// `ratio` is input samples per output sample. Frequencies up to `passband` times the slower
     /// rate pass, and all that would alias onto them is stopped.
-    pub(crate) fn new(ratio: f64, passband: f64) -> Self {
+    pub(crate) fn new(isa: Isa, ratio: f64, passband: f64) -> Self {
         let stretch = ratio.max(1.0);
         let transition = (1.0 - 2.0 * passband) / stretch;
         // Kaiser's estimate of the length.
@@ -50,6 +52,7 @@ impl Resampler {
             .flat_map(|tap| [tap, tap])
             .collect();
         let mut resampler = Self {
+            isa,
             bank: FilterBank {
                 taps: taps.as_chunks().0.to_vec(),
                 row_len: 2 * len / LANES,
@@ -126,10 +129,19 @@ impl Resampler {
         out.resize(old_len + count as usize, Sample::ZERO);
         let new = &mut out[old_len..];
         match &mut self.decimator {
-            Some(decimator) => {
-                decimator.filter(&self.window[(self.position / ONE) as usize..], new)
-            }
-            None => kernels::polyphase(&self.bank, &self.window, self.position, self.step, new),
+            Some(decimator) => decimator.filter(
+                self.isa,
+                &self.window[(self.position / ONE) as usize..],
+                new,
+            ),
+            None => kernels::polyphase(
+                self.isa,
+                &self.bank,
+                &self.window,
+                self.position,
+                self.step,
+                new,
+            ),
         }
         self.next = self.next.wrapping_add(count);
         self.position += count * self.step;

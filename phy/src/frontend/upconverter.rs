@@ -2,6 +2,7 @@
 
 use super::mixer::Mixer;
 use super::resampler::Resampler;
+use crate::simd::Isa;
 use crate::{Error, Sample, Transmitter};
 
 /// A modem ahead of a resampler and a mixer.
@@ -15,6 +16,7 @@ pub(super) struct Upconverter {
 impl Upconverter {
     /// `offset` is the channel's centre in cycles per stream sample.
     pub(super) fn new(
+        isa: Isa,
         modem: Box<dyn Transmitter>,
         offset: f64,
         resampler: Option<Resampler>,
@@ -22,7 +24,7 @@ impl Upconverter {
         Self {
             modem,
             resampler,
-            mixer: Mixer::new(offset),
+            mixer: Mixer::new(isa, offset),
             baseband: Vec::new(),
         }
     }

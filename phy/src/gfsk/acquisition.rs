@@ -4,13 +4,12 @@
 use std::array::from_fn;
 use std::f32::consts::{PI, TAU};
 
-use wide::f32x4;
-
 use super::demodulator::Lock;
 use super::framing::SYNC;
 use super::history::History;
 use super::{SPS, pulse};
 use crate::Sample;
+use crate::simd::{Complex4, Isa, SimdBase, dispatch, f32x4, sum_in_order};
 
 /// Symbols fitted. They end in the middle of the SFD's last; the first two of a shortest preamble
 /// are left out, because the sender's power may still be rising.
@@ -35,6 +34,7 @@ const UNKNOWNS: usize = 4;
 
 #[derive(Clone, Debug)]
 pub(super) struct Acquisition {
+    isa: Isa,
     /// Nominal radians per symbol: πh.
     swing: f32,
     /// The known phase in units of `swing`, for samples taken 0 to 1 sample late.
@@ -46,21 +46,25 @@ pub(super) struct Acquisition {
 }
 
 impl Acquisition {
-    pub(super) fn new(index: f32) -> Self {
+    pub(super) fn new(isa: Isa, index: f32) -> Self {
         let swing = PI * index;
         let phases: Vec<[f32; LEN]> = (0..=FRACTIONS)
             .map(|late| from_fn(|n| known_phase(n as f64 + late as f64 / FRACTIONS as f64)))
             .collect();
         let slope = |n: usize| known_phase(n as f64 + 0.5) - known_phase(n as f64 - 0.5);
         Self {
+            isa,
             swing,
             conjugate: phases[0].map(|phase| Sample::cis(-swing * phase)),
-            estimators: pseudo_inverse([
-                [1.0; LEN],
-                from_fn(|n| n as f32),
-                from_fn(|n| swing * slope(n)),
-                phases[0],
-            ]),
+            estimators: pseudo_inverse(
+                isa,
+                [
+                    [1.0; LEN],
+                    from_fn(|n| n as f32),
+                    from_fn(|n| swing * slope(n)),
+                    phases[0],
+                ],
+            ),
             phases,
         }
     }
@@ -81,15 +85,17 @@ impl Acquisition {
             position = position.wrapping_add_signed(-late.floor() as i64);
             let fraction = ((late - late.floor()) * FRACTIONS as f32).round() as usize;
             let samples = history.since(position).first_chunk()?;
-            let residue = unwind(samples, &self.phases[fraction], swing, frequency);
+            let residue = unwind(self.isa, samples, &self.phases[fraction], swing, frequency);
             carrier = residue.iter().sum::<Sample>() / LEN as f32;
             if carrier.norm_sqr() < least * power {
                 return None;
             }
             let inverse = carrier.inv();
             let errors = residue.map(|sample| (sample * inverse).im);
-            let [phase, faster, later, wider] =
-                self.estimators.each_ref().map(|row| dot(row, &errors));
+            let [phase, faster, later, wider] = self
+                .estimators
+                .each_ref()
+                .map(|row| dot(self.isa, row, &errors));
             carrier *= Sample::cis(phase);
             frequency += faster;
             late = fraction as f32 / FRACTIONS as f32 + later.clamp(-1.0, 1.0);
@@ -133,44 +139,46 @@ fn tone_frequency(tone: &[Sample; LEN]) -> f32 {
 
 /// Takes the modulation and the carrier offset out of `samples`.
 fn unwind(
+    isa: Isa,
     samples: &[Sample; LEN],
     phases: &[f32; LEN],
     swing: f32,
     frequency: f32,
 ) -> [Sample; LEN] {
-    let mut residue = *samples;
-    let mut times = f32x4::from_array([0.0, 1.0, 2.0, 3.0]);
-    for (residue, &phases) in residue
-        .as_chunks_mut::<4>()
-        .0
-        .iter_mut()
-        .zip(phases.as_chunks().0)
-    {
-        let (sin, cos) = (f32x4::from_array(phases) * swing + times * frequency).sin_cos();
-        for (lane, sample) in residue.iter_mut().enumerate() {
-            *sample *= Sample::new(cos.as_array()[lane], -sin.as_array()[lane]);
+    dispatch!(isa, |simd| {
+        let mut residue = *samples;
+        let mut times = f32x4::load_array(simd, [0.0, 1.0, 2.0, 3.0]);
+        let fours = residue.as_chunks_mut::<4>().0.iter_mut();
+        for (residue, phases) in fours.zip(phases.as_chunks().0) {
+            let angles = f32x4::load_array_ref(simd, phases) * swing + times * frequency;
+            let phasors = Complex4::cis(angles).to_arrays();
+            for (lane, sample) in residue.iter_mut().enumerate() {
+                *sample *= phasors.get(lane).conj();
+            }
+            times += 4.0;
         }
-        times += f32x4::splat(4.0);
-    }
-    residue
+        residue
+    })
 }
 
-fn dot(a: &[f32; LEN], b: &[f32; LEN]) -> f32 {
-    let pairs = a.as_chunks().0.iter().zip(b.as_chunks().0);
-    let products = pairs.map(|(&a, &b)| f32x4::from_array(a) * f32x4::from_array(b));
-    products
-        .fold(f32x4::ZERO, |sum, product| sum + product)
-        .reduce_add()
+fn dot(isa: Isa, a: &[f32; LEN], b: &[f32; LEN]) -> f32 {
+    dispatch!(isa, |simd| {
+        let mut sums = f32x4::splat(simd, 0.0);
+        for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+            sums += f32x4::load_array_ref(simd, a) * f32x4::load_array_ref(simd, b);
+        }
+        sum_in_order(sums)
+    })
 }
 
 /// Rows that each have a product of 1 with their own regressor, and 0 with the others.
-fn pseudo_inverse(regressors: [[f32; LEN]; UNKNOWNS]) -> [[f32; LEN]; UNKNOWNS] {
+fn pseudo_inverse(isa: Isa, regressors: [[f32; LEN]; UNKNOWNS]) -> [[f32; LEN]; UNKNOWNS] {
     let mut rows = regressors;
     for (k, regressor) in regressors.iter().enumerate() {
-        let scale = dot(&rows[k], regressor);
+        let scale = dot(isa, &rows[k], regressor);
         let pivot = rows[k].map(|value| value / scale);
         for row in &mut rows {
-            let share = dot(row, regressor);
+            let share = dot(isa, row, regressor);
             *row = from_fn(|n| row[n] - share * pivot[n]);
         }
         rows[k] = pivot;

@@ -6,10 +6,9 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, PI};
 
-use wide::f32x4;
-
 use super::{BLOCK_SAMPLES, BLOCK_SYMBOLS, Block, SPS};
 use crate::Sample;
+use crate::simd::{Isa, Simd, SimdBase, dispatch, f32x4, sum_in_order};
 
 /// Blocks that the estimate averages over.
 const MEMORY_BLOCKS: f32 = 256.0;
@@ -63,8 +62,9 @@ impl DcBlocker {
     }
 
     /// Learns from `block`, and takes the offset out of it.
-    pub(super) fn process(&mut self, block: &mut Block, in_frame: bool) {
-        let moments = moments(block);
+    pub(super) fn process(&mut self, isa: Isa, block: &mut Block, in_frame: bool) {
+        let samples = &*block;
+        let moments = dispatch!(isa, |simd| moments(simd, samples));
         // Digital silence says nothing about the radio.
         if moments.variance + moments.mean.norm_sqr() > 1e-30 {
             self.learn(&moments, in_frame);
@@ -119,33 +119,41 @@ struct Moments {
     sidebands: f32,
 }
 
-fn moments(block: &Block) -> Moments {
-    let pair = |n: usize| f32x4::from_array(bytemuck::cast([block[n], block[n + 1]]));
+/// Samples `n` and `n + 1`.
+#[inline(always)]
+fn pair<S: Simd>(simd: S, block: &Block, n: usize) -> f32x4<S> {
+    f32x4::from_slice(simd, bytemuck::cast_slice(&block[n..n + 2]))
+}
+
+#[inline(always)]
+fn moments<S: Simd>(simd: S, block: &Block) -> Moments {
     // Two symbols are one cycle of the sidebands.
-    let mut folded = [f32x4::ZERO; SPS];
+    let mut folded = [f32x4::splat(simd, 0.0); SPS];
     for cycle in (0..BLOCK_SAMPLES).step_by(2 * SPS) {
         for (n, sum) in folded.iter_mut().enumerate() {
-            *sum += pair(cycle + 2 * n);
+            *sum += pair(simd, block, cycle + 2 * n);
         }
     }
-    let folded: [Sample; 2 * SPS] = bytemuck::cast(folded);
+    let folded: [Sample; 2 * SPS] = bytemuck::cast(folded.map(f32x4::to_array));
     let mean = folded.iter().sum::<Sample>() / BLOCK_SAMPLES as f32;
     let odd = |n: usize| folded[n] - folded[n + SPS];
     let cosine = odd(0) + (odd(1) - odd(3)) * FRAC_1_SQRT_2;
     let sine = odd(2) + (odd(1) + odd(3)) * FRAC_1_SQRT_2;
 
-    let centre = f32x4::from_array(bytemuck::cast([mean; 2]));
-    let mut squares = (pair(BLOCK_SAMPLES - 2) - centre) * (pair(BLOCK_SAMPLES - 2) - centre);
-    let mut products = f32x4::ZERO;
+    let centre = f32x4::load_array(simd, bytemuck::cast([mean; 2]));
+    let last = pair(simd, block, BLOCK_SAMPLES - 2) - centre;
+    let mut squares = last * last;
+    let mut products = f32x4::splat(simd, 0.0);
     for n in 0..BLOCK_SAMPLES / 2 - 1 {
-        let (now, next) = (pair(2 * n) - centre, pair(2 * n + 1) - centre);
+        let now = pair(simd, block, 2 * n) - centre;
+        let next = pair(simd, block, 2 * n + 1) - centre;
         squares += now * now;
         products += now * next;
     }
     Moments {
         mean,
-        variance: squares.reduce_add() / BLOCK_SAMPLES as f32,
-        covariance: products.reduce_add() / BLOCK_SAMPLES as f32,
+        variance: sum_in_order(squares) / BLOCK_SAMPLES as f32,
+        covariance: sum_in_order(products) / BLOCK_SAMPLES as f32,
         sidebands: 2.0 * (cosine.norm_sqr() + sine.norm_sqr()) / BLOCK_SAMPLES.pow(2) as f32,
     }
 }

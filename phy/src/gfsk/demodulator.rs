@@ -8,11 +8,10 @@
 use std::array::from_fn;
 use std::f32::consts::PI;
 
-use wide::{f32x4, u32x4};
-
 use super::history::History;
 use super::{BLOCK_SYMBOLS, SPS, pulse};
 use crate::Sample;
+use crate::simd::*;
 
 /// What each state adds to the phase, in units of πh. State `2p + q` is bit `p`, then bit `q`.
 const ADVANCE: [f32; 4] = [-1.0, 0.0, 0.0, 1.0];
@@ -46,8 +45,9 @@ pub(super) struct Lock {
 /// What the demodulator expects of its samples.
 #[derive(Clone, Debug)]
 pub(super) struct Model {
+    isa: Isa,
     /// The phase of each state at each sample, in units of πh, for every timing.
-    phases: [[f32x4; SPS]; FRACTIONS + 1],
+    phases: [[[f32; 4]; SPS]; FRACTIONS + 1],
     /// Nominal radians per symbol: πh.
     swing: f32,
     /// In symbol rates.
@@ -55,7 +55,7 @@ pub(super) struct Model {
 }
 
 impl Model {
-    pub(super) fn new(index: f32, noise_bandwidth: f32) -> Self {
+    pub(super) fn new(isa: Isa, index: f32, noise_bandwidth: f32) -> Self {
         let phase = |state: usize, time: f64| {
             let (p, q) = (pulse::level(state & 2 != 0), pulse::level(state & 1 != 0));
             let plain = p * time.min(0.5) + q * (time - 0.5).max(0.0);
@@ -63,9 +63,10 @@ impl Model {
         };
         let phases = |fraction: usize, n: usize| {
             let time = (n as f64 + fraction as f64 / FRACTIONS as f64) / SPS as f64;
-            f32x4::from_array(from_fn(|state| phase(state, time)))
+            from_fn(|state| phase(state, time))
         };
         Self {
+            isa,
             phases: from_fn(|fraction| from_fn(|n| phases(fraction, n))),
             swing: PI * index,
             noise_bandwidth,
@@ -82,41 +83,12 @@ impl Model {
 }
 
 /// One complex number for each state.
-#[derive(Clone, Copy, Debug, Default)]
-struct Lanes {
-    re: f32x4,
-    im: f32x4,
-}
+type Lanes = ComplexVector<[f32; 4]>;
 
-impl Lanes {
-    fn cis(angle: f32x4) -> Self {
-        let (im, re) = angle.sin_cos();
-        Self { re, im }
-    }
-
-    fn splat(value: Sample) -> Self {
-        Self {
-            re: f32x4::splat(value.re),
-            im: f32x4::splat(value.im),
-        }
-    }
-
-    fn times(self, other: Self) -> Self {
-        Self {
-            re: self.re * other.re - self.im * other.im,
-            im: self.re * other.im + self.im * other.re,
-        }
-    }
-
-    fn get(&self, state: usize) -> Sample {
-        Sample::new(self.re.as_array()[state], self.im.as_array()[state])
-    }
-}
-
-/// For each state, the value of the state before it whose older bit was `BIT`.
-fn predecessors<const BIT: usize>(values: f32x4) -> f32x4 {
-    let values = values.to_array();
-    f32x4::from_array(from_fn(|state| values[2 * BIT + state / 2]))
+/// For each state, the values of the two states before it: those whose older bit was 0, and 1.
+#[inline(always)]
+fn predecessors<S: Simd, V: SimdBase<S>>(values: V) -> (V, V) {
+    values.interleave(values)
 }
 
 /// One symbol interval, as each state saw it.
@@ -152,9 +124,9 @@ pub(super) struct Demodulator {
     drift: f32,
     carrier_gain: f32,
     carriers: Lanes,
-    metrics: f32x4,
+    metrics: [f32; 4],
     /// Each survivor's last 32 bits, the newest lowest.
-    paths: u32x4,
+    paths: [u32; 4],
     /// What the survivors' carriers have made of an error of one unit in the index, and in timing.
     absorbed: (f32, f32),
     /// Recent power: in all, and out of the matched filter.
@@ -172,9 +144,9 @@ impl Demodulator {
             swing: lock.swing,
             drift: 0.0,
             carrier_gain: CARRIER_GAIN.0,
-            carriers: Lanes::splat(lock.carrier),
-            metrics: f32x4::from_array([-1e30, 0.0, -1e30, -1e30]),
-            paths: u32x4::from_array([0, 1, 2, 3]),
+            carriers: Lanes::new([lock.carrier.re; 4], [lock.carrier.im; 4]),
+            metrics: [-1e30, 0.0, -1e30, -1e30],
+            paths: [0, 1, 2, 3],
             absorbed: (0.0, 0.0),
             recent: (0.0, 0.0),
             totals: Totals::default(),
@@ -208,9 +180,24 @@ impl Demodulator {
         points: &mut Vec<Sample>,
     ) -> Option<u32> {
         let samples = history.since(self.position).get(..symbols * SPS)?;
+        let bits = dispatch!(model.isa, |simd| {
+            self.demodulate(simd, samples, model, points)
+        });
+        Some(bits)
+    }
+
+    #[inline(always)]
+    fn demodulate<S: Simd>(
+        &mut self,
+        simd: S,
+        samples: &[Sample],
+        model: &Model,
+        points: &mut Vec<Sample>,
+    ) -> u32 {
+        let symbols = samples.len() / SPS;
         let mut intervals = [Interval::default(); BLOCK_SYMBOLS];
         let intervals = &mut intervals[..symbols];
-        let path = self.search(samples, model, intervals);
+        let path = self.search(simd, samples, model, intervals);
         self.position += samples.len() as u64;
 
         let decided = intervals
@@ -231,80 +218,95 @@ impl Demodulator {
             }));
         }
         let values: &[[f32; 4]] = bytemuck::cast_slice(samples);
-        let squares = values
-            .iter()
-            .map(|&values| f32x4::from_array(values) * f32x4::from_array(values));
-        let power = squares.fold(f32x4::ZERO, |a, b| a + b).reduce_add() / SPS as f32;
+        let mut squares = f32x4::splat(simd, 0.0);
+        for values in values {
+            let values = f32x4::load_array_ref(simd, values);
+            squares += values * values;
+        }
+        let power = sum_in_order(squares) / SPS as f32;
         self.recent.0 = 0.75 * self.recent.0 + power;
         self.totals.power += power;
         self.totals.frequency += f64::from(self.frequency) * symbols as f64;
         self.totals.symbols += symbols;
-        self.track(decided, model);
-        Some(path)
+        self.track(simd, decided, model);
+        path
     }
 
     /// Extends the survivors through `samples`, and returns the best one's bits.
-    fn search(&mut self, samples: &[Sample], model: &Model, out: &mut [Interval]) -> u32 {
+    #[inline(always)]
+    fn search<S: Simd>(
+        &mut self,
+        simd: S,
+        samples: &[Sample],
+        model: &Model,
+        out: &mut [Interval],
+    ) -> u32 {
         // The carrier offset is folded into the filters, so that the samples need no mixing.
         let phases = &model.phases[(self.late * FRACTIONS as f32 + 0.5) as usize];
-        let filters: [Lanes; SPS] =
-            from_fn(|n| Lanes::cis(-(phases[n] * self.swing + self.frequency * n as f32)));
-        let turn =
-            Lanes::cis(f32x4::from_array(ADVANCE) * self.swing + self.frequency * SPS as f32);
-        let (keep, gain) = (1.0 - self.carrier_gain, self.carrier_gain);
+        let mut filters = [Complex4::splat(simd, Sample::ZERO); SPS];
+        for (n, filter) in filters.iter_mut().enumerate() {
+            let phases = f32x4::load_array(simd, phases[n]);
+            *filter = Complex4::cis(-(phases * self.swing + self.frequency * n as f32));
+        }
+        let advance = f32x4::load_array(simd, ADVANCE);
+        let turn = Complex4::cis(advance * self.swing + self.frequency * SPS as f32);
+        let keep = f32x4::splat(simd, 1.0 - self.carrier_gain);
+        let gain = f32x4::splat(simd, self.carrier_gain);
 
-        let (mut carriers, mut metrics, mut paths) = (self.carriers, self.metrics, self.paths);
+        let mut carriers = Complex4::from_arrays(simd, self.carriers);
+        let mut metrics = f32x4::load_array(simd, self.metrics);
+        let mut paths = u32x4::load_array(simd, self.paths);
         for (samples, out) in samples.as_chunks::<SPS>().0.iter().zip(out) {
             // Starting above 0 keeps the carriers clear of slow subnormal numbers in silence.
-            let mut seen = Lanes::splat(Sample::new(1e-15, 0.0));
-            for (&sample, filter) in samples.iter().zip(filters) {
-                let product = Lanes::splat(sample).times(filter);
-                seen.re += product.re;
-                seen.im += product.im;
+            let mut seen = Complex4::splat(simd, Sample::new(1e-15, 0.0));
+            for (&sample, &filter) in samples.iter().zip(&filters) {
+                seen = seen + Complex4::splat(simd, sample) * filter;
             }
-            seen.re *= f32x4::splat(1.0 / SPS as f32);
-            seen.im *= f32x4::splat(1.0 / SPS as f32);
+            let seen = seen.scale(f32x4::splat(simd, 1.0 / SPS as f32));
 
-            let both = |values| [predecessors::<0>(values), predecessors::<1>(values)];
-            let (re, im, metric) = (both(carriers.re), both(carriers.im), both(metrics));
-            let [low, high] =
-                [0, 1].map(|bit| metric[bit] + (seen.re * re[bit] + seen.im * im[bit]));
+            let (re, im) = (predecessors(carriers.re), predecessors(carriers.im));
+            let (metric, path) = (predecessors(metrics), predecessors(paths));
+            let low = metric.0 + (seen.re * re.0 + seen.im * im.0);
+            let high = metric.1 + (seen.re * re.1 + seen.im * im.1);
             let choice = high.simd_gt(low);
-            let choose = |[low, high]: [f32x4; 2]| choice.select(high, low);
-            metrics = low.fast_max(high);
-            let older: u32x4 = bytemuck::cast(choose(both(bytemuck::cast(paths))));
-            paths = (older + older) | u32x4::from_array([0, 1, 0, 1]);
-            let expected = Lanes {
-                re: choose(re),
-                im: choose(im),
+            metrics = low.max(high);
+            let older = choice.select(path.1, path.0);
+            paths = (older + older) | u32x4::load_array(simd, [0, 1, 0, 1]);
+            let expected = Complex4::new(choice.select(re.1, re.0), choice.select(im.1, im.0));
+            carriers = (expected.scale(keep) + seen.scale(gain)) * turn;
+            *out = Interval {
+                seen: seen.to_arrays(),
+                expected: expected.to_arrays(),
             };
-            let updated = Lanes {
-                re: expected.re * keep + seen.re * gain,
-                im: expected.im * keep + seen.im * gain,
-            };
-            carriers = updated.times(turn);
-            *out = Interval { seen, expected };
         }
 
         let scores = metrics.to_array();
         let best = (1..4).fold(0, |best, n| if scores[n] > scores[best] { n } else { best });
-        (self.carriers, self.metrics, self.paths) = (carriers, metrics - scores[best], paths);
-        paths.as_array()[best]
+        self.carriers = carriers.to_arrays();
+        self.metrics = (metrics - scores[best]).to_array();
+        self.paths = paths.to_array();
+        self.paths[best]
     }
 
     /// Corrects frequency, index and timing by how the phase errors on the best path correlate
     /// with the errors that each of them would cause.
-    fn track(&mut self, decided: impl Iterator<Item = (usize, Sample, Sample)>, model: &Model) {
+    #[inline(always)]
+    fn track<S: Simd>(
+        &mut self,
+        simd: S,
+        decided: impl Iterator<Item = (usize, Sample, Sample)>,
+        model: &Model,
+    ) {
         let gain = self.carrier_gain;
         let (mut index_absorbed, mut timing_absorbed) = self.absorbed;
-        let (mut correlations, mut energies) = (f32x4::ZERO, f32x4::ZERO);
+        let (mut correlations, mut energies) = (f32x4::splat(simd, 0.0), f32x4::splat(simd, 0.0));
         let (mut matched, mut error, mut scale) = (0.0, 0.0, 1e-30);
         for (state, seen, expected) in decided {
             let advance = ADVANCE[state];
             let (index, timing) = (advance / 2.0 - index_absorbed, advance - timing_absorbed);
             index_absorbed += gain * index - advance;
             timing_absorbed += gain * timing;
-            let effects = f32x4::from_array([1.0, index, timing, 0.0]);
+            let effects = f32x4::load_array(simd, [1.0, index, timing, 0.0]);
             correlations += effects * (seen * expected.conj()).im;
             energies += effects * effects;
             matched += seen.norm_sqr();
@@ -318,7 +320,7 @@ impl Demodulator {
 
         // The added energies stand for what is known already. They keep a block that says little,
         // such as one of preamble, from being believed too much.
-        let energies = energies + f32x4::from_array([0.0, 2.0 / gain, 4.0, 1.0]);
+        let energies = energies + f32x4::load_array(simd, [0.0, 2.0 / gain, 4.0, 1.0]);
         let power = (scale + matched) / (2 * BLOCK_SYMBOLS) as f32;
         let [phase, index, timing, _] = (correlations / (energies * power)).to_array();
         // At first a block counts for as much as it is of all that has been seen.
@@ -342,7 +344,10 @@ impl Demodulator {
             self.late -= samples;
             self.position = self.position.wrapping_add_signed(-samples as i64);
             let turn = Sample::cis(-samples * self.frequency);
-            self.carriers = self.carriers.times(Lanes::splat(turn));
+            for state in 0..4 {
+                let carrier = self.carriers.get(state) * turn;
+                (self.carriers.re[state], self.carriers.im[state]) = (carrier.re, carrier.im);
+            }
         }
     }
 }

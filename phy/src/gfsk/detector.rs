@@ -4,12 +4,13 @@
 use std::array::from_fn;
 use std::f32::consts::PI;
 
-use multiversion::multiversion;
-use wide::f32x4;
-
 use super::framing::SFD;
 use super::{BLOCK_SAMPLES as N, BLOCK_SYMBOLS, Block, SPS};
 use crate::Sample;
+use crate::simd::*;
+
+/// Vectors in a block.
+const VECTORS: usize = N / LANES;
 
 /// Samples that the channel filter reaches to either side.
 const FILTER_DELAY: usize = 4;
@@ -26,29 +27,65 @@ const MIN_BOTH: f32 = 0.38;
 const MIN_REPETITION: [f32; 2] = [0.78, 0.6];
 const MIN_ALTERNATION: [f32; 2] = [0.5, 0.35];
 
-/// I and Q of the newest block, after `LEN - N` older values.
+/// The last 16 bits of the preamble, the newest lowest.
+const PREAMBLE: u16 = 0x5555;
+
+// The terms of the correlation with `PREAMBLE`, sorted by whether the SFD has them with the same
+// sign. That lets both correlations share the additions.
+const SAME_SIGN_TERMS: [(usize, f32); (SFD ^ PREAMBLE).count_zeros() as usize] =
+    terms(!(SFD ^ PREAMBLE));
+const OPPOSITE_SIGN_TERMS: [(usize, f32); (SFD ^ PREAMBLE).count_ones() as usize] =
+    terms(SFD ^ PREAMBLE);
+
+/// The lag and the sign of each bit of `PREAMBLE` that is in `mask`.
+const fn terms<const COUNT: usize>(mut mask: u16) -> [(usize, f32); COUNT] {
+    let (mut terms, mut i) = ([(0, 0.0); COUNT], 0);
+    while mask != 0 {
+        let age = mask.trailing_zeros() as usize;
+        terms[i] = (SPS * age, if PREAMBLE >> age & 1 == 1 { 1.0 } else { -1.0 });
+        mask &= mask - 1;
+        i += 1;
+    }
+    terms
+}
+
+/// I and Q of the newest block, after `LEN - N` older values. Aligned, because a vector that
+/// straddles two cache lines is slow to store and load again.
 #[derive(Clone, Debug)]
+#[repr(align(32))]
 struct Track<const LEN: usize>([[f32; LEN]; 2]);
 
 impl<const LEN: usize> Track<LEN> {
     const SILENT: Self = Self([[0.0; LEN]; 2]);
 
+    /// Makes room for the next block.
     #[inline(always)]
-    fn push(&mut self, block: &[[f32; N]; 2]) {
-        for (values, new) in self.0.iter_mut().zip(block) {
+    fn shift(&mut self) {
+        for values in &mut self.0 {
             values.copy_within(N.., 0);
-            values[LEN - N..].copy_from_slice(new);
         }
     }
 
-    /// I and Q of the block that ends `lag` samples ago.
+    /// Writes the `index`th vector of the newest block.
     #[inline(always)]
-    fn delayed(&self, lag: usize) -> [&[f32; N]; 2] {
-        let block = |part: usize| {
-            let block = self.0[part][..LEN - lag].last_chunk();
-            block.expect("the track is long enough")
-        };
-        [block(0), block(1)]
+    fn store<S: Simd>(&mut self, index: usize, values: Complex8<S>) {
+        store(values.re, &mut self.0[0][LEN - N..], index);
+        store(values.im, &mut self.0[1][LEN - N..], index);
+    }
+
+    /// The `index`th vector of the block that ends `lag` samples ago.
+    #[inline(always)]
+    fn load<S: Simd>(&self, simd: S, index: usize, lag: usize) -> Complex8<S> {
+        let ([i, q], start) = (&self.0, LEN - N - lag);
+        Complex8::new(
+            load(simd, &i[start..][..N], index),
+            load(simd, &q[start..][..N], index),
+        )
+    }
+
+    /// The value `lag` samples before the newest.
+    fn get(&self, lag: usize) -> Sample {
+        Sample::new(self.0[0][LEN - 1 - lag], self.0[1][LEN - 1 - lag])
     }
 }
 
@@ -114,8 +151,9 @@ impl Detector {
 
     /// Takes the next block. Returns where an SFD may have ended, as a set of bits for
     /// [`Self::samples_ago`].
-    pub(super) fn process(&mut self, block: &Block) -> u64 {
-        if !correlate(&mut self.tracks, self.taps, self.lag, block) {
+    pub(super) fn process(&mut self, isa: Isa, block: &Block) -> u64 {
+        let (tracks, taps, lag) = (&mut self.tracks, self.taps, self.lag);
+        if !dispatch!(isa, |simd| correlate(simd, tracks, taps, lag, block)) {
             return 0;
         }
         let peaks = self.tracks.scores.array_windows().enumerate();
@@ -139,10 +177,7 @@ impl Detector {
         }
         // Half a symbol apart, the two correlations are in quadrature whatever the timing.
         let power = |lag: usize| {
-            let newest = |block: usize| {
-                let [i, q] = tracks.alternation.delayed(lag + block * N);
-                Sample::new(i[N - 1], q[N - 1])
-            };
+            let newest = |block: usize| tracks.alternation.get(lag + block * N);
             (0..blocks).map(newest).sum::<Sample>().norm_sqr()
         };
         let least = MIN_ALTERNATION[blocks - 1] * (blocks * BLOCK_SYMBOLS) as f32;
@@ -151,95 +186,82 @@ impl Detector {
 }
 
 /// Runs `block` through all tracks. Returns whether any score is above 0.
-#[multiversion(targets("x86_64+avx2"))]
-fn correlate(tracks: &mut Tracks, taps: [f32; FILTER_DELAY], lag: usize, block: &Block) -> bool {
-    let mut new = [[0.0; N]; 2];
-    for (n, sample) in block.iter().enumerate() {
-        (new[0][n], new[1][n]) = (sample.re, sample.im);
+#[inline(always)]
+fn correlate<S: Simd>(
+    simd: S,
+    tracks: &mut Tracks,
+    taps: [f32; FILTER_DELAY],
+    lag: usize,
+    block: &Block,
+) -> bool {
+    tracks.input.shift();
+    for (i, samples) in block.as_chunks().0.iter().enumerate() {
+        tracks.input.store(i, Complex8::from_samples(simd, samples));
     }
-    tracks.input.push(&new);
 
-    for (out, input) in new.iter_mut().zip(&tracks.input.0) {
-        for n in 0..N {
-            let mut sum = input[n + FILTER_DELAY];
-            for k in 0..FILTER_DELAY {
-                sum += taps[k] * (input[n + k] + input[n + 2 * FILTER_DELAY - k]);
-            }
-            out[n] = sum;
+    tracks.phasors.shift();
+    for i in 0..VECTORS {
+        let input = &tracks.input;
+        let mut sum = input.load(simd, i, FILTER_DELAY);
+        for (k, &tap) in taps.iter().enumerate() {
+            let pair = input.load(simd, i, 2 * FILTER_DELAY - k) + input.load(simd, i, k);
+            sum = sum + pair.scale(f32x8::splat(simd, tap));
         }
+        let scale = 1.0 / (sum.norm_sqr() + 1e-30).sqrt();
+        tracks.phasors.store(i, sum.scale(scale));
     }
-    let [i, q] = &mut new;
-    for (i, q) in i.iter_mut().zip(q) {
-        let scale = 1.0 / (*i * *i + *q * *q + 1e-30).sqrt();
-        (*i, *q) = (*i * scale, *q * scale);
+
+    tracks.turns.shift();
+    let mut sums = Complex4::splat(simd, Sample::ZERO);
+    for i in 0..VECTORS {
+        let now = tracks.phasors.load(simd, i, 0);
+        tracks
+            .turns
+            .store(i, now.mul_conj(tracks.phasors.load(simd, i, lag)));
+        let product = now.mul_conj(tracks.phasors.load(simd, i, 2 * SPS));
+        let (re, im) = (product.re.split(), product.im.split());
+        sums = sums + Complex4::new(re.0, im.0) + Complex4::new(re.1, im.1);
     }
-    tracks.phasors.push(&new);
+    let repetition = Sample::new(sum_in_order(sums.re), sum_in_order(sums.im));
+    tracks.repetition = [repetition, tracks.repetition[0]];
 
-    phase_differences(&tracks.phasors, 2 * SPS, &mut new);
-    tracks.repetition = [
-        Sample::new(sum(&new[0]), sum(&new[1])),
-        tracks.repetition[0],
-    ];
-    phase_differences(&tracks.phasors, lag, &mut new);
-    tracks.turns.push(&new);
-
-    let mut sfd = [[0.0; N]; 2];
-    for part in 0..2 {
-        let turns = &tracks.turns.0[part];
-        for n in 0..N {
-            // The preamble ends with a 1. Sorting the 16 terms by their signs in the two words
-            // lets both correlations share the additions.
-            let (mut alike, mut unlike) = (-0.0, -0.0);
-            for age in 0..BLOCK_SYMBOLS {
-                let (turn, high) = (turns[N + n - SPS * age], age % 2 == 0);
-                let term = if high { turn } else { -turn };
-                if (SFD >> age & 1 == 1) == high {
-                    alike += term;
-                } else {
-                    unlike += term;
-                }
-            }
-            (new[part][n], sfd[part][n]) = (alike + unlike, alike - unlike);
-        }
-    }
-    tracks.alternation.push(&new);
-
-    let (older, newer) = (
-        tracks.alternation.delayed(2 * N),
-        tracks.alternation.delayed(N),
-    );
-    let least = |share: f32, symbols: f32| (share * symbols).powi(2);
+    tracks.alternation.shift();
     tracks.scores.copy_within(N.., 0);
-    let mut any = tracks.scores[1].to_bits();
-    for n in 0..N {
-        let preamble = Sample::new(older[0][n] + newer[0][n], older[1][n] + newer[1][n]);
-        let sfd = Sample::new(sfd[0][n], sfd[1][n]);
-        let score = (preamble + sfd).norm_sqr();
-        let passes = (preamble.norm_sqr() > least(MIN_PREAMBLE, 32.0))
-            & (sfd.norm_sqr() > least(MIN_SFD, 16.0))
-            & (score > least(MIN_BOTH, 48.0));
-        let score = if passes { score } else { 0.0 };
-        tracks.scores[n + 2] = score;
-        any |= score.to_bits();
+    let least = |share: f32, symbols: f32| (share * symbols).powi(2);
+    let zero = f32x8::splat(simd, 0.0);
+    let mut max_scores = f32x8::splat(simd, tracks.scores[1]);
+    for i in 0..VECTORS {
+        let alike = signed_sum(simd, &tracks.turns, i, SAME_SIGN_TERMS);
+        let unlike = signed_sum(simd, &tracks.turns, i, OPPOSITE_SIGN_TERMS);
+        let (alternation, sfd) = (alike + unlike, alike - unlike);
+        tracks.alternation.store(i, alternation);
+        let preamble =
+            tracks.alternation.load(simd, i, 2 * N) + tracks.alternation.load(simd, i, N);
+        let scores = (preamble + sfd).norm_sqr();
+        let passes = preamble.norm_sqr().simd_gt(least(MIN_PREAMBLE, 32.0))
+            & sfd.norm_sqr().simd_gt(least(MIN_SFD, 16.0))
+            & scores.simd_gt(least(MIN_BOTH, 48.0));
+        let scores = passes.select(scores, zero);
+        store(scores, &mut tracks.scores[2..], i);
+        max_scores = max_scores.max(scores);
     }
-    any != 0
+    max_scores.simd_gt(zero).any_true()
 }
 
+/// The `index`th vector of the sum of `turns` at each term's lag, with its sign.
 #[inline(always)]
-fn phase_differences<const LEN: usize>(phasors: &Track<LEN>, lag: usize, out: &mut [[f32; N]; 2]) {
-    let (now, then) = (phasors.delayed(0), phasors.delayed(lag));
-    for n in 0..N {
-        out[0][n] = now[0][n] * then[0][n] + now[1][n] * then[1][n];
-        out[1][n] = now[1][n] * then[0][n] - now[0][n] * then[1][n];
+fn signed_sum<S: Simd, const COUNT: usize>(
+    simd: S,
+    turns: &Track<{ 2 * N }>,
+    index: usize,
+    terms: [(usize, f32); COUNT],
+) -> Complex8<S> {
+    let mut sum = Complex8::splat(simd, -Sample::ZERO);
+    for (lag, sign) in &terms {
+        sum = sum
+            + turns
+                .load(simd, index, *lag)
+                .scale(f32x8::splat(simd, *sign));
     }
-}
-
-#[inline(always)]
-fn sum(values: &[f32; N]) -> f32 {
-    let quads = values
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&quad| f32x4::from_array(quad));
-    quads.fold(f32x4::ZERO, |sum, quad| sum + quad).reduce_add()
+    sum
 }

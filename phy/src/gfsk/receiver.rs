@@ -8,6 +8,7 @@ use super::history::History;
 use super::reception::{Progress, Reception};
 use super::{BLOCK_SAMPLES, Config, SPS};
 use crate::frontend::{Downconverter, Resampler};
+use crate::simd::Isa;
 use crate::{Counters, Error, Frame, Sample};
 
 /// Frames followed at once. A header may lie about its length, or a stronger frame cut in, and
@@ -29,16 +30,21 @@ pub struct Receiver(Downconverter<Box<Stages>>);
 impl Receiver {
     /// Fails if a setting is out of range.
     pub fn new(config: &Config) -> Result<Self, Error> {
+        Self::with_isa(Isa::detect(), config)
+    }
+
+    fn with_isa(isa: Isa, config: &Config) -> Result<Self, Error> {
         config.validate()?;
         let samples_per_symbol = config.samples_per_symbol();
         let ratio = samples_per_symbol / SPS as f64;
         // The band of the signal and its carrier offset, in symbol rates to either side.
         let reach = 0.95 + config.index / 2.0;
         let passband = (reach / samples_per_symbol.min(SPS as f64)).min(0.43);
-        let resampler = (ratio != 1.0).then(|| Resampler::new(ratio, passband));
+        let resampler = (ratio != 1.0).then(|| Resampler::new(isa, ratio, passband));
         let noise_gain = resampler.as_ref().map_or(1.0, Resampler::noise_gain);
-        let stages = Stages::new(config, noise_gain * samples_per_symbol as f32);
-        Ok(Self(Downconverter::new(Box::new(stages), 0.0, resampler)))
+        let stages = Stages::new(isa, config, noise_gain * samples_per_symbol as f32);
+        let downconverter = Downconverter::new(isa, Box::new(stages), 0.0, resampler);
+        Ok(Self(downconverter))
     }
 }
 
@@ -67,6 +73,7 @@ impl crate::Receiver for Receiver {
 /// The receiver proper: it takes valid samples, four to a symbol.
 #[derive(Clone, Debug)]
 struct Stages {
+    isa: Isa,
     config: Config,
     history: History,
     dc: DcBlocker,
@@ -86,16 +93,17 @@ struct Stages {
 
 impl Stages {
     /// `noise_bandwidth` is that of the samples, in symbol rates.
-    fn new(config: &Config, noise_bandwidth: f32) -> Self {
+    fn new(isa: Isa, config: &Config, noise_bandwidth: f32) -> Self {
         let (history, index) = (History::new(), config.index as f32);
         Self {
+            isa,
             config: *config,
             origin: (history.end(), 0),
             history,
             dc: DcBlocker::new(noise_bandwidth),
             detector: Detector::new(index),
-            acquisition: Acquisition::new(index),
-            model: Model::new(index, noise_bandwidth),
+            acquisition: Acquisition::new(isa, index),
+            model: Model::new(isa, index, noise_bandwidth),
             receptions: Vec::with_capacity(MAX_RECEPTIONS),
             idle_blocks: 0,
             sfd_wait: 0,
@@ -186,9 +194,9 @@ impl Stages {
 impl crate::Receiver for Stages {
     fn push(&mut self, mut samples: &[Sample], frames: &mut Vec<Frame>) {
         while let Some(block) = self.history.fill(&mut samples) {
-            self.dc
-                .process(block, self.sfd_wait > 0 || !self.receptions.is_empty());
-            let mut candidates = self.detector.process(block);
+            let in_frame = self.sfd_wait > 0 || !self.receptions.is_empty();
+            self.dc.process(self.isa, block, in_frame);
+            let mut candidates = self.detector.process(self.isa, block);
             while candidates != 0 {
                 let age = self.detector.samples_ago(candidates.trailing_zeros());
                 self.try_frame(self.history.end() - age);
@@ -229,5 +237,38 @@ impl crate::Receiver for Stages {
 
     fn constellation(&self) -> &[Sample] {
         &self.constellation
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::{Noise, Path};
+    use crate::gfsk::{Fcs, Transmitter};
+    use crate::simd::assert_same_on_each_isa;
+    use crate::{Receiver as _, Transmitter as _};
+
+    #[test]
+    fn every_instruction_set_gives_the_same_frames() {
+        for samples_per_symbol in [4.0, 8.0, 9.6] {
+            let config = Config::new(samples_per_symbol * 1e5, 1e5);
+            let (mut psdu, mut burst) = ((0..200).collect(), Vec::new());
+            Fcs::Crc32.append(&mut psdu);
+            let mut transmitter = Transmitter::new(&config).unwrap();
+            transmitter.modulate(&psdu, &mut burst).unwrap();
+            let mut path = Path::new(Sample::new(0.1, 0.2));
+            (path.delay, path.frequency_offset, path.clock_offset) = (2000.3, 0.01, 3e-4);
+            let mut samples = vec![Sample::new(0.1, 0.0); burst.len() + 4000];
+            path.add_to(&burst, &mut samples);
+            Noise::new(0.005, 1).add_to(&mut samples);
+
+            let (frames, _) = assert_same_on_each_isa(|isa| {
+                let mut receiver = Receiver::with_isa(isa, &config).unwrap();
+                let mut frames = Vec::new();
+                receiver.push(&samples, &mut frames);
+                (frames, receiver.constellation().to_vec())
+            });
+            assert_eq!(frames[0].psdu, psdu);
+        }
     }
 }

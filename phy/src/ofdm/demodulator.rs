@@ -6,10 +6,11 @@ use super::carriers::{DATA_CARRIERS, FFT_SIZE, LAYOUT, PILOTS, SYMBOL, USED_CARR
 use super::coding::pilot_polarity;
 use super::equaliser::{Equaliser, Levels};
 use super::history::{History, Position};
-use super::kernels::{self, Grid, Isa, SoftBits, Split};
+use super::kernels::{self, Grid, SoftBits, Split};
 use super::synchroniser::{Preamble, Window};
 use super::tracker::Tracker;
 use crate::Sample;
+use crate::simd::Isa;
 
 const fn squared(value: f32) -> f32 {
     value * value

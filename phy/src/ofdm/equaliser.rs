@@ -3,9 +3,10 @@
 use std::array::from_fn;
 
 use super::carriers::{FFT_SIZE, LAYOUT, PILOTS, USED_CARRIERS, slot};
-use super::kernels::{Isa, Row, Split, Tally};
+use super::kernels::{Row, Split, Tally};
 use super::smoothing::smooth;
 use super::synchroniser::{LEAST_NOISE, Preamble};
+use crate::simd::Isa;
 
 /// Symbols between refreshes: the fewest at first and while the channel changes, else the most.
 const SHORTEST_INTERVAL: usize = 4;

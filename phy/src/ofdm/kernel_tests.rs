@@ -11,9 +11,10 @@ use super::Rate;
 use super::carriers::{DATA_CARRIERS, LAYOUT, PILOTS, point, slot};
 use super::kernels::*;
 use crate::Sample;
+use crate::simd::Isa;
 
 fn on_each_isa(test: impl Fn(Isa, &mut Rng)) {
-    for isa in [Isa::Portable, Isa::detect()] {
+    for isa in Isa::available() {
         for seed in 0..10 {
             test(isa, &mut Rng::seed_from_u64(seed));
         }

@@ -2,9 +2,10 @@
 
 use super::detector::{Candidate, Detector, WAIT};
 use super::history::{History, Position};
-use super::kernels::{self, BLOCK, Block, Correlator, Isa, SoftBits};
+use super::kernels::{self, BLOCK, Block, Correlator, SoftBits};
 use super::reception::Reception;
 use super::synchroniser::synchronise;
+use crate::simd::Isa;
 use crate::{Counters, Frame, Sample};
 
 /// Finds 802.11a/g frames of any rate in a stream of one sample per 1/bandwidth.
@@ -162,6 +163,7 @@ mod tests {
 
     use super::*;
     use crate::ofdm::{Rate, Transmitter};
+    use crate::simd::assert_same_on_each_isa;
     use crate::{Receiver as _, Transmitter as _};
 
     #[test]
@@ -177,14 +179,13 @@ mod tests {
         for sample in &mut samples {
             *sample += Sample::new(rng.random(), rng.random()) * 1.5;
         }
-        let [portable, fastest] = [Isa::Portable, Isa::detect()].map(|isa| {
+        let (frames, _) = assert_same_on_each_isa(|isa| {
             let (mut receiver, mut frames) = (Receiver::new(20e6), Vec::new());
             receiver.isa = isa;
             receiver.push(&samples, &mut frames);
             receiver.gap(0, &mut frames);
-            frames
+            (frames, receiver.constellation)
         });
-        assert_eq!(portable.len(), Rate::ALL.len());
-        assert_eq!(portable, fastest);
+        assert_eq!(frames.len(), Rate::ALL.len());
     }
 }

@@ -6,9 +6,10 @@ use super::coding::{deinterleaver, descramble};
 use super::demodulator::Demodulator;
 use super::header::Header;
 use super::history::{History, Position};
-use super::kernels::{Grid, Isa, SoftBits, Viterbi};
+use super::kernels::{Grid, SoftBits, Viterbi};
 use super::rate::{SERVICE_BITS, TAIL_BITS};
 use super::synchroniser::Preamble;
+use crate::simd::Isa;
 use crate::{Frame, Sample};
 
 /// The constellation shows this many symbols, spread over the frame.

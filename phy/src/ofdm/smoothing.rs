@@ -7,7 +7,8 @@ use std::array::from_fn;
 use std::sync::LazyLock;
 
 use super::carriers::{CENTRE_SLOT, FFT_SIZE, USED, USED_CARRIERS};
-use super::kernels::{self, CARRIER_SLOTS, Isa, Row, Split};
+use super::kernels::{self, CARRIER_SLOTS, Row, Split};
+use crate::simd::Isa;
 
 /// A term is worth keeping if it holds this many times the noise (Akaike's criterion has 2).
 const PENALTY: f32 = 2.5;

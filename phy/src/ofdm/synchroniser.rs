@@ -8,8 +8,9 @@ use super::carriers::{
 };
 use super::detector::{Candidate, DcEstimate};
 use super::history::{History, Position};
-use super::kernels::{self, BLOCK, Isa, Ramp, Row, Split};
+use super::kernels::{self, BLOCK, Ramp, Row, Split};
 use crate::Sample;
+use crate::simd::Isa;
 
 const PERIOD: Position = FFT_SIZE as Position;
 /// From a frame's start to the first of its two whole long training symbols.

@@ -2,12 +2,11 @@
 
 use std::time::Instant;
 
-use wide::f32x8;
-
 use super::Config;
 use super::ring::Drain;
 use crate::Sample;
 use crate::frontend::{Mixer, PASSBAND, Resampler};
+use crate::simd::{Isa, SimdBase, dispatch, f32x8};
 
 /// Samples taken through all stages at a time: few enough to stay in the first-level cache.
 const CHUNK_SAMPLES: usize = 1024;
@@ -33,6 +32,7 @@ pub struct Stretch {
 
 /// What a radio hears in its channel, at the modem's rate, less its own bursts.
 pub struct Samples {
+    isa: Isa,
     drain: Drain,
     mixer: Option<Mixer>,
     resampler: Option<Resampler>,
@@ -46,11 +46,12 @@ pub struct Samples {
 
 impl Samples {
     pub(super) fn new(drain: Drain, config: &Config, sample_rate_hz: f64) -> Self {
-        let ratio = sample_rate_hz / config.width_hz;
+        let (isa, ratio) = (Isa::detect(), sample_rate_hz / config.width_hz);
         Self {
+            isa,
             drain,
-            mixer: Mixer::new(-config.digital_offset_hz() / sample_rate_hz),
-            resampler: (ratio != 1.0).then(|| Resampler::new(ratio, PASSBAND)),
+            mixer: Mixer::new(isa, -config.digital_offset_hz() / sample_rate_hz),
+            resampler: (ratio != 1.0).then(|| Resampler::new(isa, ratio, PASSBAND)),
             width_hz: config.width_hz,
             opened: Instant::now(),
             taken: Vec::new(),
@@ -69,7 +70,7 @@ impl Samples {
         }
         let (mut sum, mut clipped) = (Sample::ZERO, 0);
         for chunk in self.taken.chunks_mut(CHUNK_SAMPLES) {
-            let (total, peak) = survey(chunk);
+            let (total, peak) = survey(self.isa, chunk);
             sum += total;
             if peak >= CLIPPING {
                 let is_clipped = |x: &&Sample| x.re.abs().max(x.im.abs()) >= CLIPPING;
@@ -101,22 +102,22 @@ impl Samples {
 }
 
 /// The sum of the samples, and the largest I or Q.
-fn survey(samples: &[Sample]) -> (Sample, f32) {
+fn survey(isa: Isa, samples: &[Sample]) -> (Sample, f32) {
     let (rows, rest) = samples.as_chunks::<4>();
     let mut last = [Sample::ZERO; 4];
     last[..rest.len()].copy_from_slice(rest);
-    let (mut sums, mut peaks) = (f32x8::ZERO, f32x8::ZERO);
-    let mut take = |row: &[Sample; 4]| {
-        let values: f32x8 = bytemuck::cast(*row);
-        (sums, peaks) = (sums + values, peaks.fast_max(values.abs()));
-    };
-    rows.iter().for_each(&mut take);
-    take(&last);
+    let (sums, peaks) = dispatch!(isa, |simd| {
+        let (mut sums, mut peaks) = (f32x8::splat(simd, 0.0), f32x8::splat(simd, 0.0));
+        for rows in [rows, &[last]] {
+            for row in rows {
+                let values = f32x8::load_array(simd, bytemuck::cast(*row));
+                (sums, peaks) = (sums + values, peaks.max(values.abs()));
+            }
+        }
+        (sums.to_array(), peaks.to_array())
+    });
     let sums: [Sample; 4] = bytemuck::cast(sums);
-    (
-        sums.iter().sum(),
-        peaks.to_array().into_iter().fold(0.0, f32::max),
-    )
+    (sums.iter().sum(), peaks.into_iter().fold(0.0, f32::max))
 }
 
 /// A burst at the device's rate. It is made piece by piece, so that a long one starts on time.
@@ -138,10 +139,10 @@ pub(super) struct Burst {
 impl Burst {
     /// One without samples, whose filter others can copy.
     pub(super) fn blank(config: &Config, sample_rate_hz: f64) -> Self {
-        let ratio = sample_rate_hz / config.width_hz;
+        let (isa, ratio) = (Isa::detect(), sample_rate_hz / config.width_hz);
         Self {
-            mixer: Mixer::new(config.digital_offset_hz() / sample_rate_hz),
-            resampler: (ratio != 1.0).then(|| Resampler::new(1.0 / ratio, PASSBAND)),
+            mixer: Mixer::new(isa, config.digital_offset_hz() / sample_rate_hz),
+            resampler: (ratio != 1.0).then(|| Resampler::new(isa, 1.0 / ratio, PASSBAND)),
             ratio,
             source: Vec::new(),
             converted: 0,
@@ -225,6 +226,7 @@ impl Burst {
 mod tests {
     use super::*;
     use crate::radio::ring;
+    use crate::simd::assert_same_on_each_isa;
 
     fn written(config: &Config, source: Vec<Sample>, piece: usize) -> Vec<Sample> {
         let mut burst = Burst::blank(config, config.sample_rate_hz).with(source);
@@ -257,6 +259,14 @@ mod tests {
         assert!(heard.len().abs_diff(3000) <= 2, "{}", heard.len());
         let mut steps = heard[20..2980].windows(2).map(|two| two[1] / two[0]);
         assert!(steps.all(|step| (step - Sample::cis(0.7)).norm() < 0.02));
+    }
+
+    #[test]
+    fn the_sum_and_the_peak_take_in_the_last_sample() {
+        let mut samples = [Sample::new(0.25, -0.125); 11];
+        samples[10].im = -0.75;
+        let found = assert_same_on_each_isa(|isa| survey(isa, &samples));
+        assert_eq!(found, (Sample::new(2.75, -2.0), 0.75));
     }
 
     #[test]

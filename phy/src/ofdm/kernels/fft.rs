@@ -6,9 +6,9 @@ use std::f32::consts::{FRAC_1_SQRT_2, PI};
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
-use super::simd::{Isa, LANES, Pair, Simd, Vector, dispatch};
 use super::split::{Row, Split};
 use crate::Sample;
+use crate::simd::*;
 
 static TWIDDLES: LazyLock<Split> = LazyLock::new(|| {
     Split::from_fn(|i| {
@@ -26,10 +26,10 @@ pub(crate) struct Ramp {
 
 impl Ramp {
     #[inline(always)]
-    fn apply<S: Simd>(self, simd: S, values: &mut [Pair<S::V>; LANES]) {
-        let lanes = simd.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
-        let mut even = phasor(simd, simd.splat(self.first) + lanes * simd.splat(self.step));
-        let stride = phasor(simd, simd.splat(self.step * LANES as f32));
+    fn apply<S: Simd>(self, simd: S, values: &mut [Complex8<S>; LANES]) {
+        let lanes = f32x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
+        let mut even = phasor(simd, lanes * self.step + self.first);
+        let stride = phasor(simd, f32x8::splat(simd, self.step * LANES as f32));
         // Two chains of products are half as long as one.
         let (mut odd, stride) = (even * stride, stride * stride);
         for [first, second] in values.as_chunks_mut().0 {
@@ -41,34 +41,34 @@ impl Ramp {
 
 /// The unit vector at each angle: a Taylor series for half of the angle, squared.
 #[inline(always)]
-fn phasor<S: Simd>(simd: S, turns: S::V) -> Pair<S::V> {
+fn phasor<S: Simd>(simd: S, turns: f32x8<S>) -> Complex8<S> {
     const SIN: [f32; 5] = [1.0, -6.0, 120.0, -5040.0, 362_880.0];
     const COS: [f32; 5] = [1.0, -2.0, 24.0, -720.0, 40_320.0];
-    let angle = (turns - simd.round(turns)) * simd.splat(PI);
+    let angle = (turns - round(turns)) * PI;
     let square = angle * angle;
     let (mut sin, mut cos) = (
-        simd.splat(-1.0 / 39_916_800.0),
-        simd.splat(-1.0 / 3_628_800.0),
+        f32x8::splat(simd, -1.0 / 39_916_800.0),
+        f32x8::splat(simd, -1.0 / 3_628_800.0),
     );
     for i in (0..SIN.len()).rev() {
-        sin = sin * square + simd.splat(1.0 / SIN[i]);
-        cos = cos * square + simd.splat(1.0 / COS[i]);
+        sin = sin * square + 1.0 / SIN[i];
+        cos = cos * square + 1.0 / COS[i];
     }
-    let half = Pair::new(cos, sin * angle);
+    let half = Complex8::new(cos, sin * angle);
     half * half
 }
 
 /// `a - jb` and `a + jb`.
 #[inline(always)]
-fn quarter_butterfly<V: Vector>(a: Pair<V>, b: Pair<V>) -> (Pair<V>, Pair<V>) {
+fn quarter_butterfly<S: Simd>(a: Complex8<S>, b: Complex8<S>) -> (Complex8<S>, Complex8<S>) {
     (
-        Pair::new(a.re + b.im, a.im - b.re),
-        Pair::new(a.re - b.im, a.im + b.re),
+        Complex8::new(a.re + b.im, a.im - b.re),
+        Complex8::new(a.re - b.im, a.im + b.re),
     )
 }
 
 #[inline(always)]
-fn dft4<V: Vector>([a, b, c, d]: [Pair<V>; 4]) -> [Pair<V>; 4] {
+fn dft4<S: Simd>([a, b, c, d]: [Complex8<S>; 4]) -> [Complex8<S>; 4] {
     let (even, odd) = (a + c, b + d);
     let (first, third) = quarter_butterfly(a - c, b - d);
     [even + odd, first, even - odd, third]
@@ -76,12 +76,12 @@ fn dft4<V: Vector>([a, b, c, d]: [Pair<V>; 4]) -> [Pair<V>; 4] {
 
 /// An 8-point DFT in each lane.
 #[inline(always)]
-fn dft8<S: Simd>(simd: S, x: [Pair<S::V>; 8]) -> [Pair<S::V>; 8] {
+fn dft8<S: Simd>(simd: S, x: [Complex8<S>; 8]) -> [Complex8<S>; 8] {
     let even = dft4([x[0], x[2], x[4], x[6]]);
     let mut odd = dft4([x[1], x[3], x[5], x[7]]);
     for i in [1, 3] {
-        let Pair { re, im } = odd[i];
-        odd[i] = Pair::new(re + im, im - re).scale(simd.splat(FRAC_1_SQRT_2));
+        let ComplexVector { re, im } = odd[i];
+        odd[i] = Complex8::new(re + im, im - re).scale(f32x8::splat(simd, FRAC_1_SQRT_2));
     }
     let (second, sixth) = quarter_butterfly(even[2], odd[2]);
     let (third, seventh) = quarter_butterfly(even[3], odd[3]);
@@ -98,18 +98,18 @@ fn dft8<S: Simd>(simd: S, x: [Pair<S::V>; 8]) -> [Pair<S::V>; 8] {
 }
 
 #[inline(always)]
-fn fft<S: Simd>(simd: S, values: [Pair<S::V>; LANES], twiddles: &Split) -> [Pair<S::V>; LANES] {
+fn fft<S: Simd>(simd: S, values: [Complex8<S>; LANES], twiddles: &Split) -> [Complex8<S>; LANES] {
     let mut values = dft8(simd, values);
     let (mut re, mut im) = ([values[0].re; LANES], [values[0].im; LANES]);
     for i in 1..LANES {
-        Pair {
+        ComplexVector {
             re: re[i],
             im: im[i],
         } = values[i] * twiddles.load(simd, i);
     }
-    let (re, im) = (Vector::transpose(re), Vector::transpose(im));
+    let (re, im) = (transpose(re), transpose(im));
     for i in 0..LANES {
-        values[i] = Pair::new(re[i], im[i]);
+        values[i] = Complex8::new(re[i], im[i]);
     }
     dft8(simd, values)
 }
@@ -126,9 +126,9 @@ pub(crate) fn spectrum(
 ) {
     let twiddles = &*TWIDDLES;
     dispatch!(isa, |simd| {
-        let mut values = [simd.splat_sample(dc); LANES];
+        let mut values = [Complex8::splat(simd, dc); LANES];
         for (value, eight) in values.iter_mut().zip(samples.as_chunks().0) {
-            *value = simd.load_samples(eight) - *value;
+            *value = Complex8::from_samples(simd, eight) - *value;
         }
         before.apply(simd, &mut values);
         values = fft(simd, values, twiddles);
@@ -144,14 +144,14 @@ pub(crate) fn delay_profile(isa: Isa, bins: &Split, reference: &Row) -> Row {
     let twiddles = &*TWIDDLES;
     dispatch!(isa, |simd| {
         let mut powers = [0.0; 64];
-        let mut values = [simd.splat_sample(Sample::ZERO); LANES];
+        let mut values = [Complex8::splat(simd, Sample::ZERO); LANES];
         for (i, value) in values.iter_mut().enumerate() {
             // Swapping the parts makes the transform an inverse one.
-            let Pair { re, im } = bins.load(simd, i).scale(simd.load_at(reference, i));
-            *value = Pair::new(im, re);
+            let ComplexVector { re, im } = bins.load(simd, i).scale(load(simd, reference, i));
+            *value = Complex8::new(im, re);
         }
         for (i, value) in fft(simd, values, twiddles).into_iter().enumerate() {
-            value.norm_sqr().store_at(&mut powers, i);
+            store(value.norm_sqr(), &mut powers, i);
         }
         powers
     })

@@ -1,7 +1,7 @@
 //! Arithmetic on one symbol's worth of complex numbers.
 
-use super::simd::{Isa, LANES, Pair, Simd, Vector, dispatch};
 use crate::Sample;
+use crate::simd::*;
 
 /// The first slots of a [`Row`], which are enough for every carrier in use.
 pub(crate) const CARRIER_SLOTS: usize = 56;
@@ -42,14 +42,14 @@ impl Split {
     }
 
     #[inline(always)]
-    pub(super) fn load<S: Simd>(&self, simd: S, index: usize) -> Pair<S::V> {
-        Pair::new(simd.load_at(&self.re, index), simd.load_at(&self.im, index))
+    pub(super) fn load<S: Simd>(&self, simd: S, index: usize) -> Complex8<S> {
+        Complex8::new(load(simd, &self.re, index), load(simd, &self.im, index))
     }
 
     #[inline(always)]
-    pub(super) fn store<V: Vector>(&mut self, index: usize, values: Pair<V>) {
-        values.re.store_at(&mut self.re, index);
-        values.im.store_at(&mut self.im, index);
+    pub(super) fn store<S: Simd>(&mut self, index: usize, values: Complex8<S>) {
+        store(values.re, &mut self.re, index);
+        store(values.im, &mut self.im, index);
     }
 }
 
@@ -58,8 +58,8 @@ pub(crate) fn multiply(isa: Isa, values: &mut Split, gains: &Split, limit: f32) 
     dispatch!(isa, |simd| {
         for i in 0..CARRIER_VECTORS {
             let product = values.load(simd, i) * gains.load(simd, i);
-            let (re, im) = (simd.clamp(product.re, limit), simd.clamp(product.im, limit));
-            values.store(i, Pair::new(re, im));
+            let (re, im) = (clamp(product.re, limit), clamp(product.im, limit));
+            values.store(i, Complex8::new(re, im));
         }
     })
 }
@@ -67,10 +67,10 @@ pub(crate) fn multiply(isa: Isa, values: &mut Split, gains: &Split, limit: f32) 
 /// The weighted sum over the carriers of `a` times the conjugate of `b`.
 pub(crate) fn dot(isa: Isa, a: &Split, b: &Split, weights: &Row) -> Sample {
     dispatch!(isa, |simd| {
-        let mut total = simd.splat_sample(Sample::ZERO);
+        let mut total = Complex8::splat(simd, Sample::ZERO);
         for i in 0..CARRIER_VECTORS {
             let product = a.load(simd, i).mul_conj(b.load(simd, i));
-            total = total + product.scale(simd.load_at(weights, i));
+            total = total + product.scale(load(simd, weights, i));
         }
         total.sum()
     })
@@ -81,14 +81,14 @@ pub(crate) fn combine(isa: Isa, rows: &[Row], weights: &Split) -> Split {
     dispatch!(isa, |simd| {
         let mut out = Split::ZERO;
         for (weights, out) in [(&weights.re, &mut out.re), (&weights.im, &mut out.im)] {
-            let mut totals = [simd.splat(0.0); CARRIER_VECTORS];
+            let mut totals = [f32x8::splat(simd, 0.0); CARRIER_VECTORS];
             for (row, &weight) in rows.iter().zip(weights) {
                 for (i, total) in totals.iter_mut().enumerate() {
-                    *total = *total + simd.load_at(row, i) * simd.splat(weight);
+                    *total += load(simd, row, i) * weight;
                 }
             }
             for (i, total) in totals.into_iter().enumerate() {
-                total.store_at(out, i);
+                store(total, out, i);
             }
         }
         out

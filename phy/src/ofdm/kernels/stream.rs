@@ -1,7 +1,7 @@
 //! The work that is done on every sample, whether or not a frame is on the air.
 
-use super::simd::{Isa, LANES, Pair, Simd, Vector, dispatch};
 use crate::Sample;
+use crate::simd::*;
 
 /// The period of the short training field, in samples.
 pub(crate) const BLOCK: usize = 16;
@@ -11,20 +11,23 @@ const LARGEST: f32 = 1e12;
 /// Zeroes the invalid samples, of 2^24 at most. Returns how many were clipped, and how many invalid.
 pub(crate) fn sanitise(isa: Isa, samples: &mut [Sample]) -> (u64, u64) {
     let eights = samples.as_chunks().0;
-    let (clipped, invalid) = dispatch!(isa, |simd| {
-        let (mut clipped, mut invalid) = (simd.splat(0.0), simd.splat(0.0));
+    let (clipped, max_bits) = dispatch!(isa, |simd| {
+        let (zero, one) = (u32x8::splat(simd, 0), u32x8::splat(simd, 1));
+        let (mut clipped, mut max_bits) = (zero, zero);
         for eight in eights {
-            let Pair { re, im } = simd.load_samples(eight);
-            clipped = clipped + re.abs().max(im.abs()).not_below(simd.splat(1.0));
-            invalid = invalid + (re.abs() + im.abs()).not_below(simd.splat(LARGEST));
+            let ComplexVector { re, im } = Complex8::from_samples(simd, eight);
+            let (peak, size) = (re.abs().max(im.abs()), re.abs() + im.abs());
+            clipped += peak.simd_ge(1.0).select(one, zero);
+            // As bits, magnitudes sort as the numbers do, with NaN above infinity.
+            max_bits = max_bits.max(size.bitcast::<u32x8<_>>());
         }
-        (clipped.sum(), invalid.sum())
+        (clipped.reduce_sum(), max_bits.reduce_max())
     });
-    if invalid > 0.0 {
+    if max_bits >= LARGEST.to_bits() {
         return sanitise_singly(samples);
     }
     let rest = sanitise_singly(samples.as_chunks_mut::<LANES>().1);
-    (clipped as u64 + rest.0, rest.1)
+    (u64::from(clipped) + rest.0, rest.1)
 }
 
 fn sanitise_singly(samples: &mut [Sample]) -> (u64, u64) {
@@ -63,25 +66,28 @@ impl Correlator {
     pub(crate) fn run(&mut self, isa: Isa, blocks: &[[Sample; BLOCK]], out: &mut [Block]) {
         dispatch!(isa, |simd| {
             let mut last = [
-                Pair::new(simd.load_at(&self.re, 0), simd.load_at(&self.im, 0)),
-                Pair::new(simd.load_at(&self.re, 1), simd.load_at(&self.im, 1)),
+                Complex8::new(load(simd, &self.re, 0), load(simd, &self.im, 0)),
+                Complex8::new(load(simd, &self.re, 1), load(simd, &self.im, 1)),
             ];
             for (block, out) in blocks.iter().zip(&mut *out) {
                 let halves = block.as_chunks::<LANES>().0;
-                let (a, b) = (simd.load_samples(&halves[0]), simd.load_samples(&halves[1]));
-                let mean = Pair::new((a.re + b.re).spread_sum(), (a.im + b.im).spread_sum())
-                    .scale(simd.splat(1.0 / BLOCK as f32));
+                let (a, b) = (
+                    Complex8::from_samples(simd, &halves[0]),
+                    Complex8::from_samples(simd, &halves[1]),
+                );
+                let mean = Complex8::new(broadcast_sum(a.re + b.re), broadcast_sum(a.im + b.im))
+                    .scale(f32x8::splat(simd, 1.0 / BLOCK as f32));
                 let (a, b) = (a - mean, b - mean);
                 *out = Block {
-                    mean: Sample::new(mean.re.to_array()[0], mean.im.to_array()[0]),
+                    mean: Sample::new(mean.re[0], mean.im[0]),
                     correlation: (a.mul_conj(last[0]) + b.mul_conj(last[1])).sum(),
-                    energy: (a.norm_sqr() + b.norm_sqr()).sum(),
+                    energy: sum(a.norm_sqr() + b.norm_sqr()),
                 };
                 last = [a, b];
             }
             for (i, half) in last.into_iter().enumerate() {
-                half.re.store_at(&mut self.re, i);
-                half.im.store_at(&mut self.im, i);
+                store(half.re, &mut self.re, i);
+                store(half.im, &mut self.im, i);
             }
         })
     }

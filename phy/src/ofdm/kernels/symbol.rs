@@ -1,9 +1,9 @@
 //! From equalised carriers to decisions and soft bits.
 
-use super::simd::{Isa, LANES, Pair, Simd, Vector, dispatch};
 use super::split::{CARRIER_VECTORS, Row, Split};
 use super::viterbi::SoftBits;
 use crate::Sample;
+use crate::simd::*;
 
 /// A square constellation of unit mean power, or BPSK.
 #[derive(Clone, Copy, Debug)]
@@ -43,13 +43,13 @@ impl Tally {
     };
 
     #[inline(always)]
-    fn add<S: Simd>(&mut self, simd: S, index: usize, point: Pair<S::V>, ideal: Pair<S::V>) {
+    fn add<S: Simd>(&mut self, simd: S, index: usize, point: Complex8<S>, ideal: Complex8<S>) {
         let product = self.product.load(simd, index) + point.mul_conj(ideal);
-        let power = simd.load_at(&self.power, index) + ideal.norm_sqr();
-        let error = simd.load_at(&self.error, index) + (point - ideal).norm_sqr();
+        let power = load(simd, &self.power, index) + ideal.norm_sqr();
+        let error = load(simd, &self.error, index) + (point - ideal).norm_sqr();
         self.product.store(index, product);
-        power.store_at(&mut self.power, index);
-        error.store_at(&mut self.error, index);
+        store(power, &mut self.power, index);
+        store(error, &mut self.error, index);
     }
 }
 
@@ -71,13 +71,13 @@ macro_rules! for_grid {
 
 /// The nearest of an axis's levels, which are odd multiples of `half_spacing`.
 #[inline(always)]
-fn nearest_level<S: Simd>(simd: S, value: S::V, half_spacing: f32, bits: usize) -> S::V {
+fn nearest_level<S: Simd>(simd: S, value: f32x8<S>, half_spacing: f32, bits: usize) -> f32x8<S> {
     if bits == 1 {
-        return simd.splat(half_spacing).with_sign_of(value);
+        return f32x8::splat(simd, half_spacing).copysign(value);
     }
-    let (half, top) = (simd.splat(0.5), (1 << (bits - 1)) as f32 - 0.5);
-    let held = simd.clamp(value * simd.splat(0.5 / half_spacing), top);
-    (simd.round(held - half) + half) * simd.splat(2.0 * half_spacing)
+    let top = (1 << (bits - 1)) as f32 - 0.5;
+    let held = clamp(value * (0.5 / half_spacing), top);
+    (round(held - 0.5) + 0.5) * (2.0 * half_spacing)
 }
 
 /// Writes to `decided` what was most likely sent, for `points` turned by `turn`.
@@ -95,24 +95,24 @@ pub(crate) fn decide(
         grid,
         BITS,
         dispatch!(isa, |simd| {
-            let (turn, polarity) = (simd.splat_sample(turn), simd.splat(polarity));
+            let (turn, polarity) = (Complex8::splat(simd, turn), f32x8::splat(simd, polarity));
             let half_spacing = grid.half_spacing;
-            let (mut common, mut slope) = (simd.splat(0.0), simd.splat(0.0));
+            let (mut common, mut slope) = (f32x8::splat(simd, 0.0), f32x8::splat(simd, 0.0));
             for i in 0..CARRIER_VECTORS {
-                let (point, data) = (points.load(simd, i) * turn, simd.load_at(&layout.data, i));
+                let (point, data) = (points.load(simd, i) * turn, load(simd, &layout.data, i));
                 let re = nearest_level(simd, point.re, half_spacing, BITS.div_ceil(2)) * data;
-                let (mut im, mut error) = (simd.splat(0.0), point.im * re);
+                let (mut im, mut error) = (f32x8::splat(simd, 0.0), point.im * re);
                 if BITS > 1 {
                     im = nearest_level(simd, point.im, half_spacing, BITS / 2) * data;
-                    error = error - point.re * im;
+                    error -= point.re * im;
                 }
-                let error = error * simd.load_at(weights, i);
-                common = common + error;
-                slope = slope + error * simd.load_at(&layout.carrier, i);
-                let pilots = simd.load_at(&layout.pilots, i) * polarity;
-                decided.store(i, Pair::new(re + pilots, im));
+                let error = error * load(simd, weights, i);
+                common += error;
+                slope += error * load(simd, &layout.carrier, i);
+                let pilots = load(simd, &layout.pilots, i) * polarity;
+                decided.store(i, Complex8::new(re + pilots, im));
             }
-            (common.sum(), slope.sum())
+            (sum(common), sum(slope))
         })
     )
 }
@@ -137,15 +137,15 @@ pub(crate) fn demap(
         grid,
         BITS,
         dispatch!(isa, |simd| {
-            let turn = simd.splat_sample(turn);
-            let to_levels = simd.splat(grid.half_spacing.recip());
-            let cost_per_snr = simd.splat(COST_PER_NAT * 4.0 * grid.half_spacing.powi(2));
-            let limit = simd.splat(NEIGHBOUR_COST_LIMIT);
+            let turn = Complex8::splat(simd, turn);
+            let to_levels = f32x8::splat(simd, grid.half_spacing.recip());
+            let cost_per_snr = f32x8::splat(simd, COST_PER_NAT * 4.0 * grid.half_spacing.powi(2));
+            let limit = f32x8::splat(simd, NEIGHBOUR_COST_LIMIT);
             for i in 0..CARRIER_VECTORS {
                 let point = points.load(simd, i) * turn;
                 tally.add(simd, i, point, decided.load(simd, i));
-                let gain = (simd.load_at(snr, i) * cost_per_snr).min(limit);
-                let Pair { re, im } = point.scale(to_levels);
+                let gain = (load(simd, snr, i) * cost_per_snr).min(limit);
+                let ComplexVector { re, im } = point.scale(to_levels);
                 axis_costs(simd, re, gain, 0..BITS.div_ceil(2), i, soft);
                 axis_costs(simd, im, gain, BITS.div_ceil(2)..BITS, i, soft);
             }
@@ -157,18 +157,19 @@ pub(crate) fn demap(
 #[inline(always)]
 fn axis_costs<S: Simd>(
     simd: S,
-    mut distance: S::V,
-    gain: S::V,
+    mut distance: f32x8<S>,
+    gain: f32x8<S>,
     bits: std::ops::Range<usize>,
     index: usize,
     soft: &mut SoftBits,
 ) {
-    let mut fold = simd.splat((1 << bits.len() >> 1) as f32);
+    let mut fold = f32x8::splat(simd, (1 << bits.len() >> 1) as f32);
     for bit in bits {
-        let cost = simd.round(simd.clamp(distance * gain, SoftBits::LIMIT.into()));
+        let cost = round(clamp(distance * gain, SoftBits::LIMIT.into()));
         let vector = usize::from(SoftBits::slot(0, bit)) / LANES + index;
-        soft.0.as_chunks_mut().0[vector] = cost.max(cost * simd.splat(-256.0)).to_integers();
+        let costs: u32x8<S> = cost.max(cost * -256.0).to_int::<i32x8<S>>().bitcast();
+        costs.store_array(&mut soft.0.as_chunks_mut().0[vector]);
         distance = fold - distance.abs();
-        fold = fold * simd.splat(0.5);
+        fold *= 0.5;
     }
 }

@@ -3,7 +3,7 @@
 //! A state is the last six input bits, the newest in bit 0. Path metrics are saturating octets: a
 //! path pays only for the soft bits that it contradicts, so the likely ones stay far below 255.
 
-use super::simd::Isa;
+use crate::simd::*;
 
 /// The code's generators, 133 and 171 octal, for a register whose newest bit is bit 0.
 const GENERATORS: [u8; 2] = [0b110_1101, 0b100_1111];
@@ -17,12 +17,12 @@ pub(crate) const fn encoder_output(register: u8) -> [u8; 2] {
 }
 
 /// Butterfly `i` leads from states `i` and `i + 32` to states `2i` and `2i + 1`.
-pub(super) const BUTTERFLIES: usize = 32;
+const BUTTERFLIES: usize = 32;
 /// Steps between renormalisations. Every rate's symbol holds a whole number of groups.
-pub(super) const GROUP: usize = 12;
+const GROUP: usize = 12;
 
 /// The two bits sent on each butterfly's straight branches. The crossed ones invert both.
-pub(super) const SENT: [[u8; BUTTERFLIES]; 2] = {
+const SENT: [[u8; BUTTERFLIES]; 2] = {
     let mut sent = [[0; BUTTERFLIES]; 2];
     let mut i = 0;
     while i < BUTTERFLIES {
@@ -32,7 +32,7 @@ pub(super) const SENT: [[u8; BUTTERFLIES]; 2] = {
     sent
 };
 
-pub(super) type Metrics = [[u8; BUTTERFLIES]; 2];
+type Metrics = [[u8; BUTTERFLIES]; 2];
 
 /// One symbol's soft bits. Each holds the cost of a 0 in its first octet and of a 1 in its second.
 #[repr(align(32))]
@@ -55,7 +55,7 @@ impl SoftBits {
     }
 
     #[inline(always)]
-    pub(super) fn costs(&self, slot: u16) -> u32 {
+    fn costs(&self, slot: u16) -> u32 {
         self.0[usize::from(slot) % Self::SLOTS]
     }
 }
@@ -85,11 +85,10 @@ impl Viterbi {
         self.decisions.resize(done + sources.len(), [0; 2]);
         let sources = sources.as_chunks().0;
         let decisions = self.decisions[done..].as_chunks_mut().0;
-        match isa {
-            Isa::Portable => butterflies(&mut self.metrics, soft, sources, decisions),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(avx2) => avx2.butterflies(&mut self.metrics, soft, sources, decisions),
-        }
+        let metrics = &mut self.metrics;
+        dispatch!(isa, |simd| {
+            butterflies(simd, metrics, soft, sources, decisions);
+        });
     }
 
     /// The first `bits` bits of the best path that is in state zero after them, packed with the
@@ -136,45 +135,40 @@ impl Path {
     }
 }
 
-fn butterflies(
+/// With AVX2, all 64 path metrics stay in two registers.
+#[inline(always)]
+fn butterflies<S: Simd>(
+    simd: S,
     metrics: &mut Metrics,
     soft: &SoftBits,
     sources: &[[[u16; 2]; GROUP]],
     decisions: &mut [[[u32; 2]; GROUP]],
 ) {
+    let mut low = u8x32::load_array(simd, metrics[0]);
+    let mut high = u8x32::load_array(simd, metrics[1]);
+    // A bit's value is also the index of its cost in a soft bit.
+    let sent_a = u8x32::load_array(simd, SENT[0]);
+    let sent_b = u8x32::load_array(simd, SENT[1]);
+    let (other_a, other_b) = (sent_a ^ 1, sent_b ^ 1);
     for (sources, decisions) in sources.iter().zip(decisions) {
-        // Taken before the group, so that SIMD code need not wait for it. No metric ever falls.
-        let least = metrics
-            .as_flattened()
-            .iter()
-            .fold(u8::MAX, |a, &b| a.min(b));
-        for (sources, decision) in sources.iter().zip(decisions) {
-            let [a, b] = sources.map(|slot| soft.costs(slot).to_le_bytes());
-            let both = a[0] + a[1] + b[0] + b[1];
-            let [low, high] = *metrics;
-            let mut from_high = [[0; BUTTERFLIES]; 2];
-            for (i, next) in metrics.as_flattened_mut().chunks_exact_mut(2).enumerate() {
-                let cost = |costs: [u8; 4], sent: u8| if sent == 0 { costs[0] } else { costs[1] };
-                let straight = cost(a, SENT[0][i]) + cost(b, SENT[1][i]);
-                let crossed = both - straight;
-                for (bit, lower, upper) in [(0, straight, crossed), (1, crossed, straight)] {
-                    let upper = high[i].saturating_add(upper);
-                    next[bit] = low[i].saturating_add(lower).min(upper);
-                    from_high[bit][i] = u8::from(next[bit] == upper);
-                }
-            }
-            *decision = [pack(&from_high[0]), pack(&from_high[1])];
+        // Taken before the group, so that its steps need not wait for it. No metric ever falls.
+        let min_metric = low.min(high).reduce_min();
+        for (&[a, b], decision) in sources.iter().zip(decisions) {
+            let (a, b) = (soft.costs(a), soft.costs(b));
+            let straight = lookup(a, sent_a) + lookup(b, sent_b);
+            let crossed = lookup(a, other_a) + lookup(b, other_b);
+            let even_from_high = high.saturating_add(crossed);
+            let odd_from_high = high.saturating_add(straight);
+            let even = low.saturating_add(straight).min(even_from_high);
+            let odd = low.saturating_add(crossed).min(odd_from_high);
+            *decision = [
+                even.simd_eq(even_from_high).to_bitmask() as u32,
+                odd.simd_eq(odd_from_high).to_bitmask() as u32,
+            ];
+            (low, high) = even.interleave(odd);
         }
-        for metric in metrics.as_flattened_mut() {
-            *metric -= least;
-        }
+        low -= min_metric;
+        high -= min_metric;
     }
-}
-
-/// Packs octets that are 0 or 1 into bits. One product gathers eight of them in its top octet.
-#[inline(always)]
-fn pack(flags: &[u8; BUTTERFLIES]) -> u32 {
-    flags.as_chunks().0.iter().rev().fold(0, |bits, &eight| {
-        bits << 8 | (u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u32
-    })
+    *metrics = [low.to_array(), high.to_array()];
 }
