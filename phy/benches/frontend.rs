@@ -11,9 +11,9 @@ const MODEM_RATE_HZ: f64 = 2e6;
 const FRAME_SAMPLES: usize = 8192;
 
 /// Throws away what it receives, and sends a steady carrier.
-struct Idler;
+struct NullModem;
 
-impl Receiver for Idler {
+impl Receiver for NullModem {
     fn push(&mut self, samples: &[Sample], _: &mut Vec<Frame>) {
         black_box(samples);
     }
@@ -33,7 +33,7 @@ impl Receiver for Idler {
     }
 }
 
-impl Transmitter for Idler {
+impl Transmitter for NullModem {
     fn modulate(&mut self, _: &[u8], out: &mut Vec<Sample>) -> Result<(), Error> {
         out.resize(out.len() + FRAME_SAMPLES, Sample::new(0.5, 0.0));
         Ok(())
@@ -57,8 +57,8 @@ fn main() {
     for (name, stream_rate_hz) in [("shift only", 2e6), ("8 MS", 8e6), ("7.68 MS", 7.68e6)] {
         let mut config = frontend::Config::new(stream_rate_hz, MODEM_RATE_HZ);
         config.offset_hz = stream_rate_hz / 5.0;
-        let mut transmitter = frontend::transmitter(Box::new(Idler), &config).unwrap();
-        let mut receiver = frontend::receiver(Box::new(Idler), &config).unwrap();
+        let mut transmitter = frontend::transmitter(Box::new(NullModem), &config).unwrap();
+        let mut receiver = frontend::receiver(Box::new(NullModem), &config).unwrap();
         let mut samples = Vec::new();
         transmitter.modulate(&[], &mut samples).unwrap();
 

@@ -16,7 +16,9 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use hopbench_phy::channel::Noise;
 use hopbench_phy::ofdm::{self, Rate};
 use hopbench_phy::{Receiver, Sample, Transmitter};
-use kernels::{Block, Correlator, Grid, Layout, Ramp, SoftBits, Split, Tally, Viterbi};
+use kernels::{
+    Block, Correlator, DecisionSums, Layout, Modulation, PhaseRamp, SoftBits, SplitComplex, Viterbi,
+};
 use simd::Isa;
 
 const PSDU_OCTETS: usize = 1000;
@@ -36,7 +38,7 @@ fn psdu() -> Vec<u8> {
 }
 
 /// Frames 800 samples apart and 25 dB above the noise.
-fn busy_air(rate: Rate) -> Vec<Sample> {
+fn busy_stream(rate: Rate) -> Vec<Sample> {
     let (mut transmitter, mut clean) = (ofdm::Transmitter::new(rate), Vec::new());
     while clean.len() < STREAM_SAMPLES {
         clean.extend([Sample::ZERO; 800]);
@@ -48,23 +50,23 @@ fn busy_air(rate: Rate) -> Vec<Sample> {
 
 fn kernels(criterion: &mut Criterion) {
     let mut samples = noise(1024);
-    let points = Split::from_fn(|slot| samples[slot] * 100.0);
+    let points = SplitComplex::from_fn(|slot| samples[slot] * 100.0);
     let (ones, turn) = ([1.0; 64], Sample::cis(0.01));
     let layout = Layout {
         data: ones,
         pilots: [0.0; 64],
         carrier: from_fn(|slot| slot as f32),
     };
-    let grid = Grid {
+    let modulation = Modulation {
         bits: 6,
         half_spacing: 42_f32.sqrt().recip(),
     };
-    let ramp = Ramp {
+    let ramp = PhaseRamp {
         first: 0.1,
         step: 0.01,
     };
     let sources: [[u16; 2]; 216] = from_fn(|i| [i as u16, 383 - i as u16]);
-    let (mut out, mut tally, mut soft) = (Split::ZERO, Tally::ZERO, SoftBits::new());
+    let (mut out, mut sums, mut soft) = (SplitComplex::ZERO, DecisionSums::ZERO, SoftBits::new());
 
     for isa in Isa::available() {
         let name = format!("{isa:?}").to_lowercase();
@@ -85,7 +87,7 @@ fn kernels(criterion: &mut Criterion) {
             kernels::spectrum(isa, window, turn, ramp, ramp, black_box(&mut out));
         });
         bench("decide a 64-QAM symbol", &mut || {
-            let symbol = (grid, &layout, 1.0);
+            let symbol = (modulation, &layout, 1.0);
             black_box(kernels::decide(
                 isa,
                 (&points, turn),
@@ -96,7 +98,14 @@ fn kernels(criterion: &mut Criterion) {
         });
         bench("demap a 64-QAM symbol", &mut || {
             let soft = black_box(&mut soft);
-            kernels::demap(isa, (&points, turn), (grid, &out), &ones, &mut tally, soft);
+            kernels::demap(
+                isa,
+                (&points, turn),
+                (modulation, &out),
+                &ones,
+                &mut sums,
+                soft,
+            );
         });
         bench("Viterbi-decode 8208 bits", &mut || {
             let bits = 38 * sources.len();
@@ -130,7 +139,7 @@ fn receiver(criterion: &mut Criterion) {
     bench("idle with DC", &with_dc, 4096, false);
     bench("idle in chunks of 64", &idle, 64, false);
     for rate in [Rate::ALL[0], Rate::ALL[4], Rate::ALL[7]] {
-        let (name, samples) = (format!("{} Mbps", rate.mbps()), busy_air(rate));
+        let (name, samples) = (format!("{} Mbps", rate.mbps()), busy_stream(rate));
         bench(&name, &samples, 4096, true);
         bench(&format!("{name} in chunks of 64"), &samples, 64, true);
     }

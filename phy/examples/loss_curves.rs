@@ -26,7 +26,7 @@ const OFFSET: f64 = 0.002;
 const AMPLITUDE: f32 = 0.05;
 const STEP_DB: f64 = 0.25;
 /// The plot's lower edge.
-const LEAST_LOSS: f64 = 0.003;
+const MIN_LOSS: f64 = 0.003;
 /// Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 const COLOURS: [u32; 8] = [
     0x0072b2, 0xe69f00, 0x009e73, 0xd55e00, 0x56b4e9, 0xcc79a7, 0x999933, 0x000000,
@@ -127,7 +127,7 @@ impl Link {
         while db < 40.0 && loss(db + 0.5, 20)? > 0.8 {
             db += 0.5;
         }
-        while db < 40.0 && curve.last().is_none_or(|&(_, last)| last > LEAST_LOSS) {
+        while db < 40.0 && curve.last().is_none_or(|&(_, last)| last > MIN_LOSS) {
             curve.push((db, loss(db, count)?));
             db += STEP_DB;
         }
@@ -140,7 +140,7 @@ fn ten_percent_db(curve: &Curve) -> Option<f64> {
     curve
         .array_windows()
         .find_map(|&[(db, above), (_, below)]| {
-            let share = || (above / 0.1).ln() / (above / below.max(LEAST_LOSS)).ln();
+            let share = || (above / 0.1).ln() / (above / below.max(MIN_LOSS)).ln();
             (above > 0.1 && below <= 0.1).then(|| db + STEP_DB * share())
         })
 }
@@ -163,7 +163,7 @@ fn plot(path: &str, study: &Study, curves: &[Curve]) -> Result<()> {
         .margin(14)
         .x_label_area_size(44)
         .y_label_area_size(60)
-        .build_cartesian_2d(low..high, (LEAST_LOSS..1.0).log_scale())?;
+        .build_cartesian_2d(low..high, (MIN_LOSS..1.0).log_scale())?;
     chart
         .configure_mesh()
         .x_desc(study.axis)
@@ -177,10 +177,7 @@ fn plot(path: &str, study: &Study, curves: &[Curve]) -> Result<()> {
     for ((link, curve), colour) in study.links.iter().zip(curves).zip(COLOURS) {
         let [_, red, green, blue] = colour.to_be_bytes();
         let style = RGBColor(red, green, blue).filled().stroke_width(2);
-        let shown = curve
-            .iter()
-            .copied()
-            .filter(|&(_, loss)| loss >= LEAST_LOSS);
+        let shown = curve.iter().copied().filter(|&(_, loss)| loss >= MIN_LOSS);
         chart
             .draw_series(LineSeries::new(shown, style).point_size(2))?
             .label(&link.name)

@@ -311,7 +311,7 @@ fn a_hundred_million_samples_of_noise_give_no_frame() {
 #[test]
 fn a_steady_tone_is_no_preamble() {
     // At -4 dB the tone's correlation hovers at the threshold, and now and then looks new.
-    for (db, most) in [(-4.0, 40), (3.0, 5), (30.0, 5)] {
+    for (db, max_busy) in [(-4.0, 40), (3.0, 5), (30.0, 5)] {
         let mut air = Air::new(5);
         air.idle(200_000)
             .map(|n, _| turn(n * 0.11) * amplitude(db))
@@ -322,7 +322,7 @@ fn a_steady_tone_is_no_preamble() {
             receiver.is_receiving()
         });
         let busy = busy.count();
-        assert!(busy <= most, "{db} dB: busy in {busy} of 1000 looks");
+        assert!(busy <= max_busy, "{db} dB: busy in {busy} of 1000 looks");
     }
 }
 

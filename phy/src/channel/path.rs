@@ -12,7 +12,7 @@ const TAPS: usize = 16;
 const PHASES: usize = 256;
 
 /// Samples that share one delay. At 400 ppm it moves by 0.013 of a sample in that time.
-const RUN: usize = 32;
+const SEGMENT_SAMPLES: usize = 32;
 
 /// Sincs under a Kaiser-like cosh window, with the peak `phase / PHASES` after the middle tap.
 static KERNELS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
@@ -68,11 +68,15 @@ impl Path {
             let angle = TAU * (self.frequency_offset * samples as f64).fract();
             Sample::cis(angle as f32)
         };
-        let turns: [Sample; RUN] = std::array::from_fn(turn);
-        for (index, run) in air[first.min(end)..end].chunks_mut(RUN).enumerate() {
-            let middle = RUN as f64 / 2.0;
-            let position = ((first + index * RUN) as f64 + middle - self.delay) * speed - middle;
-            let gain = self.gain * turn(index * RUN);
+        let turns: [Sample; SEGMENT_SAMPLES] = std::array::from_fn(turn);
+        for (index, run) in air[first.min(end)..end]
+            .chunks_mut(SEGMENT_SAMPLES)
+            .enumerate()
+        {
+            let middle = SEGMENT_SAMPLES as f64 / 2.0;
+            let position =
+                ((first + index * SEGMENT_SAMPLES) as f64 + middle - self.delay) * speed - middle;
+            let gain = self.gain * turn(index * SEGMENT_SAMPLES);
             let delayed = interpolate(burst, position);
             for ((out, sample), turn) in run.iter_mut().zip(delayed).zip(turns) {
                 *out += sample * turn * gain;
@@ -82,8 +86,8 @@ impl Path {
 }
 
 /// The burst's values at `position`, `position + 1` and so on. It is zero beyond its ends.
-fn interpolate(burst: &[Sample], position: f64) -> [Sample; RUN] {
-    const SPAN: usize = RUN + TAPS - 1;
+fn interpolate(burst: &[Sample], position: f64) -> [Sample; SEGMENT_SAMPLES] {
+    const SPAN: usize = SEGMENT_SAMPLES + TAPS - 1;
     let kernel = &KERNELS[((position - position.floor()) * PHASES as f64).round() as usize];
     let start = position.floor() as isize - (TAPS / 2 - 1) as isize;
     let inside = usize::try_from(start)
@@ -97,7 +101,7 @@ fn interpolate(burst: &[Sample], position: f64) -> [Sample; RUN] {
         Some(window) => *window,
         None => std::array::from_fn(|i| at(i).unwrap_or_default()),
     };
-    let mut sums = [Sample::ZERO; RUN];
+    let mut sums = [Sample::ZERO; SEGMENT_SAMPLES];
     for (tap, weight) in kernel.iter().enumerate() {
         for (sum, sample) in sums.iter_mut().zip(&window[tap..]) {
             *sum += sample * weight;

@@ -29,11 +29,11 @@ impl Decimator {
     /// `taps` must be symmetric about `taps[(len - 1) / 2]`; with an even length the last is unused.
     pub(super) fn new(ratio: usize, taps: &[f32]) -> Self {
         let row_len = TILE + taps.len().div_ceil(ratio);
-        let place = |n: usize| n % ratio * row_len + n / ratio;
+        let index = |n: usize| n % ratio * row_len + n / ratio;
         let centre = (taps.len() - 1) / 2;
         let pair = |distance: usize| {
             let weight = taps[centre + distance] / if distance == 0 { 2.0 } else { 1.0 };
-            (weight, [place(centre - distance), place(centre + distance)])
+            (weight, [index(centre - distance), index(centre + distance)])
         };
         Self {
             ratio,

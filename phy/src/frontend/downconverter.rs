@@ -2,7 +2,7 @@
 
 use std::ops::DerefMut;
 
-use super::kernels::screen;
+use super::kernels::sanitise;
 use super::mixer::Mixer;
 use super::resampler::Resampler;
 use crate::simd::Isa;
@@ -21,7 +21,7 @@ pub(crate) struct Downconverter<M> {
     /// Index in the stream of the next sample.
     index: u64,
     /// Clipped and invalid samples. Filtering would hide them from the modem.
-    screened: Counters,
+    input_counters: Counters,
     cleaned: Vec<Sample>,
     shifted: Vec<Sample>,
     resampled: Vec<Sample>,
@@ -36,7 +36,7 @@ impl<M> Downconverter<M> {
             mixer: Mixer::new(isa, -offset),
             resampler,
             index: 0,
-            screened: Counters::default(),
+            input_counters: Counters::default(),
             cleaned: Vec::new(),
             shifted: Vec::new(),
             resampled: Vec::new(),
@@ -58,7 +58,8 @@ impl<M: DerefMut<Target: Receiver> + Send> Receiver for Downconverter<M> {
     fn push(&mut self, samples: &[Sample], frames: &mut Vec<Frame>) {
         let old_len = frames.len();
         for chunk in samples.chunks(CHUNK_SAMPLES) {
-            let mut samples = screen(self.isa, chunk, &mut self.cleaned, &mut self.screened);
+            let mut samples =
+                sanitise(self.isa, chunk, &mut self.cleaned, &mut self.input_counters);
             if let Some(mixer) = &self.mixer {
                 samples.clone_into(&mut self.shifted);
                 mixer.shift(&mut self.shifted, self.index);
@@ -96,8 +97,8 @@ impl<M: DerefMut<Target: Receiver> + Send> Receiver for Downconverter<M> {
 
     fn counters(&self) -> Counters {
         Counters {
-            clipped: self.screened.clipped,
-            invalid: self.screened.invalid,
+            clipped: self.input_counters.clipped,
+            invalid: self.input_counters.invalid,
             ..self.modem.counters()
         }
     }

@@ -7,11 +7,11 @@ use crate::{Counters, Sample};
 pub(super) const LANES: usize = 16;
 
 /// 100 dB over full scale. Detectors raise samples to the fourth power, which must fit an `f32`.
-const ABSURD: f32 = 1e5;
+const MAX_AMPLITUDE: f32 = 1e5;
 
 /// Counts clipped and invalid samples. Returns `samples`, or if any is invalid, a copy in
 /// `scratch` with those zeroed.
-pub(super) fn screen<'a>(
+pub(super) fn sanitise<'a>(
     isa: Isa,
     samples: &'a [Sample],
     scratch: &'a mut Vec<Sample>,
@@ -23,7 +23,7 @@ pub(super) fn screen<'a>(
     scratch.clear();
     scratch.extend(samples.iter().map(|&sample| {
         let peak = sample.re.abs().to_bits().max(sample.im.abs().to_bits());
-        let invalid = peak > ABSURD.to_bits();
+        let invalid = peak > MAX_AMPLITUDE.to_bits();
         counters.invalid += u64::from(invalid);
         counters.clipped += u64::from(!invalid && peak >= 1f32.to_bits());
         if invalid { Sample::ZERO } else { sample }
@@ -42,11 +42,11 @@ fn peak_bits(isa: Isa, values: &[f32]) -> u32 {
     })
 }
 
-/// Multiplies `samples` by `phasors`, all turned by `turn`.
-pub(super) fn rotate(isa: Isa, samples: &mut [Sample], phasors: &[Sample], turn: Sample) {
+/// Multiplies `samples` by `phasors`, and all by `rotation`.
+pub(super) fn rotate(isa: Isa, samples: &mut [Sample], phasors: &[Sample], rotation: Sample) {
     dispatch!(isa, |_simd| {
         for (sample, phasor) in samples.iter_mut().zip(phasors) {
-            *sample *= phasor * turn;
+            *sample *= phasor * rotation;
         }
     })
 }

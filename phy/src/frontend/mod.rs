@@ -110,7 +110,7 @@ mod tests {
             let (_, counters) = assert_same_on_each_isa(|isa| {
                 let (mut scratch, mut counters) = (Vec::new(), Counters::default());
                 let mut samples =
-                    kernels::screen(isa, &noise, &mut scratch, &mut counters).to_vec();
+                    kernels::sanitise(isa, &noise, &mut scratch, &mut counters).to_vec();
                 Mixer::new(isa, 0.123).unwrap().shift(&mut samples, 7);
                 let mut out = Vec::new();
                 Resampler::new(isa, ratio, PASSBAND).push(&samples, &mut out);

@@ -38,17 +38,17 @@ impl Resampler {
     /// `ratio` is input samples per output sample. Frequencies up to `passband` times the slower
     /// rate pass, and all that would alias onto them is stopped.
     pub(crate) fn new(isa: Isa, ratio: f64, passband: f64) -> Self {
-        let stretch = ratio.max(1.0);
-        let transition = (1.0 - 2.0 * passband) / stretch;
+        let time_scale = ratio.max(1.0);
+        let transition = (1.0 - 2.0 * passband) / time_scale;
         // Kaiser's estimate of the length.
         let len = ((STOPBAND_DB - 7.95) / (2.285 * TAU * transition)).ceil() as usize;
         let len = len.next_multiple_of(LANES / 2);
         let (phases, centring) = match ratio.fract() {
             0.0 => (1.0, 0.0),
-            _ => ((PHASES / stretch).ceil(), 0.5),
+            _ => ((PHASES / time_scale).ceil(), 0.5),
         };
         let taps: Vec<f32> = (0..phases as usize)
-            .flat_map(|phase| low_pass(len, stretch, (phase as f64 + centring) / phases))
+            .flat_map(|phase| low_pass(len, time_scale, (phase as f64 + centring) / phases))
             .flat_map(|tap| [tap, tap])
             .collect();
         let mut resampler = Self {
@@ -59,7 +59,7 @@ impl Resampler {
                 phases: phases as u64,
             },
             decimator: (ratio.fract() == 0.0 && ratio <= decimator::MAX_RATIO)
-                .then(|| Decimator::new(ratio as usize, &low_pass(len, stretch, 0.0))),
+                .then(|| Decimator::new(ratio as usize, &low_pass(len, time_scale, 0.0))),
             step: (ratio * ONE as f64).round() as u64,
             window: Vec::new(),
             position: 0,
@@ -76,7 +76,7 @@ impl Resampler {
     }
 
     /// Input samples that the filter reaches to either side.
-    pub(crate) fn reach(&self) -> usize {
+    pub(crate) fn half_len(&self) -> usize {
         self.bank.row_len * LANES / 4
     }
 
@@ -101,7 +101,7 @@ impl Resampler {
         self.next = self.output_index(index);
         self.position = self.next.wrapping_mul(self.step).wrapping_sub(index << 32);
         self.window.clear();
-        self.window.resize(self.reach() - 1, Sample::ZERO);
+        self.window.resize(self.half_len() - 1, Sample::ZERO);
     }
 
     /// Takes `input`, and appends the outputs that it completes.
@@ -112,13 +112,13 @@ impl Resampler {
 
     /// Appends the outputs that are still due up to the last input, as if silence followed.
     pub(crate) fn flush(&mut self, out: &mut Vec<Sample>) {
-        let padded = self.window.len() + self.reach();
+        let padded = self.window.len() + self.half_len();
         self.window.resize(padded, Sample::ZERO);
         self.filter(out);
     }
 
     fn filter(&mut self, out: &mut Vec<Sample>) {
-        let starts = (self.window.len() + 1).saturating_sub(2 * self.reach()) as u64;
+        let starts = (self.window.len() + 1).saturating_sub(2 * self.half_len()) as u64;
         let count = (starts * ONE)
             .saturating_sub(self.position)
             .div_ceil(self.step);
@@ -150,14 +150,14 @@ impl Resampler {
     }
 }
 
-/// Taps of unit gain that cut off at `0.5 / stretch`, centred `fraction` past tap `len / 2 - 1`.
-fn low_pass(len: usize, stretch: f64, fraction: f64) -> Vec<f32> {
+/// Taps of unit gain that cut off at `0.5 / time_scale`, centred `fraction` past tap `len / 2 - 1`.
+fn low_pass(len: usize, time_scale: f64, fraction: f64) -> Vec<f32> {
     let beta = 0.1102 * (STOPBAND_DB - 8.7);
     let half = (len / 2) as f64;
     let taps: Vec<f64> = (0..len)
         .map(|n| {
             let time = n as f64 + 1.0 - half - fraction;
-            let angle = PI * time / stretch;
+            let angle = PI * time / time_scale;
             let sinc = if time == 0.0 {
                 1.0
             } else {

@@ -37,9 +37,9 @@ impl Transmitter for Upconverter {
             // The filter rings before and after the frame. Cutting that off would splatter.
             let baseband = &mut self.baseband;
             baseband.clear();
-            baseband.resize(resampler.reach(), Sample::ZERO);
+            baseband.resize(resampler.half_len(), Sample::ZERO);
             self.modem.modulate(psdu, baseband)?;
-            baseband.resize(baseband.len() + resampler.reach(), Sample::ZERO);
+            baseband.resize(baseband.len() + resampler.half_len(), Sample::ZERO);
             resampler.restart(0);
             resampler.push(baseband, out);
             resampler.flush(out);
@@ -55,7 +55,7 @@ impl Transmitter for Upconverter {
     fn airtime_samples(&self, psdu_octets: usize) -> usize {
         let samples = self.modem.airtime_samples(psdu_octets);
         self.resampler.as_ref().map_or(samples, |resampler| {
-            resampler.output_index((resampler.reach() + samples) as u64) as usize
+            resampler.output_index((resampler.half_len() + samples) as u64) as usize
         })
     }
 

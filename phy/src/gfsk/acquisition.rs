@@ -4,7 +4,7 @@
 use std::array::from_fn;
 use std::f32::consts::{PI, TAU};
 
-use super::demodulator::Lock;
+use super::demodulator::SyncEstimate;
 use super::framing::SYNC;
 use super::history::History;
 use super::{SPS, pulse};
@@ -20,9 +20,9 @@ const LEN: usize = SYMBOLS * SPS;
 pub(super) const REREAD_SYMBOLS: usize = 32;
 
 /// Timings per sample for which the waveform is tabulated.
-const FRACTIONS: usize = 8;
+const TIMING_STEPS: usize = 8;
 
-/// Least share of the power that the fitted waveform must explain: at first, and in the end. A
+/// Minimum share of the power that the fitted waveform must explain: at first, and in the end. A
 /// frame at the limit of reception reaches 0.6.
 const MIN_FIT: [f32; 2] = [0.2, 0.36];
 
@@ -36,8 +36,8 @@ const UNKNOWNS: usize = 4;
 pub(super) struct Acquisition {
     isa: Isa,
     /// Nominal radians per symbol: πh.
-    swing: f32,
-    /// The known phase in units of `swing`, for samples taken 0 to 1 sample late.
+    phase_step: f32,
+    /// The known phase in units of `phase_step`, for samples taken 0 to 1 sample late.
     phases: Vec<[f32; LEN]>,
     /// The conjugate of the known waveform, for samples taken on time.
     conjugate: [Sample; LEN],
@@ -47,21 +47,21 @@ pub(super) struct Acquisition {
 
 impl Acquisition {
     pub(super) fn new(isa: Isa, index: f32) -> Self {
-        let swing = PI * index;
-        let phases: Vec<[f32; LEN]> = (0..=FRACTIONS)
-            .map(|late| from_fn(|n| known_phase(n as f64 + late as f64 / FRACTIONS as f64)))
+        let phase_step = PI * index;
+        let phases: Vec<[f32; LEN]> = (0..=TIMING_STEPS)
+            .map(|step| from_fn(|n| known_phase(n as f64 + step as f64 / TIMING_STEPS as f64)))
             .collect();
         let slope = |n: usize| known_phase(n as f64 + 0.5) - known_phase(n as f64 - 0.5);
         Self {
             isa,
-            swing,
-            conjugate: phases[0].map(|phase| Sample::cis(-swing * phase)),
+            phase_step,
+            conjugate: phases[0].map(|phase| Sample::cis(-phase_step * phase)),
             estimators: pseudo_inverse(
                 isa,
                 [
                     [1.0; LEN],
                     from_fn(|n| n as f32),
-                    from_fn(|n| swing * slope(n)),
+                    from_fn(|n| phase_step * slope(n)),
                     phases[0],
                 ],
             ),
@@ -69,9 +69,9 @@ impl Acquisition {
         }
     }
 
-    /// Fits a frame in which the middle of the SFD's last symbol is near position `anchor`.
-    pub(super) fn fit(&self, history: &History, anchor: u64) -> Option<Lock> {
-        let mut position = anchor - LEN as u64;
+    /// Fits a frame in which the middle of the SFD's last symbol is near `sfd_position`.
+    pub(super) fn fit(&self, history: &History, sfd_position: u64) -> Option<SyncEstimate> {
+        let mut position = sfd_position - LEN as u64;
         let samples: &[Sample; LEN] = history.since(position).first_chunk()?;
         let power = samples.iter().map(Sample::norm_sqr).sum::<f32>() / LEN as f32;
         if power < MIN_POWER {
@@ -79,36 +79,44 @@ impl Acquisition {
         }
         let mut frequency = tone_frequency(&from_fn(|n| samples[n] * self.conjugate[n]));
         // How late the samples are taken, and the radians per symbol.
-        let (mut late, mut swing) = (0.0_f32, self.swing);
+        let (mut timing_offset, mut phase_step) = (0.0_f32, self.phase_step);
         let mut carrier = Sample::ZERO;
-        for least in [MIN_FIT[0], MIN_FIT[0], MIN_FIT[1]] {
-            position = position.wrapping_add_signed(-late.floor() as i64);
-            let fraction = ((late - late.floor()) * FRACTIONS as f32).round() as usize;
+        for min_fit in [MIN_FIT[0], MIN_FIT[0], MIN_FIT[1]] {
+            position = position.wrapping_add_signed(-timing_offset.floor() as i64);
+            let fraction =
+                ((timing_offset - timing_offset.floor()) * TIMING_STEPS as f32).round() as usize;
             let samples = history.since(position).first_chunk()?;
-            let residue = unwind(self.isa, samples, &self.phases[fraction], swing, frequency);
-            carrier = residue.iter().sum::<Sample>() / LEN as f32;
-            if carrier.norm_sqr() < least * power {
+            let residual = derotate(
+                self.isa,
+                samples,
+                &self.phases[fraction],
+                phase_step,
+                frequency,
+            );
+            carrier = residual.iter().sum::<Sample>() / LEN as f32;
+            if carrier.norm_sqr() < min_fit * power {
                 return None;
             }
             let inverse = carrier.inv();
-            let errors = residue.map(|sample| (sample * inverse).im);
-            let [phase, faster, later, wider] = self
+            let errors = residual.map(|sample| (sample * inverse).im);
+            let [phase, frequency_error, timing_error, step_error] = self
                 .estimators
                 .each_ref()
                 .map(|row| dot(self.isa, row, &errors));
             carrier *= Sample::cis(phase);
-            frequency += faster;
-            late = fraction as f32 / FRACTIONS as f32 + later.clamp(-1.0, 1.0);
-            swing = (swing + wider).clamp(0.6 * self.swing, 1.4 * self.swing);
+            frequency += frequency_error;
+            timing_offset = fraction as f32 / TIMING_STEPS as f32 + timing_error.clamp(-1.0, 1.0);
+            phase_step =
+                (phase_step + step_error).clamp(0.6 * self.phase_step, 1.4 * self.phase_step);
         }
 
         let skipped = (SYMBOLS - REREAD_SYMBOLS) * SPS;
-        let phase = swing * self.phases[0][skipped] + frequency * skipped as f32;
-        Some(Lock {
+        let phase = phase_step * self.phases[0][skipped] + frequency * skipped as f32;
+        Some(SyncEstimate {
             position: position + skipped as u64,
-            late,
+            timing_offset,
             frequency,
-            swing,
+            phase_step,
             carrier: carrier * Sample::cis(phase),
         })
     }
@@ -131,33 +139,33 @@ fn tone_frequency(tone: &[Sample; LEN]) -> f32 {
         .into_iter()
         .fold(0.0, |frequency, lag| {
             let pairs = tone[lag..].iter().zip(tone);
-            let turn: Sample = pairs.map(|(now, then)| now * then.conj()).sum();
-            let error = turn.arg() - frequency * lag as f32;
+            let rotation: Sample = pairs.map(|(now, then)| now * then.conj()).sum();
+            let error = rotation.arg() - frequency * lag as f32;
             frequency + (error - TAU * (error / TAU).round()) / lag as f32
         })
 }
 
 /// Takes the modulation and the carrier offset out of `samples`.
-fn unwind(
+fn derotate(
     isa: Isa,
     samples: &[Sample; LEN],
     phases: &[f32; LEN],
-    swing: f32,
+    phase_step: f32,
     frequency: f32,
 ) -> [Sample; LEN] {
     dispatch!(isa, |simd| {
-        let mut residue = *samples;
+        let mut residual = *samples;
         let mut times = f32x4::load_array(simd, [0.0, 1.0, 2.0, 3.0]);
-        let fours = residue.as_chunks_mut::<4>().0.iter_mut();
-        for (residue, phases) in fours.zip(phases.as_chunks().0) {
-            let angles = f32x4::load_array_ref(simd, phases) * swing + times * frequency;
+        let fours = residual.as_chunks_mut::<4>().0.iter_mut();
+        for (residual, phases) in fours.zip(phases.as_chunks().0) {
+            let angles = f32x4::load_array_ref(simd, phases) * phase_step + times * frequency;
             let phasors = Complex4::cis(angles).to_arrays();
-            for (lane, sample) in residue.iter_mut().enumerate() {
+            for (lane, sample) in residual.iter_mut().enumerate() {
                 *sample *= phasors.get(lane).conj();
             }
             times += 4.0;
         }
-        residue
+        residual
     })
 }
 

@@ -46,17 +46,17 @@ impl Config {
             return Err(Error::Setting("the symbol rate must be above 0".into()));
         }
         let ratio = self.samples_per_symbol();
-        within(
+        check_range(
             "the sample rate over the symbol rate",
             ratio,
             2.0..=65_536.0,
         )?;
-        within("the modulation index", self.index, 0.4..=1.2)?;
-        within("the preamble in octets", self.preamble_octets, 4..=1000)
+        check_range("the modulation index", self.index, 0.4..=1.2)?;
+        check_range("the preamble in octets", self.preamble_octets, 4..=1000)
     }
 }
 
-fn within<T: Display + PartialOrd>(
+fn check_range<T: Display + PartialOrd>(
     name: &str,
     value: T,
     range: RangeInclusive<T>,

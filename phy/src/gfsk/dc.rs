@@ -13,14 +13,14 @@ use crate::simd::{Isa, Simd, SimdBase, dispatch, f32x4, sum_in_order};
 /// Blocks that the estimate averages over.
 const MEMORY_BLOCKS: f32 = 256.0;
 
-/// Two means agree if their distance, squared, is less than this many times the variance of one.
-const AGREEMENT: f32 = 10.0;
+/// Two means are near if their distance, squared, is less than this many times the variance of one.
+const MAX_MEAN_DISTANCE: f32 = 10.0;
 
 /// A preamble has a tone half the symbol rate to each side of its carrier. In the same units,
 /// noise puts 2 into the pair, and the faintest useful preamble 15.
 const MAX_SIDEBANDS: f32 = 5.0;
 
-/// This many blocks of noise that agree with each other but not with the estimate mean that the
+/// This many blocks of noise that are near each other but not the estimate mean that the
 /// offset has jumped, as it does when the gain changes.
 const JUMP_BLOCKS: u32 = 10;
 
@@ -33,13 +33,13 @@ pub(super) struct DcBlocker {
     /// Sum of 1 / power over the blocks of noise behind `offset`.
     weight: f32,
     /// How many those are, up to `JUMP_BLOCKS`.
-    agreeing_blocks: u32,
-    dissenting_blocks: u32,
+    inlier_blocks: u32,
+    outlier_blocks: u32,
     last_mean: Sample,
     /// A block is no noise if neighbouring samples correlate more than this.
     max_correlation: f32,
     /// Variance of a block's mean, in noise of unit power.
-    spread: f32,
+    mean_variance: f32,
 }
 
 impl DcBlocker {
@@ -49,11 +49,11 @@ impl DcBlocker {
         Self {
             offset: Sample::ZERO,
             weight: 0.0,
-            agreeing_blocks: 0,
-            dissenting_blocks: 0,
+            inlier_blocks: 0,
+            outlier_blocks: 0,
             last_mean: Sample::ZERO,
             max_correlation: 0.35 + 0.65 * angle.sin() / angle,
-            spread: 1.0 / (noise_bandwidth * BLOCK_SYMBOLS as f32),
+            mean_variance: 1.0 / (noise_bandwidth * BLOCK_SYMBOLS as f32),
         }
     }
 
@@ -67,40 +67,41 @@ impl DcBlocker {
         let moments = dispatch!(isa, |simd| moments(simd, samples));
         // Digital silence says nothing about the radio.
         if moments.variance + moments.mean.norm_sqr() > 1e-30 {
-            self.learn(&moments, in_frame);
+            self.update(&moments, in_frame);
             let offset = self.offset;
             block.iter_mut().for_each(|sample| *sample -= offset);
         }
     }
 
-    fn learn(&mut self, block: &Moments, in_frame: bool) {
+    fn update(&mut self, block: &Moments, in_frame: bool) {
         // The floor covers rounding, where there is no noise at all.
         let variance = block.variance + 1e-10 * block.mean.norm_sqr() + 1e-32;
-        let spread = self.spread * variance;
-        let agrees = |other: Sample| (block.mean - other).norm_sqr() < AGREEMENT * spread;
+        let mean_variance = self.mean_variance * variance;
+        let is_near =
+            |other: Sample| (block.mean - other).norm_sqr() < MAX_MEAN_DISTANCE * mean_variance;
         let is_noise = !in_frame
             && block.covariance < self.max_correlation * variance
-            && block.sidebands < MAX_SIDEBANDS * spread;
-        let mut trusted = is_noise && agrees(self.offset);
-        if trusted {
-            self.dissenting_blocks = 0;
-            if self.agreeing_blocks == 0 {
+            && block.sidebands < MAX_SIDEBANDS * mean_variance;
+        let mut is_inlier = is_noise && is_near(self.offset);
+        if is_inlier {
+            self.outlier_blocks = 0;
+            if self.inlier_blocks == 0 {
                 self.weight = PRIOR_BLOCKS / variance;
             }
         } else if is_noise {
-            self.dissenting_blocks = match agrees(self.last_mean) {
-                true => self.dissenting_blocks + 1,
+            self.outlier_blocks = match is_near(self.last_mean) {
+                true => self.outlier_blocks + 1,
                 false => 1,
             };
             self.last_mean = block.mean;
-            if self.dissenting_blocks > self.agreeing_blocks {
-                (self.weight, self.agreeing_blocks, self.dissenting_blocks) = (0.0, 0, 0);
-                trusted = true;
+            if self.outlier_blocks > self.inlier_blocks {
+                (self.weight, self.inlier_blocks, self.outlier_blocks) = (0.0, 0, 0);
+                is_inlier = true;
             }
         }
         let error = block.mean - self.offset;
-        let gain = if trusted {
-            self.agreeing_blocks = (self.agreeing_blocks + 1).min(JUMP_BLOCKS);
+        let gain = if is_inlier {
+            self.inlier_blocks = (self.inlier_blocks + 1).min(JUMP_BLOCKS);
             self.weight += 1.0 / variance - self.weight / MEMORY_BLOCKS;
             1.0 / (self.weight * variance)
         } else {

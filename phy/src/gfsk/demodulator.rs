@@ -14,12 +14,12 @@ use crate::Sample;
 use crate::simd::*;
 
 /// What each state adds to the phase, in units of πh. State `2p + q` is bit `p`, then bit `q`.
-const ADVANCE: [f32; 4] = [-1.0, 0.0, 0.0, 1.0];
+const PHASE_ADVANCE: [f32; 4] = [-1.0, 0.0, 0.0, 1.0];
 
 /// Timings per sample for which the waveforms are tabulated.
-const FRACTIONS: usize = 16;
+const TIMING_STEPS: usize = 16;
 
-/// Least share of its error that a loop corrects in a block. The one for timing must follow a
+/// Minimum share of its error that a loop corrects in a block. The one for timing must follow a
 /// sender's clock, which the standard lets be 300 ppm off.
 const LOOP_GAIN: f32 = 0.06;
 const TIMING_GAIN: f32 = 0.2;
@@ -29,46 +29,46 @@ const CARRIER_GAIN: (f32, f32) = (0.07, 0.4);
 
 /// What is known of a signal at the start of a symbol interval.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Lock {
+pub(super) struct SyncEstimate {
     /// Of the interval's first sample.
     pub(super) position: u64,
     /// How long after the interval's start that sample is taken, in samples.
-    pub(super) late: f32,
+    pub(super) timing_offset: f32,
     /// Carrier offset in radians per sample.
     pub(super) frequency: f32,
     /// Radians that a symbol adds: πh.
-    pub(super) swing: f32,
+    pub(super) phase_step: f32,
     /// The modulation at the interval's start, times the carrier at its first sample.
     pub(super) carrier: Sample,
 }
 
 /// What the demodulator expects of its samples.
 #[derive(Clone, Debug)]
-pub(super) struct Model {
+pub(super) struct SignalModel {
     isa: Isa,
     /// The phase of each state at each sample, in units of πh, for every timing.
-    phases: [[[f32; 4]; SPS]; FRACTIONS + 1],
+    phases: [[[f32; 4]; SPS]; TIMING_STEPS + 1],
     /// Nominal radians per symbol: πh.
-    swing: f32,
+    phase_step: f32,
     /// In symbol rates.
     noise_bandwidth: f32,
 }
 
-impl Model {
+impl SignalModel {
     pub(super) fn new(isa: Isa, index: f32, noise_bandwidth: f32) -> Self {
         let phase = |state: usize, time: f64| {
             let (p, q) = (pulse::level(state & 2 != 0), pulse::level(state & 1 != 0));
             let plain = p * time.min(0.5) + q * (time - 0.5).max(0.0);
-            (plain + (q - p) / 2.0 * pulse::rounding(time - 0.5)) as f32
+            (plain + (q - p) / 2.0 * pulse::gaussian_correction(time - 0.5)) as f32
         };
         let phases = |fraction: usize, n: usize| {
-            let time = (n as f64 + fraction as f64 / FRACTIONS as f64) / SPS as f64;
+            let time = (n as f64 + fraction as f64 / TIMING_STEPS as f64) / SPS as f64;
             from_fn(|state| phase(state, time))
         };
         Self {
             isa,
             phases: from_fn(|fraction| from_fn(|n| phases(fraction, n))),
-            swing: PI * index,
+            phase_step: PI * index,
             noise_bandwidth,
         }
     }
@@ -83,7 +83,7 @@ impl Model {
 }
 
 /// One complex number for each state.
-type Lanes = ComplexVector<[f32; 4]>;
+type PerState = ComplexVector<[f32; 4]>;
 
 /// For each state, the values of the two states before it: those whose older bit was 0, and 1.
 #[inline(always)]
@@ -95,9 +95,9 @@ fn predecessors<S: Simd, V: SimdBase<S>>(values: V) -> (V, V) {
 #[derive(Clone, Copy, Debug, Default)]
 struct Interval {
     /// Mean of the samples without the state's modulation.
-    seen: Lanes,
+    observed: PerState,
     /// What the state's survivor expected that to be.
-    expected: Lanes,
+    expected: PerState,
 }
 
 /// Sums over a frame's symbols, in the stream's units.
@@ -117,37 +117,37 @@ pub(super) struct Totals {
 #[derive(Clone, Debug)]
 pub(super) struct Demodulator {
     position: u64,
-    late: f32,
+    timing_offset: f32,
     frequency: f32,
-    swing: f32,
-    /// What the two clocks add to `late` in a block.
+    phase_step: f32,
+    /// What the two clocks add to `timing_offset` in a block.
     drift: f32,
     carrier_gain: f32,
-    carriers: Lanes,
+    carriers: PerState,
     metrics: [f32; 4],
     /// Each survivor's last 32 bits, the newest lowest.
     paths: [u32; 4],
     /// What the survivors' carriers have made of an error of one unit in the index, and in timing.
-    absorbed: (f32, f32),
+    carrier_response: (f32, f32),
     /// Recent power: in all, and out of the matched filter.
     recent: (f32, f32),
     totals: Totals,
 }
 
 impl Demodulator {
-    /// `lock` must be in the middle of a preamble's 1.
-    pub(super) fn new(lock: &Lock) -> Self {
+    /// `estimate` must be in the middle of a preamble's 1.
+    pub(super) fn new(estimate: &SyncEstimate) -> Self {
         let mut demodulator = Self {
-            position: lock.position,
-            late: lock.late,
-            frequency: lock.frequency,
-            swing: lock.swing,
+            position: estimate.position,
+            timing_offset: estimate.timing_offset,
+            frequency: estimate.frequency,
+            phase_step: estimate.phase_step,
             drift: 0.0,
             carrier_gain: CARRIER_GAIN.0,
-            carriers: Lanes::new([lock.carrier.re; 4], [lock.carrier.im; 4]),
+            carriers: PerState::new([estimate.carrier.re; 4], [estimate.carrier.im; 4]),
             metrics: [-1e30, 0.0, -1e30, -1e30],
             paths: [0, 1, 2, 3],
-            absorbed: (0.0, 0.0),
+            carrier_response: (0.0, 0.0),
             recent: (0.0, 0.0),
             totals: Totals::default(),
         };
@@ -157,7 +157,7 @@ impl Demodulator {
 
     /// The middle of the last symbol read, as a position.
     pub(super) fn time(&self) -> f64 {
-        self.position as f64 - f64::from(self.late)
+        self.position as f64 - f64::from(self.timing_offset)
     }
 
     pub(super) fn totals(&self) -> &Totals {
@@ -165,7 +165,7 @@ impl Demodulator {
     }
 
     /// Eb/N0 over the last few blocks.
-    pub(super) fn recent_snr(&self, model: &Model) -> f32 {
+    pub(super) fn recent_snr(&self, model: &SignalModel) -> f32 {
         let (signal, noise) = model.signal_and_noise(self.recent.0, self.recent.1);
         signal / noise
     }
@@ -175,7 +175,7 @@ impl Demodulator {
     pub(super) fn read(
         &mut self,
         history: &History,
-        model: &Model,
+        model: &SignalModel,
         symbols: usize,
         points: &mut Vec<Sample>,
     ) -> Option<u32> {
@@ -191,7 +191,7 @@ impl Demodulator {
         &mut self,
         simd: S,
         samples: &[Sample],
-        model: &Model,
+        model: &SignalModel,
         points: &mut Vec<Sample>,
     ) -> u32 {
         let symbols = samples.len() / SPS;
@@ -207,14 +207,14 @@ impl Demodulator {
                 let state = (path >> age & 3) as usize;
                 (
                     state,
-                    interval.seen.get(state),
+                    interval.observed.get(state),
                     interval.expected.get(state),
                 )
             });
         if points.len() + symbols <= points.capacity() {
-            points.extend(decided.clone().map(|(state, seen, expected)| {
+            points.extend(decided.clone().map(|(state, observed, expected)| {
                 let level = pulse::level(state & 1 != 0) as f32;
-                seen * expected.conj() * (level / (expected.norm_sqr() + 1e-30))
+                observed * expected.conj() * (level / (expected.norm_sqr() + 1e-30))
             }));
         }
         let values: &[[f32; 4]] = bytemuck::cast_slice(samples);
@@ -238,18 +238,18 @@ impl Demodulator {
         &mut self,
         simd: S,
         samples: &[Sample],
-        model: &Model,
+        model: &SignalModel,
         out: &mut [Interval],
     ) -> u32 {
         // The carrier offset is folded into the filters, so that the samples need no mixing.
-        let phases = &model.phases[(self.late * FRACTIONS as f32 + 0.5) as usize];
+        let phases = &model.phases[(self.timing_offset * TIMING_STEPS as f32 + 0.5) as usize];
         let mut filters = [Complex4::splat(simd, Sample::ZERO); SPS];
         for (n, filter) in filters.iter_mut().enumerate() {
             let phases = f32x4::load_array(simd, phases[n]);
-            *filter = Complex4::cis(-(phases * self.swing + self.frequency * n as f32));
+            *filter = Complex4::cis(-(phases * self.phase_step + self.frequency * n as f32));
         }
-        let advance = f32x4::load_array(simd, ADVANCE);
-        let turn = Complex4::cis(advance * self.swing + self.frequency * SPS as f32);
+        let advance = f32x4::load_array(simd, PHASE_ADVANCE);
+        let rotation = Complex4::cis(advance * self.phase_step + self.frequency * SPS as f32);
         let keep = f32x4::splat(simd, 1.0 - self.carrier_gain);
         let gain = f32x4::splat(simd, self.carrier_gain);
 
@@ -258,24 +258,24 @@ impl Demodulator {
         let mut paths = u32x4::load_array(simd, self.paths);
         for (samples, out) in samples.as_chunks::<SPS>().0.iter().zip(out) {
             // Starting above 0 keeps the carriers clear of slow subnormal numbers in silence.
-            let mut seen = Complex4::splat(simd, Sample::new(1e-15, 0.0));
+            let mut observed = Complex4::splat(simd, Sample::new(1e-15, 0.0));
             for (&sample, &filter) in samples.iter().zip(&filters) {
-                seen = seen + Complex4::splat(simd, sample) * filter;
+                observed = observed + Complex4::splat(simd, sample) * filter;
             }
-            let seen = seen.scale(f32x4::splat(simd, 1.0 / SPS as f32));
+            let observed = observed.scale(f32x4::splat(simd, 1.0 / SPS as f32));
 
             let (re, im) = (predecessors(carriers.re), predecessors(carriers.im));
             let (metric, path) = (predecessors(metrics), predecessors(paths));
-            let low = metric.0 + (seen.re * re.0 + seen.im * im.0);
-            let high = metric.1 + (seen.re * re.1 + seen.im * im.1);
+            let low = metric.0 + (observed.re * re.0 + observed.im * im.0);
+            let high = metric.1 + (observed.re * re.1 + observed.im * im.1);
             let choice = high.simd_gt(low);
             metrics = low.max(high);
             let older = choice.select(path.1, path.0);
             paths = (older + older) | u32x4::load_array(simd, [0, 1, 0, 1]);
             let expected = Complex4::new(choice.select(re.1, re.0), choice.select(im.1, im.0));
-            carriers = (expected.scale(keep) + seen.scale(gain)) * turn;
+            carriers = (expected.scale(keep) + observed.scale(gain)) * rotation;
             *out = Interval {
-                seen: seen.to_arrays(),
+                observed: observed.to_arrays(),
                 expected: expected.to_arrays(),
             };
         }
@@ -295,25 +295,25 @@ impl Demodulator {
         &mut self,
         simd: S,
         decided: impl Iterator<Item = (usize, Sample, Sample)>,
-        model: &Model,
+        model: &SignalModel,
     ) {
         let gain = self.carrier_gain;
-        let (mut index_absorbed, mut timing_absorbed) = self.absorbed;
+        let (mut index_response, mut timing_response) = self.carrier_response;
         let (mut correlations, mut energies) = (f32x4::splat(simd, 0.0), f32x4::splat(simd, 0.0));
         let (mut matched, mut error, mut scale) = (0.0, 0.0, 1e-30);
-        for (state, seen, expected) in decided {
-            let advance = ADVANCE[state];
-            let (index, timing) = (advance / 2.0 - index_absorbed, advance - timing_absorbed);
-            index_absorbed += gain * index - advance;
-            timing_absorbed += gain * timing;
+        for (state, observed, expected) in decided {
+            let advance = PHASE_ADVANCE[state];
+            let (index, timing) = (advance / 2.0 - index_response, advance - timing_response);
+            index_response += gain * index - advance;
+            timing_response += gain * timing;
             let effects = f32x4::load_array(simd, [1.0, index, timing, 0.0]);
-            correlations += effects * (seen * expected.conj()).im;
+            correlations += effects * (observed * expected.conj()).im;
             energies += effects * effects;
-            matched += seen.norm_sqr();
+            matched += observed.norm_sqr();
             scale += expected.norm_sqr();
-            error += (seen - expected).norm_sqr();
+            error += (observed - expected).norm_sqr();
         }
-        self.absorbed = (index_absorbed, timing_absorbed);
+        self.carrier_response = (index_response, timing_response);
         self.totals.matched += matched;
         self.totals.error += error;
         self.recent.1 = 0.75 * self.recent.1 + matched;
@@ -327,25 +327,27 @@ impl Demodulator {
         let share = BLOCK_SYMBOLS as f32 / (self.totals.symbols + 48) as f32;
         let share = share.max(LOOP_GAIN * gain / CARRIER_GAIN.0);
         self.frequency += share * gain * phase / SPS as f32;
-        self.swing = (self.swing + share * index).clamp(0.6 * model.swing, 1.4 * model.swing);
-        let later = (share.max(TIMING_GAIN) * timing * SPS as f32 / self.swing).clamp(-0.5, 0.5);
-        self.drift = (self.drift + TIMING_GAIN / 8.0 * later).clamp(-0.2, 0.2);
-        self.late += later + self.drift;
+        self.phase_step =
+            (self.phase_step + share * index).clamp(0.6 * model.phase_step, 1.4 * model.phase_step);
+        let timing_error =
+            (share.max(TIMING_GAIN) * timing * SPS as f32 / self.phase_step).clamp(-0.5, 0.5);
+        self.drift = (self.drift + TIMING_GAIN / 8.0 * timing_error).clamp(-0.2, 0.2);
+        self.timing_offset += timing_error + self.drift;
         self.slip();
 
-        let (slowest, quickest) = CARRIER_GAIN;
-        self.carrier_gain = (0.008 * self.recent_snr(model)).clamp(slowest, quickest);
+        let (min_gain, max_gain) = CARRIER_GAIN;
+        self.carrier_gain = (0.008 * self.recent_snr(model)).clamp(min_gain, max_gain);
     }
 
-    /// Moves by whole samples, to bring `late` between 0 and 1.
+    /// Moves by whole samples, to bring `timing_offset` between 0 and 1.
     fn slip(&mut self) {
-        if !(0.0..1.0).contains(&self.late) {
-            let samples = self.late.floor();
-            self.late -= samples;
+        if !(0.0..1.0).contains(&self.timing_offset) {
+            let samples = self.timing_offset.floor();
+            self.timing_offset -= samples;
             self.position = self.position.wrapping_add_signed(-samples as i64);
-            let turn = Sample::cis(-samples * self.frequency);
+            let rotation = Sample::cis(-samples * self.frequency);
             for state in 0..4 {
-                let carrier = self.carriers.get(state) * turn;
+                let carrier = self.carriers.get(state) * rotation;
                 (self.carriers.re[state], self.carriers.im[state]) = (carrier.re, carrier.im);
             }
         }

@@ -15,14 +15,14 @@ const VECTORS: usize = N / LANES;
 /// Samples that the channel filter reaches to either side.
 const FILTER_DELAY: usize = 4;
 
-// Least correlations, as shares of a perfect match, with the last 32 bits of the preamble, with
+// Minimum correlations, as shares of a perfect match, with the last 32 bits of the preamble, with
 // the SFD and with both. A frame at the limit of reception reaches about 0.55. Noise passes about
 // once in 2000 symbols, and is then turned down by acquisition.
 const MIN_PREAMBLE: f32 = 0.25;
 const MIN_SFD: f32 = 0.33;
 const MIN_BOTH: f32 = 0.38;
 
-/// For carrier sense a signal must repeat every two symbols, and alternate: the least
+/// For carrier sense a signal must repeat every two symbols, and alternate: the minimum
 /// correlations over one block, and over two. Noise passes less than once in 10^8 symbols.
 const MIN_REPETITION: [f32; 2] = [0.78, 0.6];
 const MIN_ALTERNATION: [f32; 2] = [0.5, 0.35];
@@ -53,10 +53,10 @@ const fn terms<const COUNT: usize>(mut mask: u16) -> [(usize, f32); COUNT] {
 /// straddles two cache lines is slow to store and load again.
 #[derive(Clone, Debug)]
 #[repr(align(32))]
-struct Track<const LEN: usize>([[f32; LEN]; 2]);
+struct DelayLine<const LEN: usize>([[f32; LEN]; 2]);
 
-impl<const LEN: usize> Track<LEN> {
-    const SILENT: Self = Self([[0.0; LEN]; 2]);
+impl<const LEN: usize> DelayLine<LEN> {
+    const ZERO: Self = Self([[0.0; LEN]; 2]);
 
     /// Makes room for the next block.
     #[inline(always)]
@@ -91,26 +91,26 @@ impl<const LEN: usize> Track<LEN> {
 
 /// What the detector remembers of earlier blocks.
 #[derive(Clone, Debug)]
-struct Tracks {
-    input: Track<{ N + 2 * FILTER_DELAY }>,
+struct State {
+    input: DelayLine<{ N + 2 * FILTER_DELAY }>,
     /// The filtered signal at unit magnitude.
-    phasors: Track<{ N + 2 * SPS }>,
+    phasors: DelayLine<{ N + 2 * SPS }>,
     /// Phase differences over about a symbol.
-    turns: Track<{ 2 * N }>,
-    /// Correlation of `turns` with 16 bits of preamble.
-    alternation: Track<{ 3 * N }>,
+    differences: DelayLine<{ 2 * N }>,
+    /// Correlation of `differences` with 16 bits of preamble.
+    alternation: DelayLine<{ 3 * N }>,
     /// Correlation of the last two blocks, newest first, with themselves two symbols earlier.
     repetition: [Sample; 2],
     /// How well a frame's SFD would end at each sample, or 0. Two older ones come first.
     scores: [f32; N + 2],
 }
 
-impl Tracks {
-    const SILENT: Self = Self {
-        input: Track::SILENT,
-        phasors: Track::SILENT,
-        turns: Track::SILENT,
-        alternation: Track::SILENT,
+impl State {
+    const ZERO: Self = Self {
+        input: DelayLine::ZERO,
+        phasors: DelayLine::ZERO,
+        differences: DelayLine::ZERO,
+        alternation: DelayLine::ZERO,
         repetition: [Sample::ZERO; 2],
         scores: [0.0; N + 2],
     };
@@ -122,7 +122,7 @@ pub(super) struct Detector {
     taps: [f32; FILTER_DELAY],
     /// Samples over which phase differences are taken.
     lag: usize,
-    tracks: Tracks,
+    state: State,
 }
 
 impl Detector {
@@ -141,22 +141,22 @@ impl Detector {
             taps: from_fn(tap),
             // The two tones are furthest apart when each has turned a quarter of a cycle.
             lag: if index < 0.7 { SPS } else { SPS / 2 },
-            tracks: Tracks::SILENT,
+            state: State::ZERO,
         }
     }
 
     pub(super) fn restart(&mut self) {
-        self.tracks = Tracks::SILENT;
+        self.state = State::ZERO;
     }
 
     /// Takes the next block. Returns where an SFD may have ended, as a set of bits for
     /// [`Self::samples_ago`].
     pub(super) fn process(&mut self, isa: Isa, block: &Block) -> u64 {
-        let (tracks, taps, lag) = (&mut self.tracks, self.taps, self.lag);
-        if !dispatch!(isa, |simd| correlate(simd, tracks, taps, lag, block)) {
+        let (state, taps, lag) = (&mut self.state, self.taps, self.lag);
+        if !dispatch!(isa, |simd| correlate(simd, state, taps, lag, block)) {
             return 0;
         }
-        let peaks = self.tracks.scores.array_windows().enumerate();
+        let peaks = self.state.scores.array_windows().enumerate();
         peaks.fold(0, |found, (n, [before, score, after])| {
             found | u64::from(score > before && score >= after) << n
         })
@@ -169,99 +169,95 @@ impl Detector {
     }
 
     /// Whether the last `blocks` (1 or 2) look like a preamble.
-    pub(super) fn hears_preamble(&self, blocks: usize) -> bool {
-        let tracks = &self.tracks;
-        let repetition: Sample = tracks.repetition[..blocks].iter().sum();
+    pub(super) fn detects_preamble(&self, blocks: usize) -> bool {
+        let state = &self.state;
+        let repetition: Sample = state.repetition[..blocks].iter().sum();
         if repetition.norm_sqr() < (MIN_REPETITION[blocks - 1] * (blocks * N) as f32).powi(2) {
             return false;
         }
         // Half a symbol apart, the two correlations are in quadrature whatever the timing.
         let power = |lag: usize| {
-            let newest = |block: usize| tracks.alternation.get(lag + block * N);
+            let newest = |block: usize| state.alternation.get(lag + block * N);
             (0..blocks).map(newest).sum::<Sample>().norm_sqr()
         };
-        let least = MIN_ALTERNATION[blocks - 1] * (blocks * BLOCK_SYMBOLS) as f32;
-        power(0) + power(SPS / 2) > least.powi(2)
+        let threshold = MIN_ALTERNATION[blocks - 1] * (blocks * BLOCK_SYMBOLS) as f32;
+        power(0) + power(SPS / 2) > threshold.powi(2)
     }
 }
 
-/// Runs `block` through all tracks. Returns whether any score is above 0.
+/// Runs `block` through all delay lines. Returns whether any score is above 0.
 #[inline(always)]
 fn correlate<S: Simd>(
     simd: S,
-    tracks: &mut Tracks,
+    state: &mut State,
     taps: [f32; FILTER_DELAY],
     lag: usize,
     block: &Block,
 ) -> bool {
-    tracks.input.shift();
+    state.input.shift();
     for (i, samples) in block.as_chunks().0.iter().enumerate() {
-        tracks.input.store(i, Complex8::from_samples(simd, samples));
+        state.input.store(i, Complex8::from_samples(simd, samples));
     }
 
-    tracks.phasors.shift();
+    state.phasors.shift();
     for i in 0..VECTORS {
-        let input = &tracks.input;
+        let input = &state.input;
         let mut sum = input.load(simd, i, FILTER_DELAY);
         for (k, &tap) in taps.iter().enumerate() {
             let pair = input.load(simd, i, 2 * FILTER_DELAY - k) + input.load(simd, i, k);
             sum = sum + pair.scale(f32x8::splat(simd, tap));
         }
         let scale = 1.0 / (sum.norm_sqr() + 1e-30).sqrt();
-        tracks.phasors.store(i, sum.scale(scale));
+        state.phasors.store(i, sum.scale(scale));
     }
 
-    tracks.turns.shift();
+    state.differences.shift();
     let mut sums = Complex4::splat(simd, Sample::ZERO);
     for i in 0..VECTORS {
-        let now = tracks.phasors.load(simd, i, 0);
-        tracks
-            .turns
-            .store(i, now.mul_conj(tracks.phasors.load(simd, i, lag)));
-        let product = now.mul_conj(tracks.phasors.load(simd, i, 2 * SPS));
+        let now = state.phasors.load(simd, i, 0);
+        let difference = now.mul_conj(state.phasors.load(simd, i, lag));
+        state.differences.store(i, difference);
+        let product = now.mul_conj(state.phasors.load(simd, i, 2 * SPS));
         let (re, im) = (product.re.split(), product.im.split());
         sums = sums + Complex4::new(re.0, im.0) + Complex4::new(re.1, im.1);
     }
     let repetition = Sample::new(sum_in_order(sums.re), sum_in_order(sums.im));
-    tracks.repetition = [repetition, tracks.repetition[0]];
+    state.repetition = [repetition, state.repetition[0]];
 
-    tracks.alternation.shift();
-    tracks.scores.copy_within(N.., 0);
-    let least = |share: f32, symbols: f32| (share * symbols).powi(2);
+    state.alternation.shift();
+    state.scores.copy_within(N.., 0);
+    let threshold = |share: f32, symbols: f32| (share * symbols).powi(2);
     let zero = f32x8::splat(simd, 0.0);
-    let mut max_scores = f32x8::splat(simd, tracks.scores[1]);
+    let mut max_scores = f32x8::splat(simd, state.scores[1]);
     for i in 0..VECTORS {
-        let alike = signed_sum(simd, &tracks.turns, i, SAME_SIGN_TERMS);
-        let unlike = signed_sum(simd, &tracks.turns, i, OPPOSITE_SIGN_TERMS);
-        let (alternation, sfd) = (alike + unlike, alike - unlike);
-        tracks.alternation.store(i, alternation);
-        let preamble =
-            tracks.alternation.load(simd, i, 2 * N) + tracks.alternation.load(simd, i, N);
+        let same_sign = signed_sum(simd, &state.differences, i, SAME_SIGN_TERMS);
+        let opposite_sign = signed_sum(simd, &state.differences, i, OPPOSITE_SIGN_TERMS);
+        let (alternation, sfd) = (same_sign + opposite_sign, same_sign - opposite_sign);
+        state.alternation.store(i, alternation);
+        let preamble = state.alternation.load(simd, i, 2 * N) + state.alternation.load(simd, i, N);
         let scores = (preamble + sfd).norm_sqr();
-        let passes = preamble.norm_sqr().simd_gt(least(MIN_PREAMBLE, 32.0))
-            & sfd.norm_sqr().simd_gt(least(MIN_SFD, 16.0))
-            & scores.simd_gt(least(MIN_BOTH, 48.0));
+        let passes = preamble.norm_sqr().simd_gt(threshold(MIN_PREAMBLE, 32.0))
+            & sfd.norm_sqr().simd_gt(threshold(MIN_SFD, 16.0))
+            & scores.simd_gt(threshold(MIN_BOTH, 48.0));
         let scores = passes.select(scores, zero);
-        store(scores, &mut tracks.scores[2..], i);
+        store(scores, &mut state.scores[2..], i);
         max_scores = max_scores.max(scores);
     }
     max_scores.simd_gt(zero).any_true()
 }
 
-/// The `index`th vector of the sum of `turns` at each term's lag, with its sign.
+/// The `index`th vector of the sum of `differences` at each term's lag, with its sign.
 #[inline(always)]
 fn signed_sum<S: Simd, const COUNT: usize>(
     simd: S,
-    turns: &Track<{ 2 * N }>,
+    differences: &DelayLine<{ 2 * N }>,
     index: usize,
     terms: [(usize, f32); COUNT],
 ) -> Complex8<S> {
     let mut sum = Complex8::splat(simd, -Sample::ZERO);
     for (lag, sign) in &terms {
-        sum = sum
-            + turns
-                .load(simd, index, *lag)
-                .scale(f32x8::splat(simd, *sign));
+        let term = differences.load(simd, index, *lag);
+        sum = sum + term.scale(f32x8::splat(simd, *sign));
     }
     sum
 }

@@ -59,7 +59,7 @@ impl History {
     }
 
     /// Samples that wait for the rest of their block.
-    pub(super) fn waiting(&self) -> usize {
+    pub(super) fn pending_samples(&self) -> usize {
         self.samples.len() - self.whole
     }
 

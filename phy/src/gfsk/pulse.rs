@@ -14,7 +14,7 @@ pub(super) fn level(bit: bool) -> f64 {
 
 /// What the Gaussian filter adds to the phase, `time` away from a step of the level from -1 to 1.
 /// It is under 1e-5 from one symbol away.
-pub(super) fn rounding(time: f64) -> f64 {
+pub(super) fn gaussian_correction(time: f64) -> f64 {
     let width = (LN_2 / 2.0).sqrt() / (PI * BT);
     let x = time.abs() / width;
     width * (FRAC_2_SQRT_PI / 2.0 * (-x * x).exp() - x * libm::erfc(x))
@@ -23,5 +23,8 @@ pub(super) fn rounding(time: f64) -> f64 {
 /// Phase at `time` (0 to 1) into the middle one of three symbols, relative to where plain FSK
 /// would start that symbol.
 pub(super) fn phase([before, now, after]: [f64; 3], time: f64) -> f64 {
-    now * time + ((now - before) * rounding(time) + (after - now) * rounding(1.0 - time)) / 2.0
+    now * time
+        + ((now - before) * gaussian_correction(time)
+            + (after - now) * gaussian_correction(1.0 - time))
+            / 2.0
 }

@@ -2,7 +2,7 @@
 
 use super::acquisition::Acquisition;
 use super::dc::DcBlocker;
-use super::demodulator::Model;
+use super::demodulator::SignalModel;
 use super::detector::Detector;
 use super::history::History;
 use super::reception::{Progress, Reception};
@@ -16,7 +16,7 @@ use crate::{Counters, Error, Frame, Sample};
 const MAX_RECEPTIONS: usize = 3;
 
 /// When there is no room, the oldest is given up only if its SNR is this many times below the rest.
-const OLDEST_FAVOUR: f32 = 4.0;
+const OLDEST_SNR_WEIGHT: f32 = 4.0;
 
 /// Blocks from the last that looks like a preamble until its SFD must have been found.
 const SFD_WAIT_BLOCKS: u32 = 3;
@@ -25,7 +25,7 @@ const SFD_WAIT_BLOCKS: u32 = 3;
 ///
 /// `Frame::snr_db` counts the noise in a band as wide as the symbol rate, and so is Eb/N0.
 #[derive(Clone, Debug)]
-pub struct Receiver(Downconverter<Box<Stages>>);
+pub struct Receiver(Downconverter<Box<Pipeline>>);
 
 impl Receiver {
     /// Fails if a setting is out of range.
@@ -38,12 +38,12 @@ impl Receiver {
         let samples_per_symbol = config.samples_per_symbol();
         let ratio = samples_per_symbol / SPS as f64;
         // The band of the signal and its carrier offset, in symbol rates to either side.
-        let reach = 0.95 + config.index / 2.0;
-        let passband = (reach / samples_per_symbol.min(SPS as f64)).min(0.43);
+        let half_width = 0.95 + config.index / 2.0;
+        let passband = (half_width / samples_per_symbol.min(SPS as f64)).min(0.43);
         let resampler = (ratio != 1.0).then(|| Resampler::new(isa, ratio, passband));
         let noise_gain = resampler.as_ref().map_or(1.0, Resampler::noise_gain);
-        let stages = Stages::new(isa, config, noise_gain * samples_per_symbol as f32);
-        let downconverter = Downconverter::new(isa, Box::new(stages), 0.0, resampler);
+        let pipeline = Pipeline::new(isa, config, noise_gain * samples_per_symbol as f32);
+        let downconverter = Downconverter::new(isa, Box::new(pipeline), 0.0, resampler);
         Ok(Self(downconverter))
     }
 }
@@ -72,14 +72,14 @@ impl crate::Receiver for Receiver {
 
 /// The receiver proper: it takes valid samples, four to a symbol.
 #[derive(Clone, Debug)]
-struct Stages {
+struct Pipeline {
     isa: Isa,
     config: Config,
     history: History,
     dc: DcBlocker,
     detector: Detector,
     acquisition: Acquisition,
-    model: Model,
+    model: SignalModel,
     receptions: Vec<Reception>,
     /// The first sample since the last gap: its position in `history`, and its index in the stream.
     origin: (u64, u64),
@@ -91,7 +91,7 @@ struct Stages {
     constellation: Vec<Sample>,
 }
 
-impl Stages {
+impl Pipeline {
     /// `noise_bandwidth` is that of the samples, in symbol rates.
     fn new(isa: Isa, config: &Config, noise_bandwidth: f32) -> Self {
         let (history, index) = (History::new(), config.index as f32);
@@ -103,7 +103,7 @@ impl Stages {
             dc: DcBlocker::new(noise_bandwidth),
             detector: Detector::new(index),
             acquisition: Acquisition::new(isa, index),
-            model: Model::new(isa, index, noise_bandwidth),
+            model: SignalModel::new(isa, index, noise_bandwidth),
             receptions: Vec::with_capacity(MAX_RECEPTIONS),
             idle_blocks: 0,
             sfd_wait: 0,
@@ -112,24 +112,24 @@ impl Stages {
         }
     }
 
-    /// Starts a reception if a frame's SFD has its last symbol around `anchor`.
-    fn try_frame(&mut self, anchor: u64) {
-        let is_known = |other: &Reception| anchor as f64 - other.sfd_end() < (8 * SPS) as f64;
+    /// Starts a reception if a frame's SFD has its last symbol around `sfd_position`.
+    fn try_frame(&mut self, sfd_position: u64) {
+        let is_known = |other: &Reception| sfd_position as f64 - other.sfd_end() < (8 * SPS) as f64;
         if self.receptions.iter().any(is_known) {
             return;
         }
-        let Some(lock) = self.acquisition.fit(&self.history, anchor) else {
+        let Some(estimate) = self.acquisition.fit(&self.history, sfd_position) else {
             return;
         };
-        let Some(reception) = Reception::begin(&lock, &self.history, &self.model) else {
+        let Some(reception) = Reception::begin(&estimate, &self.history, &self.model) else {
             return;
         };
         self.counters.detected += u64::from(self.sfd_wait == 0);
         self.sfd_wait = 0;
         if self.receptions.len() == MAX_RECEPTIONS {
             // Headers in a payload all fit as well as the real one, which came first.
-            let favour = |n: usize| if n == 0 { OLDEST_FAVOUR } else { 1.0 };
-            let snr = |&n: &usize| favour(n) * self.receptions[n].recent_snr(&self.model);
+            let weight = |n: usize| if n == 0 { OLDEST_SNR_WEIGHT } else { 1.0 };
+            let snr = |&n: &usize| weight(n) * self.receptions[n].recent_snr(&self.model);
             let worst = (0..MAX_RECEPTIONS).min_by(|a, b| snr(a).total_cmp(&snr(b)));
             self.receptions.remove(worst.unwrap_or(0));
         }
@@ -143,7 +143,7 @@ impl Stages {
         }
         // Only blocks after the last frame count: its payload may have looked like a preamble.
         self.idle_blocks = self.idle_blocks.saturating_add(1);
-        if (1..=self.idle_blocks.min(2)).any(|blocks| self.detector.hears_preamble(blocks)) {
+        if (1..=self.idle_blocks.min(2)).any(|blocks| self.detector.detects_preamble(blocks)) {
             self.counters.detected += u64::from(self.sfd_wait == 0);
             self.sfd_wait = SFD_WAIT_BLOCKS;
         } else {
@@ -191,7 +191,7 @@ impl Stages {
     }
 }
 
-impl crate::Receiver for Stages {
+impl crate::Receiver for Pipeline {
     fn push(&mut self, mut samples: &[Sample], frames: &mut Vec<Frame>) {
         while let Some(block) = self.history.fill(&mut samples) {
             let in_frame = self.sfd_wait > 0 || !self.receptions.is_empty();
@@ -208,7 +208,7 @@ impl crate::Receiver for Stages {
     }
 
     fn gap(&mut self, missing: u64, frames: &mut Vec<Frame>) {
-        let end = self.history.end() + self.history.waiting() as u64;
+        let end = self.history.end() + self.history.pending_samples() as u64;
         if !self.receptions.is_empty() {
             // Silence completes the block, and the half symbol that is read past a frame's end.
             let offset = self.dc.offset();

@@ -3,14 +3,14 @@
 use std::f64::consts::TAU;
 
 use super::acquisition::REREAD_SYMBOLS;
-use super::demodulator::{Demodulator, Lock, Model};
+use super::demodulator::{Demodulator, SignalModel, SyncEstimate};
 use super::framing::{Direction, Header, SFD, SYNC};
 use super::history::History;
 use super::{BLOCK_SYMBOLS, Config, SPS};
 use crate::{Frame, Sample};
 
 /// Symbols kept for the constellation display.
-const SHOWN_SYMBOLS: usize = 256;
+const CONSTELLATION_SYMBOLS: usize = 256;
 
 /// Symbols read when the PHR is a block old, and so decided for good.
 const HEADER_DECIDED: usize = REREAD_SYMBOLS + 2 * BLOCK_SYMBOLS;
@@ -37,9 +37,13 @@ pub(super) struct Reception {
 }
 
 impl Reception {
-    /// `None` unless the bits at `lock` are the end of a preamble, and the SFD.
-    pub(super) fn begin(lock: &Lock, history: &History, model: &Model) -> Option<Self> {
-        let mut demodulator = Demodulator::new(lock);
+    /// `None` unless the bits at `estimate` are the end of a preamble, and the SFD.
+    pub(super) fn begin(
+        estimate: &SyncEstimate,
+        history: &History,
+        model: &SignalModel,
+    ) -> Option<Self> {
+        let mut demodulator = Demodulator::new(estimate);
         let mut bits = 0;
         for _ in 0..REREAD_SYMBOLS / BLOCK_SYMBOLS {
             bits = demodulator.read(history, model, BLOCK_SYMBOLS, &mut Vec::new())?;
@@ -50,12 +54,12 @@ impl Reception {
             demodulator,
             header: None,
             octets: Vec::new(),
-            points: Vec::with_capacity(SHOWN_SYMBOLS),
+            points: Vec::with_capacity(CONSTELLATION_SYMBOLS),
         })
     }
 
     /// Reads on until something happens.
-    pub(super) fn advance(&mut self, history: &History, model: &Model) -> Progress {
+    pub(super) fn advance(&mut self, history: &History, model: &SignalModel) -> Progress {
         loop {
             // The last bit shows for half a symbol more in the phase that it leaves behind.
             let left = self.header.map_or(usize::MAX, |header| {
@@ -103,12 +107,12 @@ impl Reception {
         self.demodulator.time() - SPS as f64 / 2.0
     }
 
-    pub(super) fn recent_snr(&self, model: &Model) -> f32 {
+    pub(super) fn recent_snr(&self, model: &SignalModel) -> f32 {
         self.demodulator.recent_snr(model)
     }
 
     /// The complete frame, with `start` and `end` as positions, and its constellation.
-    pub(super) fn finish(mut self, config: &Config, model: &Model) -> (Frame, Vec<Sample>) {
+    pub(super) fn finish(mut self, config: &Config, model: &SignalModel) -> (Frame, Vec<Sample>) {
         let header = self.header.expect("a complete frame has a header");
         header.recode(&mut self.octets, Direction::FromAir);
 

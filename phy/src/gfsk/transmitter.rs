@@ -22,7 +22,7 @@ pub struct Transmitter {
     config: Config,
     /// One symbol's waveform, for each value of it and its two neighbours.
     shapes: Vec<[Sample; STEPS + 1]>,
-    air: Vec<u8>,
+    frame_octets: Vec<u8>,
 }
 
 impl Transmitter {
@@ -39,7 +39,7 @@ impl Transmitter {
         Ok(Self {
             config: *config,
             shapes: (0..8).map(shape).collect(),
-            air: Vec::new(),
+            frame_octets: Vec::new(),
         })
     }
 
@@ -48,15 +48,15 @@ impl Transmitter {
         (symbols as f64 * self.config.samples_per_symbol()).ceil() as usize
     }
 
-    /// Fills `out` with the waveform of `self.air`, and then of more preamble.
+    /// Fills `out` with the waveform of `self.frame_octets`, and then of more preamble.
     fn shape(&self, out: &mut [Sample]) {
         // Time is in symbols, with 40 fractional bits.
         const ONE: u64 = 1 << 40;
         const STEP: u64 = ONE / STEPS as u64;
-        let tick = (ONE as f64 / self.config.samples_per_symbol()).round() as u64;
-        let turns = [-1.0, 1.0].map(|level| Complex64::cis(level * PI * self.config.index));
+        let sample_period = (ONE as f64 / self.config.samples_per_symbol()).round() as u64;
+        let rotations = [-1.0, 1.0].map(|level| Complex64::cis(level * PI * self.config.index));
         let octets = self
-            .air
+            .frame_octets
             .iter()
             .chain(iter::repeat(&framing::PREAMBLE_OCTET));
         let bits = octets.flat_map(|octet| (0..8).rev().map(move |n| usize::from(octet >> n & 1)));
@@ -74,10 +74,10 @@ impl Transmitter {
                 let step = (time / STEP) as usize;
                 let share = (time % STEP) as i64 as f32 / STEP as f32;
                 *sample = start * (shape[step] + (shape[step + 1] - shape[step]) * share);
-                time += tick;
+                time += sample_period;
             }
             time -= ONE;
-            carrier *= turns[window >> 1 & 1];
+            carrier *= rotations[window >> 1 & 1];
         }
     }
 }
@@ -94,7 +94,7 @@ impl crate::Transmitter for Transmitter {
             whitened: config.whitening,
             psdu_octets: octets,
         };
-        framing::assemble(config.preamble_octets, header, psdu, &mut self.air);
+        framing::assemble(config.preamble_octets, header, psdu, &mut self.frame_octets);
 
         let (old_len, ramp_len) = (out.len(), self.samples_in(RAMP_SYMBOLS));
         let len = self.airtime_samples(octets) + ramp_len;

@@ -6,9 +6,9 @@ use super::carriers::{DATA_CARRIERS, FFT_SIZE, LAYOUT, PILOTS, SYMBOL, USED_CARR
 use super::coding::pilot_polarity;
 use super::equaliser::{Equaliser, Levels};
 use super::history::{History, Position};
-use super::kernels::{self, Grid, SoftBits, Split};
+use super::kernels::{self, Modulation, SoftBits, SplitComplex};
 use super::synchroniser::{Preamble, Window};
-use super::tracker::Tracker;
+use super::tracker::KalmanFilter;
 use crate::Sample;
 use crate::simd::Isa;
 
@@ -18,15 +18,15 @@ const fn squared(value: f32) -> f32 {
 
 /// Variances that a symbol adds to the carrier's phase and frequency, in radians and samples.
 /// They allow for a cheap oscillator; with all 52 carriers measuring, that costs little.
-const CARRIER_WANDER: (f32, f32) = (squared(0.02), squared(0.002 / SYMBOL as f32));
+const CARRIER_PROCESS_NOISE: (f32, f32) = (squared(0.02), squared(0.002 / SYMBOL as f32));
 /// The same for the timing in samples, and for the sample clock's error.
-const CLOCK_WANDER: (f32, f32) = (squared(0.002), squared(1e-7));
+const CLOCK_PROCESS_NOISE: (f32, f32) = (squared(0.002), squared(1e-7));
 /// The expected error of the sample clock.
 const CLOCK_ERROR: f32 = 60e-6;
 /// What a decided carrier tells of the phase, relative to a pilot: some decisions are wrong.
-const DECISION_TRUST: f32 = 0.7;
+const DECISION_WEIGHT: f32 = 0.7;
 /// Equalised points are held within this, which keeps every later sum finite.
-const LARGEST_POINT: f32 = 8.0;
+const MAX_POINT_AMPLITUDE: f32 = 8.0;
 
 pub(super) struct Demodulator {
     isa: Isa,
@@ -38,19 +38,19 @@ pub(super) struct Demodulator {
     clock_error: f32,
     /// Whole samples by which the window has moved for that.
     slip: i64,
-    carrier: Tracker,
-    clock: Tracker,
+    carrier: KalmanFilter,
+    clock: KalmanFilter,
     equaliser: Equaliser,
     /// The next symbol's number. SIGNAL is 0.
     symbol: usize,
-    points: Split,
-    decided: Split,
+    points: SplitComplex,
+    decided: SplitComplex,
 }
 
 impl Demodulator {
     pub(super) fn new(isa: Isa, preamble: &Preamble) -> Self {
         let phase_variance = preamble.noise / (2.0 * USED_CARRIERS as f32 * preamble.signal);
-        let mut carrier = Tracker::new(
+        let mut carrier = KalmanFilter::new(
             phase_variance / 2.0,
             (1.5 * phase_variance + squared(0.02)) / squared(FFT_SIZE as f32),
         );
@@ -63,33 +63,38 @@ impl Demodulator {
             clock_error: 0.0,
             slip: 0,
             carrier,
-            clock: Tracker::new(0.0, squared(CLOCK_ERROR)),
+            clock: KalmanFilter::new(0.0, squared(CLOCK_ERROR)),
             equaliser: Equaliser::new(isa, preamble),
             symbol: 0,
-            points: Split::ZERO,
-            decided: Split::ZERO,
+            points: SplitComplex::ZERO,
+            decided: SplitComplex::ZERO,
         };
         demodulator.move_window();
         demodulator
     }
 
     /// Just past the last sample that the next symbol needs.
-    pub(super) fn needs(&self) -> Position {
+    pub(super) fn next_window_end(&self) -> Position {
         self.window.start + FFT_SIZE as Position
     }
 
-    /// Writes the next symbol's soft bits, and appends its data carriers to `shown` if given.
+    /// Writes the next symbol's soft bits, and appends its data carriers to any `constellation`.
     pub(super) fn demodulate(
         &mut self,
         history: &History,
-        grid: Grid,
+        modulation: Modulation,
         soft: &mut SoftBits,
-        shown: Option<&mut Vec<Sample>>,
+        constellation: Option<&mut Vec<Sample>>,
     ) {
         let isa = self.isa;
         let polarity = pilot_polarity(self.symbol);
         self.window.transform(isa, history, &mut self.points);
-        kernels::multiply(isa, &mut self.points, &self.equaliser.taps, LARGEST_POINT);
+        kernels::multiply(
+            isa,
+            &mut self.points,
+            &self.equaliser.taps,
+            MAX_POINT_AMPLITUDE,
+        );
 
         // The pilots go first: they cannot be decided wrongly after a jump in phase.
         let (mut error, mut snr) = (0.0, 0.0);
@@ -98,34 +103,34 @@ impl Demodulator {
             error += weight * value * self.points.im[slot(carrier)];
             snr += weight;
         }
-        let turn = self.correct_carrier(polarity * error, snr);
+        let rotation = self.correct_carrier(polarity * error, snr);
         let (common, slope) = kernels::decide(
             isa,
-            (&self.points, turn),
-            (grid, &LAYOUT, polarity),
+            (&self.points, rotation),
+            (modulation, &LAYOUT, polarity),
             &self.equaliser.snr,
             &mut self.decided,
         );
-        let turn = turn
+        let rotation = rotation
             * self.correct_carrier(
-                DECISION_TRUST * common,
-                DECISION_TRUST * self.equaliser.data_snr,
+                DECISION_WEIGHT * common,
+                DECISION_WEIGHT * self.equaliser.data_snr,
             );
         self.correct_clock(slope - common * self.equaliser.data_centre);
 
         kernels::demap(
             isa,
-            (&self.points, turn),
-            (grid, &self.decided),
+            (&self.points, rotation),
+            (modulation, &self.decided),
             &self.equaliser.snr,
-            &mut self.equaliser.tally,
+            &mut self.equaliser.sums,
             soft,
         );
-        if let Some(shown) = shown {
-            shown.extend(
+        if let Some(constellation) = constellation {
+            constellation.extend(
                 DATA_CARRIERS
                     .iter()
-                    .map(|&c| self.points.get(slot(c)) * turn),
+                    .map(|&c| self.points.get(slot(c)) * rotation),
             );
         }
         self.equaliser.count_symbol(isa);
@@ -134,7 +139,7 @@ impl Demodulator {
     }
 
     /// Takes phase errors summed with the carriers' signal-to-noise ratios, and the sum of those.
-    /// Returns the turn that corrects this symbol.
+    /// Returns the rotation that corrects this symbol.
     fn correct_carrier(&mut self, weighted_error: f32, snr: f32) -> Sample {
         let (radians, per_sample) = self.carrier.correct(2.0 * weighted_error, 2.0 * snr);
         self.window.phase += radians * (1.0 / TAU);
@@ -146,10 +151,10 @@ impl Demodulator {
     /// A symbol that comes late has its upper carriers turned back.
     fn correct_clock(&mut self, weighted_slope: f32) {
         const RADIANS: f32 = TAU / FFT_SIZE as f32;
-        let trust = 2.0 * DECISION_TRUST * RADIANS;
+        let weight = 2.0 * DECISION_WEIGHT * RADIANS;
         let (samples, per_sample) = self.clock.correct(
-            -trust * weighted_slope,
-            trust * RADIANS * self.equaliser.data_moment,
+            -weight * weighted_slope,
+            weight * RADIANS * self.equaliser.data_moment,
         );
         self.window.delay += samples;
         self.clock_error += per_sample;
@@ -166,8 +171,8 @@ impl Demodulator {
         window.delay -= f32::from(slip);
         window.phase += window.frequency * f32::from(step);
         window.phase -= (window.phase as i32) as f32;
-        self.carrier.predict(step.into(), CARRIER_WANDER);
-        self.clock.predict(step.into(), CLOCK_WANDER);
+        self.carrier.predict(step.into(), CARRIER_PROCESS_NOISE);
+        self.clock.predict(step.into(), CLOCK_PROCESS_NOISE);
     }
 
     /// Samples by which the frame so far is longer on our clock than on the sender's.

@@ -13,20 +13,20 @@ use crate::Sample;
 const WINDOW: usize = 8;
 /// The windows this many blocks earlier hold nothing of the same short training field, and no
 /// other one can fill both.
-const BEFORE: [usize; 2] = [10, 23];
-const RING: usize = 32;
-/// The least mean correlation coefficient. A frame at 0 dB gives 0.52 with a deviation of 0.05;
+const REFERENCE_AGES: [usize; 2] = [10, 23];
+const RING_LEN: usize = 32;
+/// The minimum mean correlation coefficient. A frame at 0 dB gives 0.52 with a deviation of 0.05;
 /// noise passes about once in a million samples.
-const THRESHOLD: f32 = 0.3;
+const MIN_CORRELATION: f32 = 0.3;
 /// Samples from a candidate's end until its SIGNAL field has surely arrived.
-pub(super) const WAIT: Position = 320;
+pub(super) const CANDIDATE_DELAY: Position = 320;
 /// Windows that are closer than this vie to be one candidate.
-const SPACING: Position = 128;
+const MIN_SPACING: Position = 128;
 /// Less energy than this in two blocks is silence. So is the rounding error of a constant.
-const SILENCE: f32 = 1e-26;
-const ROUNDING: f32 = 1e-10;
+const MIN_ENERGY: f32 = 1e-26;
+const ROUNDING_ERROR: f32 = 1e-10;
 /// How much of the DC estimate's weight is left after a block.
-const DC_MEMORY: f32 = 1.0 - 1.0 / 128.0;
+const DC_FORGETTING_FACTOR: f32 = 1.0 - 1.0 / 128.0;
 
 /// The window that looked most like a short training field.
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +44,7 @@ impl Candidate {
     }
 
     /// A stronger frame wins even though the weaker one's signal lowers its correlation.
-    fn beats(&self, earlier: &Self) -> bool {
+    fn is_stronger_than(&self, earlier: &Self) -> bool {
         self.correlation.norm_sqr() > earlier.correlation.norm_sqr()
             || self.energy > 2.0 * earlier.energy
     }
@@ -61,8 +61,8 @@ pub(super) struct DcEstimate {
 pub(super) struct Detector {
     /// Each block's correlation over its energy, so that neither a step in power nor an impulse
     /// changes the rate of false alarms.
-    coefficients: [Sample; RING],
-    energies: [f32; RING],
+    coefficients: [Sample; RING_LEN],
+    energies: [f32; RING_LEN],
     last_energy: f32,
     /// The sum of the window's coefficients. Double precision keeps it from drifting.
     sum: Complex64,
@@ -73,51 +73,52 @@ pub(super) struct Detector {
 }
 
 impl Detector {
-    /// Takes the block before `end`. Returns a candidate [`WAIT`] samples after its window.
+    /// Takes the block before `end`. Returns a candidate [`CANDIDATE_DELAY`] samples after its
+    /// window.
     #[inline]
     pub(super) fn step(&mut self, block: &Block, end: Position) -> Option<Candidate> {
         let index = (end / BLOCK as Position) as usize;
         let energy = block.energy + std::mem::replace(&mut self.last_energy, block.energy);
         let mut coefficient = Sample::ZERO;
-        if energy > SILENCE + ROUNDING * block.mean.norm_sqr() {
+        if energy > MIN_ENERGY + ROUNDING_ERROR * block.mean.norm_sqr() {
             let weight = energy.recip();
             coefficient = block.correlation * weight * (2.0 / WINDOW as f32);
-            self.dc_sum = self.dc_sum * DC_MEMORY + block.mean * weight;
-            self.dc_weight = self.dc_weight * DC_MEMORY + weight;
+            self.dc_sum = self.dc_sum * DC_FORGETTING_FACTOR + block.mean * weight;
+            self.dc_weight = self.dc_weight * DC_FORGETTING_FACTOR + weight;
         }
         let widen = |value: Sample| Complex64::new(value.re.into(), value.im.into());
         self.sum +=
-            widen(coefficient) - widen(self.coefficients[index.wrapping_sub(WINDOW) % RING]);
-        self.coefficients[index % RING] = coefficient;
-        self.energies[index % RING] = energy;
-        if self.sum.norm_sqr() > f64::from(THRESHOLD * THRESHOLD) {
-            self.consider(index, end);
+            widen(coefficient) - widen(self.coefficients[index.wrapping_sub(WINDOW) % RING_LEN]);
+        self.coefficients[index % RING_LEN] = coefficient;
+        self.energies[index % RING_LEN] = energy;
+        if self.sum.norm_sqr() > f64::from(MIN_CORRELATION * MIN_CORRELATION) {
+            self.add_candidate(index, end);
         }
         self.candidates
-            .pop_front_if(|first| end >= first.end + WAIT)
+            .pop_front_if(|first| end >= first.end + CANDIDATE_DELAY)
     }
 
     /// The correlation and the energy of the window that ended `age` blocks before block `index`.
     fn window(&self, index: usize, age: usize) -> (Sample, f32) {
-        let places = (age..age + WINDOW).map(|age| index.wrapping_sub(age) % RING);
-        places.fold((Sample::ZERO, 0.0), |(correlation, energy), place| {
+        let indices = (age..age + WINDOW).map(|age| index.wrapping_sub(age) % RING_LEN);
+        indices.fold((Sample::ZERO, 0.0), |(correlation, energy), i| {
             (
-                correlation + self.coefficients[place],
-                energy + self.energies[place],
+                correlation + self.coefficients[i],
+                energy + self.energies[i],
             )
         })
     }
 
     #[cold]
-    fn consider(&mut self, index: usize, end: Position) {
+    fn add_candidate(&mut self, index: usize, end: Position) {
         let (correlation, energy) = self.window(index, 0);
         let is_like = |&age: &usize| {
             let (before, energy_before) = self.window(index, age);
-            let tolerance = (THRESHOLD * THRESHOLD).max(2.0 * before.norm_sqr());
+            let tolerance = (MIN_CORRELATION * MIN_CORRELATION).max(2.0 * before.norm_sqr());
             energy < 2.0 * energy_before && (correlation - before).norm_sqr() < tolerance
         };
         // A steady tone has every period, but it is not new.
-        if BEFORE.iter().all(is_like) {
+        if REFERENCE_AGES.iter().all(is_like) {
             return;
         }
         let new = Candidate {
@@ -126,8 +127,8 @@ impl Detector {
             energy,
         };
         match self.candidates.back_mut() {
-            Some(last) if end < last.end + SPACING => {
-                if new.beats(last) {
+            Some(last) if end < last.end + MIN_SPACING => {
+                if new.is_stronger_than(last) {
                     *last = new;
                 }
             }

@@ -16,10 +16,10 @@ impl History {
     /// Zeros come first, so that a frame that began before the stream needs no special case.
     pub(super) const FIRST: Position = 256;
     /// The most that may be appended at once.
-    pub(super) const BATCH: usize = 1024;
+    pub(super) const MAX_BATCH: usize = 1024;
     /// How far before the latest batch anyone looks: a preamble and SIGNAL, and some slack.
-    const KEPT: usize = 640;
-    const CAPACITY: usize = Self::KEPT + 4 * Self::BATCH;
+    const KEPT_SAMPLES: usize = 640;
+    const CAPACITY: usize = Self::KEPT_SAMPLES + 4 * Self::MAX_BATCH;
 
     pub(super) fn new() -> Self {
         Self {
@@ -37,9 +37,9 @@ impl History {
     /// Returns the stored copy.
     pub(super) fn append(&mut self, batch: &[Sample]) -> &mut [Sample] {
         if self.filled + batch.len() > Self::CAPACITY {
-            let stale = self.filled - Self::KEPT;
+            let stale = self.filled - Self::KEPT_SAMPLES;
             self.samples.copy_within(stale..self.filled, 0);
-            self.filled = Self::KEPT;
+            self.filled = Self::KEPT_SAMPLES;
             self.oldest += stale as Position;
         }
         let stored = &mut self.samples[self.filled..][..batch.len()];

@@ -25,8 +25,8 @@ fn sample(rng: &mut Rng) -> Sample {
     Sample::new(rng.random_range(-1.5..1.5), rng.random_range(-1.5..1.5))
 }
 
-fn split(rng: &mut Rng) -> Split {
-    Split::from_fn(|_| sample(rng))
+fn split(rng: &mut Rng) -> SplitComplex {
+    SplitComplex::from_fn(|_| sample(rng))
 }
 
 fn row(rng: &mut Rng) -> Row {
@@ -44,16 +44,17 @@ fn assert_near(got: impl Into<Sample>, want: impl Into<Sample>, tolerance: f32) 
 }
 
 #[test]
-fn spectrum_is_a_turned_dft() {
+fn spectrum_is_a_rotated_dft() {
     on_each_isa(|isa, rng| {
         let (samples, dc) = (from_fn(|_| sample(rng)), sample(rng));
-        let [before, after] = from_fn(|_| Ramp {
+        let [before, after] = from_fn(|_| PhaseRamp {
             first: rng.random_range(-8.0..8.0),
             step: rng.random_range(-0.6..0.6),
         });
-        let mut bins = Split::ZERO;
+        let mut bins = SplitComplex::ZERO;
         spectrum(isa, &samples, dc, before, after, &mut bins);
-        let at = |ramp: Ramp, i: usize| f64::from(ramp.first) + f64::from(ramp.step) * i as f64;
+        let at =
+            |ramp: PhaseRamp, i: usize| f64::from(ramp.first) + f64::from(ramp.step) * i as f64;
         for k in 0..64 {
             let turns = |n: usize| at(before, n) - (k * n) as f64 / 64.0 + at(after, k);
             let want: Complex64 = (0..64)
@@ -154,20 +155,20 @@ fn nearest(received: Sample, bits: usize) -> usize {
 #[test]
 fn decisions_are_the_nearest_points() {
     on_each_isa(|isa, rng| {
-        for grid in Rate::ALL.map(Rate::grid) {
-            let (points, weights, turn) = (split(rng), row(rng), Sample::cis(0.1));
-            let mut decided = Split::ZERO;
+        for modulation in Rate::ALL.map(Rate::modulation) {
+            let (points, weights, rotation) = (split(rng), row(rng), Sample::cis(0.1));
+            let mut decided = SplitComplex::ZERO;
             let got = decide(
                 isa,
-                (&points, turn),
-                (grid, &LAYOUT, -1.0),
+                (&points, rotation),
+                (modulation, &LAYOUT, -1.0),
                 &weights,
                 &mut decided,
             );
             let (mut common, mut slope) = (0.0, 0.0);
             for carrier in DATA_CARRIERS {
-                let received = points.get(slot(carrier)) * turn;
-                let ideal = point(nearest(received, grid.bits), grid.bits);
+                let received = points.get(slot(carrier)) * rotation;
+                let ideal = point(nearest(received, modulation.bits), modulation.bits);
                 assert_near(decided.get(slot(carrier)), ideal, 1e-6);
                 let error = (received * ideal.conj()).im * weights[slot(carrier)];
                 common += error;
@@ -185,29 +186,29 @@ fn decisions_are_the_nearest_points() {
 #[test]
 fn soft_bits_follow_the_likelihood_ratio() {
     on_each_isa(|isa, rng| {
-        for grid in Rate::ALL.map(Rate::grid) {
-            let (points, decided, turn) = (split(rng), split(rng), Sample::cis(-0.1));
-            let spacing = 2.0 * grid.half_spacing;
+        for modulation in Rate::ALL.map(Rate::modulation) {
+            let (points, decided, rotation) = (split(rng), split(rng), Sample::cis(-0.1));
+            let spacing = 2.0 * modulation.half_spacing;
             let snr = row(rng).map(|snr| snr * 4.0 / (spacing * spacing));
-            let (mut tally, mut soft) = (Tally::ZERO, SoftBits::new());
+            let (mut sums, mut soft) = (DecisionSums::ZERO, SoftBits::new());
             demap(
                 isa,
-                (&points, turn),
-                (grid, &decided),
+                (&points, rotation),
+                (modulation, &decided),
                 &snr,
-                &mut tally,
+                &mut sums,
                 &mut soft,
             );
             for k in DATA_CARRIERS.map(slot) {
-                let (received, ideal) = (points.get(k) * turn, decided.get(k));
-                assert_near(tally.product.get(k), received * ideal.conj(), 1e-5);
-                assert_near(tally.power[k], ideal.norm_sqr(), 1e-5);
-                assert_near(tally.error[k], (received - ideal).norm_sqr(), 1e-5);
-                for bit in 0..grid.bits {
+                let (received, ideal) = (points.get(k) * rotation, decided.get(k));
+                assert_near(sums.product.get(k), received * ideal.conj(), 1e-5);
+                assert_near(sums.power[k], ideal.norm_sqr(), 1e-5);
+                assert_near(sums.error[k], (received - ideal).norm_sqr(), 1e-5);
+                for bit in 0..modulation.bits {
                     let distance_to = |value: usize| {
-                        (0..1 << grid.bits)
-                            .filter(|bits| bits >> (grid.bits - 1 - bit) & 1 == value)
-                            .map(|bits| (point(bits, grid.bits) - received).norm_sqr())
+                        (0..1 << modulation.bits)
+                            .filter(|bits| bits >> (modulation.bits - 1 - bit) & 1 == value)
+                            .map(|bits| (point(bits, modulation.bits) - received).norm_sqr())
                             .fold(f32::MAX, f32::min)
                     };
                     let margin = distance_to(0) - distance_to(1);
@@ -225,8 +226,8 @@ fn soft_bits_follow_the_likelihood_ratio() {
     });
 }
 
-/// The least cost of any path from state zero back to it, with sums that cannot saturate.
-fn least_cost(costs: &[[[u8; 2]; 2]]) -> u32 {
+/// The minimum cost of any path from state zero back to it, with sums that cannot saturate.
+fn min_cost(costs: &[[[u8; 2]; 2]]) -> u32 {
     let mut metrics: [u32; 64] = from_fn(|state| if state == 0 { 0 } else { 1 << 20 });
     for step in costs {
         let through = |register: usize| metrics[register >> 1] + branch(step, register as u8);
@@ -241,7 +242,7 @@ fn branch(step: &[[u8; 2]; 2], register: u8) -> u32 {
 }
 
 #[test]
-fn viterbi_finds_a_path_of_least_cost() {
+fn viterbi_finds_a_path_of_min_cost() {
     const STEPS: usize = 216;
     on_each_isa(|isa, rng| {
         let bits = 3 * STEPS - rng.random_range(0..20);
@@ -272,6 +273,6 @@ fn viterbi_finds_a_path_of_least_cost() {
             register = register << 1 | octets[i / 8] >> (i % 8) & 1;
             cost += branch(step, register);
         }
-        assert_eq!((cost, register & 63), (least_cost(&costs[..bits]), 0));
+        assert_eq!((cost, register & 63), (min_cost(&costs[..bits]), 0));
     });
 }

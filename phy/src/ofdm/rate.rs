@@ -1,7 +1,7 @@
 //! The eight combinations of modulation and code rate.
 
 use super::carriers::{DATA_CARRIERS, half_spacing};
-use super::kernels::Grid;
+use super::kernels::Modulation;
 
 /// Zero bits before the PSDU, from which a receiver learns the scrambler's state.
 pub(super) const SERVICE_BITS: usize = 16;
@@ -61,8 +61,8 @@ impl Rate {
         self.bits_per_carrier.into()
     }
 
-    pub(super) fn grid(self) -> Grid {
-        Grid {
+    pub(super) fn modulation(self) -> Modulation {
+        Modulation {
             bits: self.bits_per_carrier(),
             half_spacing: half_spacing(self.bits_per_carrier()),
         }

@@ -1,6 +1,6 @@
 //! The stream's way through the stages: detection, synchronisation and reception.
 
-use super::detector::{Candidate, Detector, WAIT};
+use super::detector::{CANDIDATE_DELAY, Candidate, Detector};
 use super::history::{History, Position};
 use super::kernels::{self, BLOCK, Block, Correlator, SoftBits};
 use super::reception::Reception;
@@ -40,7 +40,7 @@ impl Receiver {
             origin: 0,
             scanned: History::FIRST,
             correlator: Correlator::default(),
-            blocks: vec![Block::default(); History::BATCH / BLOCK],
+            blocks: vec![Block::default(); History::MAX_BATCH / BLOCK],
             detector: Detector::default(),
             reception: None,
             soft: Box::new(SoftBits::new()),
@@ -75,7 +75,7 @@ impl Receiver {
             return;
         };
         self.counters.header_good += 1;
-        if !(self.reception.as_ref()).is_some_and(|current| current.outweighs(&preamble)) {
+        if !(self.reception.as_ref()).is_some_and(|current| current.has_priority_over(&preamble)) {
             self.reception = Some(next);
         }
     }
@@ -116,7 +116,7 @@ impl Receiver {
 
 impl crate::Receiver for Receiver {
     fn push(&mut self, samples: &[Sample], frames: &mut Vec<Frame>) {
-        for batch in samples.chunks(History::BATCH) {
+        for batch in samples.chunks(History::MAX_BATCH) {
             let (clipped, invalid) = kernels::sanitise(self.isa, self.history.append(batch));
             self.counters.clipped += clipped;
             self.counters.invalid += invalid;
@@ -131,7 +131,8 @@ impl crate::Receiver for Receiver {
         // The shortest frames can be whole before their candidate is due.
         let candidates = self.detector.restart();
         if !candidates.is_empty() {
-            self.history.append(&[Sample::ZERO; WAIT as usize]);
+            self.history
+                .append(&[Sample::ZERO; CANDIDATE_DELAY as usize]);
         }
         for candidate in candidates {
             self.acquire(&candidate);

@@ -6,14 +6,14 @@ use super::coding::{deinterleaver, descramble};
 use super::demodulator::Demodulator;
 use super::header::Header;
 use super::history::{History, Position};
-use super::kernels::{Grid, SoftBits, Viterbi};
+use super::kernels::{Modulation, SoftBits, Viterbi};
 use super::rate::{SERVICE_BITS, TAIL_BITS};
 use super::synchroniser::Preamble;
 use crate::simd::Isa;
 use crate::{Frame, Sample};
 
 /// The constellation shows this many symbols, spread over the frame.
-const SHOWN_SYMBOLS: usize = 8;
+const CONSTELLATION_SYMBOLS: usize = 8;
 /// The width at which the rates have their nominal speed.
 const NOMINAL_BANDWIDTH_HZ: f64 = 20e6;
 
@@ -24,12 +24,12 @@ pub(super) struct Reception {
     /// The power of a carrier in the preamble.
     signal: f32,
     demodulator: Demodulator,
-    grid: Grid,
+    modulation: Modulation,
     deinterleaver: &'static [[u16; 2]],
     viterbi: Viterbi,
     symbols: usize,
     symbols_done: usize,
-    next_shown: usize,
+    next_constellation_symbol: usize,
     constellation: Vec<Sample>,
 }
 
@@ -42,7 +42,7 @@ impl Reception {
         soft: &mut SoftBits,
     ) -> Option<Box<Self>> {
         let mut demodulator = Demodulator::new(isa, preamble);
-        demodulator.demodulate(history, Rate::HEADER.grid(), soft, None);
+        demodulator.demodulate(history, Rate::HEADER.modulation(), soft, None);
         let bits = Rate::HEADER.data_bits_per_symbol();
         let mut viterbi = Viterbi::new(bits);
         viterbi.advance(isa, soft, deinterleaver(Rate::HEADER));
@@ -56,19 +56,19 @@ impl Reception {
             start: preamble.start,
             signal: preamble.signal,
             demodulator,
-            grid: header.rate.grid(),
+            modulation: header.rate.modulation(),
             deinterleaver: deinterleaver(header.rate),
             viterbi: Viterbi::new(symbols * header.rate.data_bits_per_symbol()),
             symbols,
             symbols_done: 0,
-            next_shown: 0,
-            constellation: Vec::with_capacity(SHOWN_SYMBOLS * DATA_CARRIERS.len()),
+            next_constellation_symbol: 0,
+            constellation: Vec::with_capacity(CONSTELLATION_SYMBOLS * DATA_CARRIERS.len()),
         }))
     }
 
     /// Whether to stay with this frame although another has begun: it is the stronger, and the
     /// other's noise shows that it is still on the air.
-    pub(super) fn outweighs(&self, other: &Preamble) -> bool {
+    pub(super) fn has_priority_over(&self, other: &Preamble) -> bool {
         self.signal > other.signal && other.noise > 0.5 * self.signal
     }
 
@@ -79,13 +79,14 @@ impl Reception {
         now: Position,
         soft: &mut SoftBits,
     ) -> bool {
-        while self.symbols_done < self.symbols && self.demodulator.needs() <= now {
-            let mut shown = None;
-            if self.symbols_done == self.next_shown {
-                self.next_shown += self.symbols.div_ceil(SHOWN_SYMBOLS);
-                shown = Some(&mut self.constellation);
+        while self.symbols_done < self.symbols && self.demodulator.next_window_end() <= now {
+            let mut constellation = None;
+            if self.symbols_done == self.next_constellation_symbol {
+                self.next_constellation_symbol += self.symbols.div_ceil(CONSTELLATION_SYMBOLS);
+                constellation = Some(&mut self.constellation);
             }
-            self.demodulator.demodulate(history, self.grid, soft, shown);
+            self.demodulator
+                .demodulate(history, self.modulation, soft, constellation);
             self.viterbi.advance(self.isa, soft, self.deinterleaver);
             self.symbols_done += 1;
         }

@@ -7,7 +7,7 @@ use std::array::from_fn;
 use std::sync::LazyLock;
 
 use super::carriers::{CENTRE_SLOT, FFT_SIZE, USED, USED_CARRIERS};
-use super::kernels::{self, CARRIER_SLOTS, Row, Split};
+use super::kernels::{self, CARRIER_SLOTS, Row, SplitComplex};
 use crate::simd::Isa;
 
 /// A term is worth keeping if it holds this many times the noise (Akaike's criterion has 2).
@@ -45,7 +45,7 @@ static BASIS: LazyLock<Basis> = LazyLock::new(|| {
 });
 
 /// Smooths `gains`, each of which has an error of power `noise`. Their mean delay should be zero.
-pub(super) fn smooth(isa: Isa, gains: &Split, noise: f32) -> Split {
+pub(super) fn smooth(isa: Isa, gains: &SplitComplex, noise: f32) -> SplitComplex {
     let basis = &*BASIS;
     let terms = kernels::combine(isa, &basis.by_slot, gains);
     // From the top down, so that the large low terms do not swamp the sum.

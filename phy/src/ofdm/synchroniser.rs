@@ -8,7 +8,7 @@ use super::carriers::{
 };
 use super::detector::{Candidate, DcEstimate};
 use super::history::{History, Position};
-use super::kernels::{self, BLOCK, Ramp, Row, Split};
+use super::kernels::{self, BLOCK, PhaseRamp, Row, SplitComplex};
 use crate::Sample;
 use crate::simd::Isa;
 
@@ -23,13 +23,13 @@ static SHIFTS: [(i32, Row); 5] = {
     [shifted(0), shifted(4), shifted(-4), shifted(8), shifted(-8)]
 };
 /// A real channel has much of its power within this many neighbouring delays.
-const FOCUS_TAPS: usize = 8;
-/// The least such share that is taken for a long training field. Noise has about a quarter.
-const LEAST_FOCUS: f32 = 0.42;
+const CONCENTRATION_TAPS: usize = 8;
+/// The minimum such share that is taken for a long training field. Noise has about a quarter.
+const MIN_CONCENTRATION: f32 = 0.42;
 /// With this share, no other shift is tried.
-const SURE_FOCUS: f32 = 0.6;
+const EARLY_EXIT_CONCENTRATION: f32 = 0.6;
 /// Noise is taken to be at least this, relative to the signal: about what `f32` sums resolve.
-pub(super) const LEAST_NOISE: f32 = 1e-6;
+pub(super) const MIN_NOISE: f32 = 1e-6;
 
 /// Where a symbol's FFT is taken, and what is undone on the way.
 #[derive(Clone, Copy, Debug)]
@@ -46,13 +46,13 @@ pub(super) struct Window {
 
 impl Window {
     /// Writes the symbol's carriers to `slots`.
-    pub(super) fn transform(&self, isa: Isa, history: &History, slots: &mut Split) {
+    pub(super) fn transform(&self, isa: Isa, history: &History, slots: &mut SplitComplex) {
         let size = FFT_SIZE as f32;
-        let before = Ramp {
+        let before = PhaseRamp {
             first: self.frequency * (size - 1.0) / 2.0 - self.phase,
             step: CENTRE_SLOT as f32 / size - self.frequency,
         };
-        let after = Ramp {
+        let after = PhaseRamp {
             first: -CENTRE_SLOT as f32 * self.delay / size,
             step: self.delay / size,
         };
@@ -66,8 +66,8 @@ impl Window {
         );
     }
 
-    fn spectrum(&self, isa: Isa, history: &History) -> Split {
-        let mut slots = Split::ZERO;
+    fn spectrum(&self, isa: Isa, history: &History) -> SplitComplex {
+        let mut slots = SplitComplex::ZERO;
         self.transform(isa, history, &mut slots);
         slots
     }
@@ -87,7 +87,7 @@ impl Window {
         Self { dc, ..self }
     }
 
-    fn two_spectra_without_means(self, isa: Isa, history: &History) -> [Split; 2] {
+    fn two_spectra_without_means(self, isa: Isa, history: &History) -> [SplitComplex; 2] {
         [self, self.next()].map(|window| window.without_mean(history).spectrum(isa, history))
     }
 }
@@ -99,15 +99,15 @@ pub(super) struct Preamble {
     /// The window of the second long training symbol.
     pub(super) window: Window,
     /// Each carrier's gain, as the mean of the two long training symbols.
-    pub(super) gains: Split,
+    pub(super) gains: SplitComplex,
     /// The mean power of a used carrier, without the noise.
     pub(super) signal: f32,
     /// The noise in a carrier.
     pub(super) noise: f32,
 }
 
-/// Looks for a long training field after `candidate`. Reads up to [`super::detector::WAIT`]
-/// samples past it.
+/// Looks for a long training field after `candidate`. Reads up to
+/// [`super::detector::CANDIDATE_DELAY`] samples past it.
 pub(super) fn synchronise(
     isa: Isa,
     history: &History,
@@ -124,7 +124,7 @@ pub(super) fn synchronise(
     };
     let (shift, profile) = find_long_training(isa, history, window)?;
     window.frequency += shift as f32 / FFT_SIZE as f32;
-    let paths = Paths::new(&profile);
+    let paths = Multipath::new(&profile);
     let long_symbol = choose_period(isa, history, window, paths.strongest);
     let start = long_symbol - LONG_SYMBOL;
     window.start = long_symbol - paths.lead;
@@ -134,18 +134,18 @@ pub(super) fn synchronise(
     let mut short = window;
     short.start = window.start - LONG_SYMBOL + 2 * GUARD as Position;
     let [a, b] = short.two_spectra_without_means(isa, history);
-    let short_turn = kernels::dot(isa, &b, &a, &USED_BY_SHORT_TRAINING);
+    let short_correlation = kernels::dot(isa, &b, &a, &USED_BY_SHORT_TRAINING);
     let [a, b] = window.two_spectra_without_means(isa, history);
-    let long_turn = kernels::dot(isa, &b, &a, &USED);
-    window.frequency += (short_turn + long_turn).arg() / (TAU * FFT_SIZE as f32);
+    let long_correlation = kernels::dot(isa, &b, &a, &USED);
+    window.frequency += (short_correlation + long_correlation).arg() / (TAU * FFT_SIZE as f32);
 
     let carriers = USED_CARRIERS as f32;
-    let signal = long_turn.norm() / carriers;
+    let signal = long_correlation.norm() / carriers;
     if !signal.is_normal() {
         return None;
     }
     let energy = kernels::dot(isa, &a, &a, &USED).re + kernels::dot(isa, &b, &b, &USED).re;
-    let noise = (energy / (2.0 * carriers) - signal).max(LEAST_NOISE * signal);
+    let noise = (energy / (2.0 * carriers) - signal).max(MIN_NOISE * signal);
 
     short.frequency = window.frequency;
     window.dc = combine(short_training_dc(history, short, signal, noise), idle_dc);
@@ -153,7 +153,9 @@ pub(super) fn synchronise(
     Some(Preamble {
         start,
         window: window.next(),
-        gains: Split::from_fn(|slot| (a.get(slot) + b.get(slot)) * 0.5 * LONG_TRAINING[slot]),
+        gains: SplitComplex::from_fn(|slot| {
+            (a.get(slot) + b.get(slot)) * 0.5 * LONG_TRAINING[slot]
+        }),
         signal,
         noise,
     })
@@ -163,37 +165,37 @@ pub(super) fn synchronise(
 /// field, and the power at each delay that this gives.
 fn find_long_training(isa: Isa, history: &History, window: Window) -> Option<(i32, Row)> {
     let [a, b] = window.two_spectra_without_means(isa, history);
-    let both = Split::from_fn(|slot| a.get(slot) + b.get(slot));
-    let (mut best, mut best_focus) = (None, LEAST_FOCUS);
+    let both = SplitComplex::from_fn(|slot| a.get(slot) + b.get(slot));
+    let (mut best, mut best_concentration) = (None, MIN_CONCENTRATION);
     for (shift, reference) in &SHIFTS {
         let profile = kernels::delay_profile(isa, &both, reference);
-        let focus = focus(&profile);
-        if focus > best_focus {
-            (best, best_focus) = (Some((*shift, profile)), focus);
+        let concentration = concentration(&profile);
+        if concentration > best_concentration {
+            (best, best_concentration) = (Some((*shift, profile)), concentration);
         }
-        if focus > SURE_FOCUS {
+        if concentration > EARLY_EXIT_CONCENTRATION {
             break;
         }
     }
     best
 }
 
-/// The largest share of the power that lies within [`FOCUS_TAPS`] neighbouring delays.
-fn focus(profile: &Row) -> f32 {
-    let mut inside: f32 = profile[FFT_SIZE - FOCUS_TAPS..].iter().sum();
-    let (mut most, mut total) = (0.0_f32, f32::MIN_POSITIVE);
+/// The largest share of the power that lies within [`CONCENTRATION_TAPS`] neighbouring delays.
+fn concentration(profile: &Row) -> f32 {
+    let mut inside: f32 = profile[FFT_SIZE - CONCENTRATION_TAPS..].iter().sum();
+    let (mut max, mut total) = (0.0_f32, f32::MIN_POSITIVE);
     for (delay, power) in profile.iter().enumerate() {
-        inside += power - profile[(delay + FFT_SIZE - FOCUS_TAPS) % FFT_SIZE];
-        if inside > most {
-            most = inside;
+        inside += power - profile[(delay + FFT_SIZE - CONCENTRATION_TAPS) % FFT_SIZE];
+        if inside > max {
+            max = inside;
         }
         total += power;
     }
-    most / total
+    max / total
 }
 
 /// The channel's echoes, as far as they decide where the FFT is taken.
-struct Paths {
+struct Multipath {
     /// The strongest one's delay in the profile.
     strongest: Position,
     /// The mean delay, from the strongest.
@@ -202,7 +204,7 @@ struct Paths {
     lead: Position,
 }
 
-impl Paths {
+impl Multipath {
     fn new(profile: &Row) -> Self {
         const SPAN: usize = 2 * GUARD + 1;
         let strongest = (0..FFT_SIZE).fold(0, |best, delay| {
@@ -216,32 +218,32 @@ impl Paths {
         let floor = 4.0 * (SPAN..FFT_SIZE).map(at).sum::<f32>() / (FFT_SIZE - SPAN) as f32;
         let floor = floor.min(0.5 * profile[strongest]);
         let powers: [f32; SPAN] = std::array::from_fn(|offset| (at(offset) - floor).max(0.0));
-        let weigh = |cost: &dyn Fn(f32) -> f32| -> f32 {
+        let weighted_sum = |cost: &dyn Fn(f32) -> f32| -> f32 {
             (powers.iter().zip(0_u8..))
                 .filter(|(power, _)| **power > 0.0)
                 .map(|(power, offset)| power * cost(f32::from(offset) - GUARD as f32))
                 .sum()
         };
-        let centre = weigh(&|delay| delay) / weigh(&|_| 1.0);
+        let centre = weighted_sum(&|delay| delay) / weighted_sum(&|_| 1.0);
 
         // An echo interferes as far as it lies outside the guard. The square keeps the echoes in
         // the middle when they all fit. The sum is convex, so a walk downhill finds its minimum.
         let half = GUARD as f32 / 2.0;
         let interference = |lead: usize| {
-            weigh(&|delay| {
+            weighted_sum(&|delay| {
                 let off_centre = (delay + lead as f32 - half).abs();
                 (off_centre - half).max(0.0) + 0.002 * off_centre * off_centre
             })
         };
         let mut lead = GUARD / 2;
-        let mut least = interference(lead);
+        let mut min_cost = interference(lead);
         for step in [-1, 1] {
             while let Some(next) = lead.checked_add_signed(step).filter(|next| *next <= GUARD) {
                 let cost = interference(next);
-                if cost >= least {
+                if cost >= min_cost {
                     break;
                 }
-                (lead, least) = (next, cost);
+                (lead, min_cost) = (next, cost);
             }
         }
         Self {
@@ -257,17 +259,18 @@ impl Paths {
 fn choose_period(isa: Isa, history: &History, window: Window, delay: Position) -> Position {
     let expected = window.start + GUARD as Position;
     let early = expected - (GUARD as Position + PERIOD - delay) % PERIOD;
-    let likeness = |start: Position, delay: f32| {
+    let correlation = |start: Position, delay: f32| {
         let window = Window {
             start,
             delay,
             ..window
         };
         let bins = window.without_mean(history).spectrum(isa, history);
-        let ones = Split::from_fn(|_| Sample::ONE);
+        let ones = SplitComplex::from_fn(|_| Sample::ONE);
         kernels::dot(isa, &bins, &ones, &LONG_TRAINING).norm()
     };
-    if likeness(early - PERIOD / 2, FFT_SIZE as f32 / 2.0) > likeness(early + 2 * PERIOD, 0.0) {
+    if correlation(early - PERIOD / 2, FFT_SIZE as f32 / 2.0) > correlation(early + 2 * PERIOD, 0.0)
+    {
         early
     } else {
         early + PERIOD
@@ -281,8 +284,8 @@ fn choose_period(isa: Isa, history: &History, window: Window, delay: Position) -
 fn short_training_dc(history: &History, window: Window, signal: f32, noise: f32) -> DcEstimate {
     const PERIODS: usize = 2 * FFT_SIZE / BLOCK;
     let step = Sample::cis(TAU * window.frequency * BLOCK as f32);
-    let mut turn = Sample::ONE;
-    let [mut plain, mut turned, mut overlap] = [Sample::ZERO; 3];
+    let mut phasor = Sample::ONE;
+    let [mut plain, mut derotated, mut overlap] = [Sample::ZERO; 3];
     for period in history
         .window::<{ 2 * FFT_SIZE }>(window.start)
         .as_chunks::<BLOCK>()
@@ -290,17 +293,17 @@ fn short_training_dc(history: &History, window: Window, signal: f32, noise: f32)
     {
         let mean = mean(period);
         plain += mean;
-        turned += mean * turn.conj();
-        overlap += turn;
-        turn *= step;
+        derotated += mean * phasor.conj();
+        overlap += phasor;
+        phasor *= step;
     }
     // The turning part is at most one of the field's 12 tones.
     let mean_variance = noise / (FFT_SIZE * BLOCK) as f32;
     let tone_power = signal * USED_CARRIERS as f32 / (12 * FFT_SIZE * FFT_SIZE) as f32;
-    let turning = PERIODS as f32 + (mean_variance / tone_power).max(1e-3);
-    let information = PERIODS as f32 - overlap.norm_sqr() / turning;
+    let tone_weight = PERIODS as f32 + (mean_variance / tone_power).max(1e-3);
+    let information = PERIODS as f32 - overlap.norm_sqr() / tone_weight;
     DcEstimate {
-        offset: (plain - overlap * turned / turning) / information,
+        offset: (plain - overlap * derotated / tone_weight) / information,
         variance: mean_variance / information,
     }
 }

@@ -2,13 +2,13 @@
 
 /// The covariance of the errors in a value and in its rate of change per sample.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Tracker {
+pub(super) struct KalmanFilter {
     value: f32,
     cross: f32,
     rate: f32,
 }
 
-impl Tracker {
+impl KalmanFilter {
     pub(super) fn new(value_variance: f32, rate_variance: f32) -> Self {
         Self {
             value: value_variance,
@@ -18,10 +18,10 @@ impl Tracker {
     }
 
     /// Moves on by `samples`, in which the value and the rate wander with these variances.
-    pub(super) fn predict(&mut self, samples: f32, (value_wander, rate_wander): (f32, f32)) {
-        self.value += samples * (2.0 * self.cross + samples * self.rate) + value_wander;
+    pub(super) fn predict(&mut self, samples: f32, (value_noise, rate_noise): (f32, f32)) {
+        self.value += samples * (2.0 * self.cross + samples * self.rate) + value_noise;
         self.cross += samples * self.rate;
-        self.rate += rate_wander;
+        self.rate += rate_noise;
     }
 
     /// Takes a measurement of the value's error, and returns what to add to the value and the rate.

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::Config;
-use super::ring::Drain;
+use super::ring::Reader;
 use crate::Sample;
 use crate::frontend::{Mixer, PASSBAND, Resampler};
 use crate::simd::{Isa, SimdBase, dispatch, f32x8};
@@ -12,7 +12,7 @@ use crate::simd::{Isa, SimdBase, dispatch, f32x8};
 const CHUNK_SAMPLES: usize = 1024;
 
 /// The highest code of an eight-bit converter is just under full scale.
-const CLIPPING: f32 = 0.99;
+const CLIP_LEVEL: f32 = 0.99;
 
 /// What is known about the samples of one read.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +33,7 @@ pub struct Stretch {
 /// What a radio hears in its channel, at the modem's rate, less its own bursts.
 pub struct Samples {
     isa: Isa,
-    drain: Drain,
+    reader: Reader,
     mixer: Option<Mixer>,
     resampler: Option<Resampler>,
     width_hz: f64,
@@ -45,11 +45,11 @@ pub struct Samples {
 }
 
 impl Samples {
-    pub(super) fn new(drain: Drain, config: &Config, sample_rate_hz: f64) -> Self {
+    pub(super) fn new(reader: Reader, config: &Config, sample_rate_hz: f64) -> Self {
         let (isa, ratio) = (Isa::detect(), sample_rate_hz / config.width_hz);
         Self {
             isa,
-            drain,
+            reader,
             mixer: Mixer::new(isa, -config.digital_offset_hz() / sample_rate_hz),
             resampler: (ratio != 1.0).then(|| Resampler::new(isa, ratio, PASSBAND)),
             width_hz: config.width_hz,
@@ -63,17 +63,17 @@ impl Samples {
     /// Waits for the next read, and puts it in `samples`. `None` once the radio is closed. The
     /// filtering is done here, on the caller's thread.
     pub fn read(&mut self, samples: &mut Vec<Sample>) -> Option<Stretch> {
-        let read = self.drain.read(&mut self.taken)?;
+        let read = self.reader.read(&mut self.taken)?;
         samples.clear();
         if let Some(resampler) = self.resampler.as_mut().filter(|_| read.after_gap) {
             resampler.restart(0);
         }
         let (mut sum, mut clipped) = (Sample::ZERO, 0);
         for chunk in self.taken.chunks_mut(CHUNK_SAMPLES) {
-            let (total, peak) = survey(self.isa, chunk);
+            let (total, peak) = sum_and_peak(self.isa, chunk);
             sum += total;
-            if peak >= CLIPPING {
-                let is_clipped = |x: &&Sample| x.re.abs().max(x.im.abs()) >= CLIPPING;
+            if peak >= CLIP_LEVEL {
+                let is_clipped = |x: &&Sample| x.re.abs().max(x.im.abs()) >= CLIP_LEVEL;
                 clipped += chunk.iter().filter(is_clipped).count();
             }
             if let Some(mixer) = &self.mixer {
@@ -86,8 +86,8 @@ impl Samples {
             }
         }
         if read.after_gap {
-            let by_the_clock = ((read.end - self.opened).as_secs_f64() * self.width_hz) as u64;
-            self.next = (self.next + 1).max(by_the_clock.saturating_sub(samples.len() as u64));
+            let clock_index = ((read.end - self.opened).as_secs_f64() * self.width_hz) as u64;
+            self.next = (self.next + 1).max(clock_index.saturating_sub(samples.len() as u64));
         }
         let first = self.next;
         self.next += samples.len() as u64;
@@ -102,7 +102,7 @@ impl Samples {
 }
 
 /// The sum of the samples, and the largest I or Q.
-fn survey(isa: Isa, samples: &[Sample]) -> (Sample, f32) {
+fn sum_and_peak(isa: Isa, samples: &[Sample]) -> (Sample, f32) {
     let (rows, rest) = samples.as_chunks::<4>();
     let mut last = [Sample::ZERO; 4];
     last[..rest.len()].copy_from_slice(rest);
@@ -138,7 +138,7 @@ pub(super) struct Burst {
 
 impl Burst {
     /// One without samples, whose filter others can copy.
-    pub(super) fn blank(config: &Config, sample_rate_hz: f64) -> Self {
+    pub(super) fn template(config: &Config, sample_rate_hz: f64) -> Self {
         let (isa, ratio) = (Isa::detect(), sample_rate_hz / config.width_hz);
         Self {
             mixer: Mixer::new(isa, config.digital_offset_hz() / sample_rate_hz),
@@ -155,7 +155,7 @@ impl Burst {
     pub(super) fn with(&self, source: Vec<Sample>) -> Self {
         let mut burst = self.clone();
         // The filter rings before and after the samples. Cutting that off would splatter.
-        let ringing = self.resampler.as_ref().map_or(0, Resampler::reach);
+        let ringing = self.resampler.as_ref().map_or(0, Resampler::half_len);
         burst.convert(&vec![Sample::ZERO; ringing]);
         burst.len = ((source.len() + 2 * ringing) as f64 * self.ratio).ceil() as usize;
         burst.source = source;
@@ -179,9 +179,9 @@ impl Burst {
         self.len = self.len.next_multiple_of(block);
     }
 
-    /// The next `most` samples or all that are left, and whether they are the last.
-    pub(super) fn peek(&mut self, most: usize) -> (&[Sample], bool) {
-        let count = most.min(self.len - self.written);
+    /// The next `max` samples or all that are left, and whether they are the last.
+    pub(super) fn peek(&mut self, max: usize) -> (&[Sample], bool) {
+        let count = max.min(self.len - self.written);
         let source = std::mem::take(&mut self.source);
         while self.ready.len() < count {
             let rest = &source[self.converted.min(source.len())..];
@@ -229,7 +229,7 @@ mod tests {
     use crate::simd::assert_same_on_each_isa;
 
     fn written(config: &Config, source: Vec<Sample>, piece: usize) -> Vec<Sample> {
-        let mut burst = Burst::blank(config, config.sample_rate_hz).with(source);
+        let mut burst = Burst::template(config, config.sample_rate_hz).with(source);
         burst.pad_to(4096);
         let mut samples = Vec::new();
         while !burst.is_written() {
@@ -251,13 +251,13 @@ mod tests {
         assert_eq!(samples, written(&config, source, 777));
         assert_eq!(samples.len() % 4096, 0);
 
-        let (mut feed, drain) = ring::new(config.sample_rate_hz);
-        feed.push(&samples, Instant::now());
-        let mut heard = Vec::new();
-        Samples::new(drain, &config, config.sample_rate_hz).read(&mut heard);
-        heard.retain(|sample| sample.norm() > 0.25);
-        assert!(heard.len().abs_diff(3000) <= 2, "{}", heard.len());
-        let mut steps = heard[20..2980].windows(2).map(|two| two[1] / two[0]);
+        let (mut writer, reader) = ring::new(config.sample_rate_hz);
+        writer.push(&samples, Instant::now());
+        let mut received = Vec::new();
+        Samples::new(reader, &config, config.sample_rate_hz).read(&mut received);
+        received.retain(|sample| sample.norm() > 0.25);
+        assert!(received.len().abs_diff(3000) <= 2, "{}", received.len());
+        let mut steps = received[20..2980].windows(2).map(|two| two[1] / two[0]);
         assert!(steps.all(|step| (step - Sample::cis(0.7)).norm() < 0.02));
     }
 
@@ -265,7 +265,7 @@ mod tests {
     fn the_sum_and_the_peak_take_in_the_last_sample() {
         let mut samples = [Sample::new(0.25, -0.125); 11];
         samples[10].im = -0.75;
-        let found = assert_same_on_each_isa(|isa| survey(isa, &samples));
+        let found = assert_same_on_each_isa(|isa| sum_and_peak(isa, &samples));
         assert_eq!(found, (Sample::new(2.75, -2.0), 0.75));
     }
 

@@ -17,10 +17,10 @@ const HACKRF_FIFO: usize = 16_384;
 /// The filters make a burst longer, by less than this many of the modem's samples.
 const RINGING_SAMPLES: f64 = 128.0;
 
-/// Each stage's name, most gain and step. The driver would take any value, and only log a failure.
-type Stages = &'static [(&'static str, f64, f64)];
-const HACKRF_RX_STAGES: Stages = &[("LNA", 40.0, 8.0), ("VGA", 62.0, 2.0), ("AMP", 14.0, 14.0)];
-const HACKRF_TX_STAGES: Stages = &[("VGA", 47.0, 1.0), ("AMP", 14.0, 14.0)];
+/// Each stage's name, maximum gain and step. The driver takes any value, and only logs a failure.
+type GainStages = &'static [(&'static str, f64, f64)];
+const HACKRF_RX_STAGES: GainStages = &[("LNA", 40.0, 8.0), ("VGA", 62.0, 2.0), ("AMP", 14.0, 14.0)];
+const HACKRF_TX_STAGES: GainStages = &[("VGA", 47.0, 1.0), ("AMP", 14.0, 14.0)];
 
 /// How a kind of device must be driven.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,11 +122,11 @@ impl Config {
     /// Sets the rate, and an offset that fits in it.
     pub fn set_sample_rate(&mut self, sample_rate_hz: f64) {
         self.sample_rate_hz = sample_rate_hz;
-        let room_hz = match self.profile() {
+        let max_offset_hz = match self.profile() {
             Profile::Usrp => f64::INFINITY,
             _ => (sample_rate_hz - self.width_hz).max(0.0) / 2.0,
         };
-        self.offset_hz = room_hz.min(0.75 * self.width_hz);
+        self.offset_hz = max_offset_hz.min(0.75 * self.width_hz);
     }
 
     /// It follows from the driver's name.
@@ -147,22 +147,22 @@ impl Config {
     /// From the air to the modem's verdict.
     pub fn receive_delay(&self) -> Duration {
         // A burst of an unknown device may leave at once, and its answer must not come too soon.
-        let doubt = match self.profile() {
+        let margin = match self.profile() {
             Profile::Generic => self.lead(),
             _ => Duration::ZERO,
         };
-        self.read_time() + doubt + self.host_delay / 2
+        self.read_time() + margin + self.host_delay / 2
     }
 
-    /// The most gain of a stage, and its step, where they are known without asking the device.
+    /// The maximum gain of a stage, and its step, where they are known without asking the device.
     pub fn gain_range_db(device: &str, direction: Direction, stage: &str) -> Option<(f64, f64)> {
         let stages = match (profile(device), direction) {
             (Profile::HackRf, Direction::Rx) => HACKRF_RX_STAGES,
             (Profile::HackRf, Direction::Tx) => HACKRF_TX_STAGES,
             _ => return None,
         };
-        let &(_, most_db, step_db) = stages.iter().find(|known| known.0 == stage)?;
-        Some((most_db, step_db))
+        let &(_, max_db, step_db) = stages.iter().find(|known| known.0 == stage)?;
+        Some((max_db, step_db))
     }
 
     /// The gains of one direction.
@@ -189,12 +189,12 @@ impl Config {
             "primed",
             "cannot send through the AMP",
         )?;
-        let (most_hz, least_rate_hz, most_rate_hz) = match is_hackrf {
+        let (max_hz, min_rate_hz, max_rate_hz) = match is_hackrf {
             true => (6e9, 2e6, 20e6),
             false => (1e11, 1e4, 2e8),
         };
-        within("frequency_hz", self.frequency_hz, 1e6, most_hz)?;
-        within("width_hz", self.width_hz, 1e3, most_rate_hz)?;
+        check_range("frequency_hz", self.frequency_hz, 1e6, max_hz)?;
+        check_range("width_hz", self.width_hz, 1e3, max_rate_hz)?;
         require(
             self.sample_rate_hz >= self.width_hz,
             "sample_rate_hz",
@@ -203,29 +203,29 @@ impl Config {
                 self.sample_rate_hz, self.width_hz
             ),
         )?;
-        let most_rate_hz = most_rate_hz.min(4096.0 * self.width_hz);
-        within(
+        let max_rate_hz = max_rate_hz.min(4096.0 * self.width_hz);
+        check_range(
             "sample_rate_hz",
             self.sample_rate_hz,
-            least_rate_hz,
-            most_rate_hz,
+            min_rate_hz,
+            max_rate_hz,
         )?;
-        let room_hz = match self.profile() {
+        let max_offset_hz = match self.profile() {
             Profile::Usrp => 1e8,
             _ => (self.sample_rate_hz - self.width_hz) / 2.0,
         };
-        within("offset_hz", self.offset_hz, -room_hz, room_hz)?;
-        within("clock_error_ppm", self.clock_error_ppm, -200.0, 200.0)?;
-        within("duty_cycle", self.duty_cycle, 0.0, 1.0)?;
-        within("duty_window", self.duty_window.as_secs_f64(), 0.1, 86_400.0)?;
-        within("host_delay", self.host_delay.as_secs_f64(), 1e-3, 1.0)?;
+        check_range("offset_hz", self.offset_hz, -max_offset_hz, max_offset_hz)?;
+        check_range("clock_error_ppm", self.clock_error_ppm, -200.0, 200.0)?;
+        check_range("duty_cycle", self.duty_cycle, 0.0, 1.0)?;
+        check_range("duty_window", self.duty_window.as_secs_f64(), 0.1, 86_400.0)?;
+        check_range("host_delay", self.host_delay.as_secs_f64(), 1e-3, 1.0)?;
         for (key, gains, stages) in [
             ("rx_gains_db", &self.rx_gains_db, HACKRF_RX_STAGES),
             ("tx_gains_db", &self.tx_gains_db, HACKRF_TX_STAGES),
         ] {
             for (name, &gain_db) in gains {
                 check_text(key, name)?;
-                within(key, gain_db, -200.0, 200.0)?;
+                check_range(key, gain_db, -200.0, 200.0)?;
                 if is_hackrf {
                     check_stage(key, stages, name, gain_db)?;
                 }
@@ -262,13 +262,13 @@ impl Config {
     pub fn read_time(&self) -> Duration {
         match self.profile() {
             Profile::HackRf => self.duration(HACKRF_BLOCK),
-            Profile::Usrp => self.glance(),
+            Profile::Usrp => self.poll_interval(),
             Profile::Generic => Duration::from_millis(10),
         }
     }
 
-    /// The longest that the radio's thread goes without looking at its orders.
-    pub(super) fn glance(&self) -> Duration {
+    /// The longest that the radio's thread goes without looking at its commands.
+    pub(super) fn poll_interval(&self) -> Duration {
         (self.host_delay / 10).clamp(Duration::from_micros(500), Duration::from_millis(10))
     }
 
@@ -291,15 +291,20 @@ pub(super) fn argument<'a>(args: &'a str, key: &str) -> Option<&'a str> {
     Some(pairs.find(|(name, _)| name.trim() == key)?.1.trim())
 }
 
-fn check_stage(key: &'static str, stages: Stages, name: &str, gain_db: f64) -> Result<(), Error> {
-    let Some((_, most, step)) = stages.iter().find(|stage| stage.0 == name) else {
+fn check_stage(
+    key: &'static str,
+    stages: GainStages,
+    name: &str,
+    gain_db: f64,
+) -> Result<(), Error> {
+    let Some((_, max, step)) = stages.iter().find(|stage| stage.0 == name) else {
         let names: Vec<_> = stages.iter().map(|stage| stage.0).collect();
         return require(false, key, no_stage(name, &names.join(", ")));
     };
     require(
-        (0.0..=*most).contains(&gain_db) && gain_db % step == 0.0,
+        (0.0..=*max).contains(&gain_db) && gain_db % step == 0.0,
         key,
-        format!("{name} is {gain_db}, but must be from 0 to {most} in steps of {step}"),
+        format!("{name} is {gain_db}, but must be from 0 to {max} in steps of {step}"),
     )
 }
 
@@ -312,9 +317,9 @@ pub(super) fn check_text(key: &'static str, text: &str) -> Result<(), Error> {
     require(!text.contains('\0'), key, "must not contain a NUL")
 }
 
-pub(super) fn within(key: &'static str, value: f64, least: f64, most: f64) -> Result<(), Error> {
-    let problem = format!("is {value}, but must be from {least} to {most}");
-    require((least..=most).contains(&value), key, problem)
+pub(super) fn check_range(key: &'static str, value: f64, min: f64, max: f64) -> Result<(), Error> {
+    let problem = format!("is {value}, but must be from {min} to {max}");
+    require((min..=max).contains(&value), key, problem)
 }
 
 pub(super) fn require(

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 /// A burst counts in full until its end has left the window, so no window holds too much.
-pub(super) struct Duty {
+pub(super) struct DutyLimiter {
     window: Duration,
     /// `None` for no limit.
     budget: Option<Duration>,
@@ -13,7 +13,7 @@ pub(super) struct Duty {
     spent: Duration,
 }
 
-impl Duty {
+impl DutyLimiter {
     pub(super) fn new(share: f64, window: Duration) -> Self {
         Self {
             window,
@@ -48,10 +48,10 @@ mod tests {
     #[test]
     fn no_window_holds_more_than_its_share() {
         let (start, ms) = (Instant::now(), Duration::from_millis);
-        let mut duty = Duty::new(0.1, ms(1000));
+        let mut limiter = DutyLimiter::new(0.1, ms(1000));
         let sent: Vec<_> = (0..100)
             .map(|i| 40 * i)
-            .filter(|&time| duty.admit(start + ms(time), ms(40)))
+            .filter(|&time| limiter.admit(start + ms(time), ms(40)))
             .collect();
         assert_eq!(sent, [0, 40, 1040, 1080, 2080, 2120, 3120, 3160]);
     }

@@ -22,15 +22,15 @@ use crossbeam_channel::{Receiver, Sender};
 pub use self::baseband::{Samples, Stretch};
 pub use self::config::{Config, Direction, Profile};
 
-#[cfg(not(feature = "soapy"))]
-use self::absent::{Claim, search};
 #[cfg(feature = "soapy")]
 use self::soapy::{Claim, search};
-use self::worker::{Order, Shared, Worker};
+#[cfg(not(feature = "soapy"))]
+use self::stub::{Claim, search};
+use self::worker::{Command, Shared, Worker};
 use crate::Sample;
 
 /// Bursts that may wait for their time, and news that may lie unread.
-const BACKLOG: usize = 64;
+const QUEUE_CAPACITY: usize = 64;
 
 /// Why a radio cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -99,7 +99,7 @@ pub enum News {
 #[derive(Debug)]
 pub struct Radio {
     /// `None` only while it is being dropped.
-    orders: Option<Sender<Order>>,
+    commands: Option<Sender<Command>>,
     news: Receiver<News>,
     shared: Arc<Shared>,
     device: String,
@@ -111,24 +111,31 @@ pub struct Radio {
 pub fn open(config: &Config) -> Result<(Radio, Samples), Error> {
     config.check()?;
     let claim = Claim::new(&config.device)?;
-    let port = claim.connect(config)?;
-    let (device, sample_rate_hz) = (claim.identity().into(), port.sample_rate_hz());
-    let (feed, drain) = ring::new(sample_rate_hz);
-    let samples = Samples::new(drain, config, sample_rate_hz);
-    let (orders, inbox) = crossbeam_channel::bounded(BACKLOG);
-    let (reports, news) = crossbeam_channel::bounded(BACKLOG);
+    let backend = claim.connect(config)?;
+    let (device, sample_rate_hz) = (claim.identity().into(), backend.sample_rate_hz());
+    let (writer, reader) = ring::new(sample_rate_hz);
+    let samples = Samples::new(reader, config, sample_rate_hz);
+    let (commands, command_receiver) = crossbeam_channel::bounded(QUEUE_CAPACITY);
+    let (news_sender, news) = crossbeam_channel::bounded(QUEUE_CAPACITY);
     let shared = Arc::new(Shared {
         config: Mutex::new(config.clone()),
         totals: Mutex::default(),
         muted: false.into(),
     });
-    let worker = Worker::new(config, claim, feed, inbox, reports, Arc::clone(&shared));
+    let worker = Worker::new(
+        config,
+        claim,
+        writer,
+        command_receiver,
+        news_sender,
+        Arc::clone(&shared),
+    );
     let thread = std::thread::Builder::new()
         .name("radio".into())
-        .spawn(move || worker.run(port))
+        .spawn(move || worker.run(backend))
         .map_err(|error| Error::Device(format!("cannot start the radio's thread: {error}")))?;
     let radio = Radio {
-        orders: Some(orders),
+        commands: Some(commands),
         news,
         shared,
         device,
@@ -170,14 +177,14 @@ impl Radio {
     /// Has samples at the modem's rate go on the air at `at`, or as soon after as they can. To be
     /// on time, call this [`Config::send_delay`] before. I and Q are clamped to full scale.
     pub fn send(&self, samples: Vec<Sample>, at: Instant) {
-        if !self.order(Order::Send(samples, at)) {
+        if !self.command(Command::Send(samples, at)) {
             lock(&self.shared.totals).withheld += 1;
         }
     }
 
     /// Changes the gain of one stage, between bursts. If the device will not, [`News`] says so.
     pub fn set_gain(&self, direction: Direction, stage: &str, gain_db: f64) {
-        self.order(Order::Gain(direction, stage.into(), gain_db));
+        self.command(Command::Gain(direction, stage.into(), gain_db));
     }
 
     /// A muted radio finishes the burst that it has begun, withholds all others, and listens on.
@@ -185,8 +192,8 @@ impl Radio {
         self.shared.muted.store(muted, Ordering::SeqCst);
     }
 
-    fn order(&self, order: Order) -> bool {
-        (self.orders.as_ref()).is_some_and(|orders| orders.try_send(order).is_ok())
+    fn command(&self, command: Command) -> bool {
+        (self.commands.as_ref()).is_some_and(|commands| commands.try_send(command).is_ok())
     }
 
     /// The totals so far.
@@ -202,7 +209,7 @@ impl Radio {
 
 impl Drop for Radio {
     fn drop(&mut self) {
-        self.orders = None;
+        self.commands = None;
         if let Some(thread) = self.thread.take() {
             let _ = thread.join();
         }
@@ -215,8 +222,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 #[cfg(not(feature = "soapy"))]
-mod absent {
-    use super::worker::Port;
+mod stub {
+    use super::worker::Backend;
     use super::{Config, Device, Error};
 
     pub(super) enum Claim {}
@@ -230,7 +237,7 @@ mod absent {
             match *self {}
         }
 
-        pub(super) fn connect(&self, _: &Config) -> Result<Box<dyn Port>, Error> {
+        pub(super) fn connect(&self, _: &Config) -> Result<Box<dyn Backend>, Error> {
             match *self {}
         }
     }

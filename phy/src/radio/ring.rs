@@ -10,14 +10,14 @@ use super::config::HACKRF_BLOCK;
 use crate::Sample;
 
 /// How far the modem may fall behind.
-const RING_S: f64 = 0.5;
+const CAPACITY_S: f64 = 0.5;
 
 /// Reads that may wait in the ring.
-const MOST_READS: usize = 4096;
+const MAX_READS: usize = 4096;
 
 /// Samples are dated by counting them, since a read can return long after they were taken. The
 /// count may gain this much on the wall clock, to make up for a slow crystal or an unreported loss.
-const CATCH_UP: f64 = 1.05;
+const MAX_CLOCK_RATIO: f64 = 1.05;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Read {
@@ -27,12 +27,12 @@ pub(super) struct Read {
     pub(super) after_gap: bool,
 }
 
-pub(super) struct Drain {
+pub(super) struct Reader {
     ring: HeapCons<Sample>,
     reads: Receiver<(usize, Read)>,
 }
 
-impl Drain {
+impl Reader {
     /// Waits for the next read, and puts it in `samples`. `None` once the radio is closed.
     pub(super) fn read(&mut self, samples: &mut Vec<Sample>) -> Option<Read> {
         let (count, read) = self.reads.recv().ok()?;
@@ -42,7 +42,7 @@ impl Drain {
     }
 }
 
-pub(super) struct Feed {
+pub(super) struct Writer {
     ring: HeapProd<Sample>,
     reads: Sender<(usize, Read)>,
     sample_rate_hz: f64,
@@ -50,24 +50,24 @@ pub(super) struct Feed {
     last_end: Option<Instant>,
 }
 
-pub(super) fn new(sample_rate_hz: f64) -> (Feed, Drain) {
-    let capacity = ((RING_S * sample_rate_hz) as usize).max(2 * HACKRF_BLOCK);
+pub(super) fn new(sample_rate_hz: f64) -> (Writer, Reader) {
+    let capacity = ((CAPACITY_S * sample_rate_hz) as usize).max(2 * HACKRF_BLOCK);
     let (producer, consumer) = HeapRb::new(capacity).split();
-    let (sender, receiver) = crossbeam_channel::bounded(MOST_READS);
-    let feed = Feed {
+    let (sender, receiver) = crossbeam_channel::bounded(MAX_READS);
+    let writer = Writer {
         ring: producer,
         reads: sender,
         sample_rate_hz,
         last_end: None,
     };
-    let drain = Drain {
+    let reader = Reader {
         ring: consumer,
         reads: receiver,
     };
-    (feed, drain)
+    (writer, reader)
 }
 
-impl Feed {
+impl Writer {
     pub(super) fn mark_gap(&mut self) {
         self.last_end = None;
     }
@@ -77,7 +77,8 @@ impl Feed {
         if self.ring.vacant_len() < samples.len() || self.reads.is_full() {
             return self.last_end.take().is_some();
         }
-        let length = Duration::from_secs_f64(CATCH_UP * samples.len() as f64 / self.sample_rate_hz);
+        let length =
+            Duration::from_secs_f64(MAX_CLOCK_RATIO * samples.len() as f64 / self.sample_rate_hz);
         let end = self.last_end.map_or(now, |last| now.min(last + length));
         let after_gap = self.last_end.replace(end).is_none();
         self.ring.push_slice(samples);
@@ -93,22 +94,22 @@ mod tests {
 
     #[test]
     fn a_full_ring_drops_whole_reads_and_marks_the_gap() {
-        let ((mut feed, mut samples), now) = (new(1e3), Instant::now());
+        let ((mut writer, mut samples), now) = (new(1e3), Instant::now());
         let block = |value| vec![Sample::new(value, 0.0); HACKRF_BLOCK];
-        let began = [1.0, 2.0, 3.0, 4.0].map(|value| feed.push(&block(value), now));
+        let began = [1.0, 2.0, 3.0, 4.0].map(|value| writer.push(&block(value), now));
         assert_eq!(began, [false, false, true, false]);
         let mut read = Vec::new();
         samples.read(&mut read);
-        feed.push(&block(5.0), now);
+        writer.push(&block(5.0), now);
         assert!(!samples.read(&mut read).unwrap().after_gap && read == block(2.0));
         assert!(samples.read(&mut read).unwrap().after_gap && read == block(5.0));
     }
 
     #[test]
     fn a_late_read_keeps_the_time_of_its_samples() {
-        let ((mut feed, mut samples), start) = (new(1e3), Instant::now());
-        feed.push(&[Sample::ZERO; 100], start);
-        feed.push(&[Sample::ZERO; 100], start + Duration::from_secs(1));
+        let ((mut writer, mut samples), start) = (new(1e3), Instant::now());
+        writer.push(&[Sample::ZERO; 100], start);
+        writer.push(&[Sample::ZERO; 100], start + Duration::from_secs(1));
         samples.read(&mut Vec::new());
         let end = samples.read(&mut Vec::new()).unwrap().end;
         assert!((100..=105).contains(&(end - start).as_millis()));

@@ -8,26 +8,26 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 
 use super::baseband::Burst;
-use super::duty::Duty;
-use super::ring::Feed;
-use super::{BACKLOG, Claim, Config, Counters, Direction, Error, News, Profile, lock};
+use super::duty::DutyLimiter;
+use super::ring::Writer;
+use super::{Claim, Config, Counters, Direction, Error, News, Profile, QUEUE_CAPACITY, lock};
 use crate::Sample;
 
 /// An unplugged HackRF gives no error, only no samples.
-const STALL: Duration = Duration::from_secs(2);
+const STALL_TIMEOUT: Duration = Duration::from_secs(2);
 
-const REOPEN_EVERY: Duration = Duration::from_millis(500);
+const REOPEN_INTERVAL: Duration = Duration::from_millis(500);
 
 /// The MAC has long given up on a burst that has waited this far beyond its time.
-const STALE: Duration = Duration::from_secs(1);
+const MAX_LATENESS: Duration = Duration::from_secs(1);
 
-const NAP: Duration = Duration::from_millis(5);
+const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
-static SILENCED: AtomicBool = AtomicBool::new(false);
-static RUNNING: AtomicUsize = AtomicUsize::new(0);
+static SHUT_DOWN: AtomicBool = AtomicBool::new(false);
+static RUNNING_WORKERS: AtomicUsize = AtomicUsize::new(0);
 
 #[derive(Debug)]
-pub(super) enum Order {
+pub(super) enum Command {
     Send(Vec<Sample>, Instant),
     Gain(Direction, String, f64),
 }
@@ -40,42 +40,42 @@ pub(super) struct Shared {
     pub(super) muted: AtomicBool,
 }
 
-/// What a turn of a [`Port`] gave.
-pub(super) enum Turn<'a> {
-    Heard(&'a [Sample]),
+/// What a poll of a [`Backend`] gave.
+pub(super) enum Polled<'a> {
+    Received(&'a [Sample]),
     /// Samples went by unheard.
     Gap,
-    Nothing,
+    Idle,
 }
 
 /// An open device. Dropping it stops its transmitter.
-pub(super) trait Port: Send {
+pub(super) trait Backend: Send {
     fn sample_rate_hz(&self) -> f64;
 
     fn is_sending(&self) -> bool;
 
-    /// Takes a burst, which later turns send.
+    /// Takes a burst, which later polls send.
     fn begin(&mut self, burst: Burst, at: Instant);
 
     /// Takes on the gains of `config`. It is never called during a burst.
     fn set_gains(&mut self, config: &Config) -> Result<(), Error>;
 
-    /// Sends or listens a little. It should wait for `patience` at most.
-    fn turn(&mut self, patience: Duration, counters: &mut Counters) -> Result<Turn<'_>, Error>;
+    /// Sends or listens a little. It should wait for `timeout` at most.
+    fn poll(&mut self, timeout: Duration, counters: &mut Counters) -> Result<Polled<'_>, Error>;
 }
 
 pub(super) struct Worker {
     config: Config,
     claim: Claim,
-    feed: Feed,
-    orders: Receiver<Order>,
-    waiting: VecDeque<(Vec<Sample>, Instant)>,
+    writer: Writer,
+    commands: Receiver<Command>,
+    queued_bursts: VecDeque<(Vec<Sample>, Instant)>,
     /// Changes that wait for a pause between bursts.
     gains: VecDeque<(Direction, String, f64)>,
-    duty: Duty,
+    limiter: DutyLimiter,
     news: Sender<News>,
     /// What has been counted since the totals were brought up to date.
-    counted: Counters,
+    new_counts: Counters,
     shared: Arc<Shared>,
 }
 
@@ -83,78 +83,81 @@ impl Worker {
     pub(super) fn new(
         config: &Config,
         claim: Claim,
-        feed: Feed,
-        orders: Receiver<Order>,
+        writer: Writer,
+        commands: Receiver<Command>,
         news: Sender<News>,
         shared: Arc<Shared>,
     ) -> Self {
-        RUNNING.fetch_add(1, Ordering::SeqCst);
+        RUNNING_WORKERS.fetch_add(1, Ordering::SeqCst);
         Self {
             config: config.clone(),
             claim,
-            feed,
-            orders,
-            waiting: VecDeque::new(),
+            writer,
+            commands,
+            queued_bursts: VecDeque::new(),
             gains: VecDeque::new(),
-            duty: Duty::new(config.duty_cycle, config.duty_window),
+            limiter: DutyLimiter::new(config.duty_cycle, config.duty_window),
             news,
-            counted: Counters::default(),
+            new_counts: Counters::default(),
             shared,
         }
     }
 
-    pub(super) fn run(mut self, mut port: Box<dyn Port>) {
-        let sample_rate_hz = port.sample_rate_hz();
-        while let Err(error) = self.serve(port) {
-            self.counted.outages += 1;
-            self.feed.mark_gap();
-            self.tell(News::Lost(error.to_string()));
+    pub(super) fn run(mut self, mut backend: Box<dyn Backend>) {
+        let sample_rate_hz = backend.sample_rate_hz();
+        while let Err(error) = self.serve(backend) {
+            self.new_counts.outages += 1;
+            self.writer.mark_gap();
+            self.notify(News::Lost(error.to_string()));
             match self.reopen(sample_rate_hz) {
-                Some(reopened) => port = reopened,
+                Some(reopened) => backend = reopened,
                 None => return,
             }
-            self.tell(News::Reopened);
+            self.notify(News::Reopened);
         }
     }
 
     /// Returns when the radio is to close, or has failed.
-    fn serve(&mut self, mut port: Box<dyn Port>) -> Result<(), Error> {
-        let blank = Burst::blank(&self.config, port.sample_rate_hz());
-        let mut alive = Instant::now();
-        while self.take_orders() {
-            self.change_gains(port.as_mut())?;
-            let patience = self.release(port.as_mut(), &blank);
+    fn serve(&mut self, mut backend: Box<dyn Backend>) -> Result<(), Error> {
+        let template = Burst::template(&self.config, backend.sample_rate_hz());
+        let mut last_activity = Instant::now();
+        while self.take_commands() {
+            self.change_gains(backend.as_mut())?;
+            let timeout = self.start_due_burst(backend.as_mut(), &template);
             let began = Instant::now();
-            match port.turn(patience, &mut self.counted)? {
-                Turn::Heard(samples) => {
-                    alive = Instant::now();
-                    self.counted.overflows += u64::from(self.feed.push(samples, alive));
+            match backend.poll(timeout, &mut self.new_counts)? {
+                Polled::Received(samples) => {
+                    last_activity = Instant::now();
+                    self.new_counts.overflows +=
+                        u64::from(self.writer.push(samples, last_activity));
                 }
-                Turn::Gap => {
-                    alive = Instant::now();
-                    self.feed.mark_gap();
+                Polled::Gap => {
+                    last_activity = Instant::now();
+                    self.writer.mark_gap();
                 }
                 // A pause of the whole process is no fault of the device.
-                Turn::Nothing if began.elapsed() > STALL / 2 => alive += began.elapsed() / 2,
-                Turn::Nothing if began - alive > STALL => {
-                    let seconds = STALL.as_secs();
+                Polled::Idle if began.elapsed() > STALL_TIMEOUT / 2 => {
+                    last_activity += began.elapsed() / 2
+                }
+                Polled::Idle if began - last_activity > STALL_TIMEOUT => {
+                    let seconds = STALL_TIMEOUT.as_secs();
                     return Err(Error::Device(format!("no samples for {seconds} s")));
                 }
-                Turn::Nothing => {}
+                Polled::Idle => {}
             }
         }
         Ok(())
     }
 
-    fn change_gains(&mut self, port: &mut dyn Port) -> Result<(), Error> {
-        while !port.is_sending()
+    fn change_gains(&mut self, backend: &mut dyn Backend) -> Result<(), Error> {
+        while !backend.is_sending()
             && let Some((direction, stage, gain_db)) = self.gains.pop_front()
         {
             let mut changed = self.config.clone();
             changed.gains_db_mut(direction).insert(stage, gain_db);
-            match changed.check().and_then(|()| port.set_gains(&changed)) {
+            match changed.check().and_then(|()| backend.set_gains(&changed)) {
                 Err(refusal @ Error::Setting { .. }) => {
-                    self.tell(News::Refused(refusal.to_string()));
+                    self.notify(News::Refused(refusal.to_string()));
                 }
                 // A device that fails here gets the gain when it is reopened.
                 outcome => {
@@ -167,45 +170,49 @@ impl Worker {
         Ok(())
     }
 
-    /// Hands the next burst over if it is due. Returns how long the port may then wait.
-    fn release(&mut self, port: &mut dyn Port, blank: &Burst) -> Duration {
+    /// Hands the next burst over if it is due. Returns how long the backend may then wait.
+    fn start_due_burst(&mut self, backend: &mut dyn Backend, template: &Burst) -> Duration {
         let (now, config) = (Instant::now(), &self.config);
         // Only a timed burst can be written early. The others key the transmitter for longer.
         let (ahead, idling) = match config.profile() {
             Profile::Usrp => (config.send_delay(), Duration::ZERO),
             _ => (config.lead(), config.lead() + config.host_delay),
         };
-        while !port.is_sending()
-            && let Some((samples, at)) = self.waiting.pop_front_if(|(_, at)| *at <= now + ahead)
+        while !backend.is_sending()
+            && let Some((samples, at)) = self
+                .queued_bursts
+                .pop_front_if(|(_, at)| *at <= now + ahead)
         {
             let length = Duration::from_secs_f64(samples.len() as f64 / config.width_hz);
             let (keyed, fits) = (
                 idling + length,
-                config.longest_burst().is_none_or(|most| length <= most),
+                config.longest_burst().is_none_or(|max| length <= max),
             );
             let may_send = config.transmit && !self.shared.muted.load(Ordering::SeqCst);
-            if now - at > STALE {
-                self.counted.late += 1;
-            } else if !may_send || !fits || !self.duty.admit(now, keyed) {
-                self.counted.withheld += 1;
+            if now - at > MAX_LATENESS {
+                self.new_counts.late += 1;
+            } else if !may_send || !fits || !self.limiter.admit(now, keyed) {
+                self.new_counts.withheld += 1;
             } else if !samples.is_empty() {
-                self.counted.late += u64::from(now + config.lead() > at + config.host_delay);
-                port.begin(blank.with(samples), at);
+                self.new_counts.late += u64::from(now + config.lead() > at + config.host_delay);
+                backend.begin(template.with(samples), at);
             }
         }
-        let next = self.waiting.front().filter(|_| !port.is_sending());
+        let next = self.queued_bursts.front().filter(|_| !backend.is_sending());
         let until_next = next.map_or(Duration::MAX, |(_, at)| *at - (now + ahead));
-        until_next.min(config.glance())
+        until_next.min(config.poll_interval())
     }
 
-    fn reopen(&mut self, sample_rate_hz: f64) -> Option<Box<dyn Port>> {
+    fn reopen(&mut self, sample_rate_hz: f64) -> Option<Box<dyn Backend>> {
         let mut tried = Instant::now();
-        while self.take_orders() {
-            self.counted.withheld += self.waiting.drain(..).count() as u64;
-            std::thread::sleep(NAP);
-            if tried.elapsed() >= REOPEN_EVERY {
+        while self.take_commands() {
+            self.new_counts.withheld += self.queued_bursts.drain(..).count() as u64;
+            std::thread::sleep(POLL_INTERVAL);
+            if tried.elapsed() >= REOPEN_INTERVAL {
                 match self.claim.connect(&self.config) {
-                    Ok(port) if port.sample_rate_hz() == sample_rate_hz => return Some(port),
+                    Ok(backend) if backend.sample_rate_hz() == sample_rate_hz => {
+                        return Some(backend);
+                    }
                     _ => tried = Instant::now(),
                 }
             }
@@ -214,30 +221,33 @@ impl Worker {
     }
 
     /// Returns whether to go on.
-    fn take_orders(&mut self) -> bool {
+    fn take_commands(&mut self) -> bool {
         self.publish();
         loop {
-            match self.orders.try_recv() {
-                Ok(Order::Send(samples, at)) if self.waiting.len() < BACKLOG => {
-                    self.waiting.push_back((samples, at));
+            match self.commands.try_recv() {
+                Ok(Command::Send(samples, at)) if self.queued_bursts.len() < QUEUE_CAPACITY => {
+                    self.queued_bursts.push_back((samples, at));
                 }
-                Ok(Order::Send(..)) => self.counted.withheld += 1,
-                Ok(Order::Gain(direction, stage, gain_db)) => {
+                Ok(Command::Send(..)) => self.new_counts.withheld += 1,
+                Ok(Command::Gain(direction, stage, gain_db)) => {
                     self.gains.push_back((direction, stage, gain_db));
                 }
-                Err(TryRecvError::Empty) => return !SILENCED.load(Ordering::SeqCst),
+                Err(TryRecvError::Empty) => return !SHUT_DOWN.load(Ordering::SeqCst),
                 Err(TryRecvError::Disconnected) => return false,
             }
         }
     }
 
-    fn tell(&mut self, news: News) {
+    fn notify(&mut self, news: News) {
         self.publish();
         let _ = self.news.try_send(news);
     }
 
     fn publish(&mut self) {
-        let (new, mut totals) = (std::mem::take(&mut self.counted), lock(&self.shared.totals));
+        let (new, mut totals) = (
+            std::mem::take(&mut self.new_counts),
+            lock(&self.shared.totals),
+        );
         totals.bursts += new.bursts;
         totals.overflows += new.overflows;
         totals.underflows += new.underflows;
@@ -250,16 +260,16 @@ impl Worker {
 impl Drop for Worker {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            self.tell(News::Lost("the radio's thread panicked".into()));
+            self.notify(News::Lost("the radio's thread panicked".into()));
         }
-        RUNNING.fetch_sub(1, Ordering::SeqCst);
+        RUNNING_WORKERS.fetch_sub(1, Ordering::SeqCst);
     }
 }
 
 pub(super) fn silence() {
-    SILENCED.store(true, Ordering::SeqCst);
+    SHUT_DOWN.store(true, Ordering::SeqCst);
     let began = Instant::now();
-    while RUNNING.load(Ordering::SeqCst) > 0 && began.elapsed() < 2 * STALL {
-        std::thread::sleep(NAP);
+    while RUNNING_WORKERS.load(Ordering::SeqCst) > 0 && began.elapsed() < 2 * STALL_TIMEOUT {
+        std::thread::sleep(POLL_INTERVAL);
     }
 }

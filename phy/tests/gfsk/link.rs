@@ -11,11 +11,11 @@ fn every_framing_option_at_whole_and_fractional_rates() {
         for index in [0.5, 1.0] {
             let mut air = Air::new(config(samples_per_symbol), 18.0, 1);
             air.config.index = index;
-            for (fcs, shortest) in [(Fcs::Crc16, 2), (Fcs::Crc32, 4)] {
+            for (fcs, min_octets) in [(Fcs::Crc16, 2), (Fcs::Crc32, 4)] {
                 for (whitening, preamble_octets) in [(true, 4), (false, 13)] {
                     (air.config.fcs, air.config.whitening) = (fcs, whitening);
                     air.config.preamble_octets = preamble_octets;
-                    for octets in [shortest, shortest + 1, 30] {
+                    for octets in [min_octets, min_octets + 1, 30] {
                         air.traffic(1, octets);
                     }
                 }

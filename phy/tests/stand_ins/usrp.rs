@@ -166,11 +166,11 @@ fn b12_writes_fall_short_starts_jitter_rates_are_coerced_and_clocks_differ() {
             (other.tx.read_status(&mut 0, &mut 0, &mut end_ns, 1_000_000)).unwrap();
             end_ns - before_ns
         });
-        let (least_ns, most_ns) = (
+        let (min_ns, max_ns) = (
             delays_ns.iter().min().unwrap(),
             delays_ns.iter().max().unwrap(),
         );
-        assert!(*least_ns > MS / 10 && most_ns - least_ns > MS / 10);
+        assert!(*min_ns > MS / 10 && max_ns - min_ns > MS / 10);
 
         (other
             .device

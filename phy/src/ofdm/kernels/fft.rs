@@ -6,12 +6,12 @@ use std::f32::consts::{FRAC_1_SQRT_2, PI};
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
-use super::split::{Row, Split};
+use super::split::{Row, SplitComplex};
 use crate::Sample;
 use crate::simd::*;
 
-static TWIDDLES: LazyLock<Split> = LazyLock::new(|| {
-    Split::from_fn(|i| {
+static TWIDDLES: LazyLock<SplitComplex> = LazyLock::new(|| {
+    SplitComplex::from_fn(|i| {
         let (sin, cos) = (-TAU * (i / LANES * (i % LANES)) as f64 / 64.0).sin_cos();
         Sample::new(cos as f32, sin as f32)
     })
@@ -19,12 +19,12 @@ static TWIDDLES: LazyLock<Split> = LazyLock::new(|| {
 
 /// A phase that grows evenly along a window or across the bins, in turns.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Ramp {
+pub(crate) struct PhaseRamp {
     pub(crate) first: f32,
     pub(crate) step: f32,
 }
 
-impl Ramp {
+impl PhaseRamp {
     #[inline(always)]
     fn apply<S: Simd>(self, simd: S, values: &mut [Complex8<S>; LANES]) {
         let lanes = f32x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
@@ -98,7 +98,11 @@ fn dft8<S: Simd>(simd: S, x: [Complex8<S>; 8]) -> [Complex8<S>; 8] {
 }
 
 #[inline(always)]
-fn fft<S: Simd>(simd: S, values: [Complex8<S>; LANES], twiddles: &Split) -> [Complex8<S>; LANES] {
+fn fft<S: Simd>(
+    simd: S,
+    values: [Complex8<S>; LANES],
+    twiddles: &SplitComplex,
+) -> [Complex8<S>; LANES] {
     let mut values = dft8(simd, values);
     let (mut re, mut im) = ([values[0].re; LANES], [values[0].im; LANES]);
     for i in 1..LANES {
@@ -120,9 +124,9 @@ pub(crate) fn spectrum(
     isa: Isa,
     samples: &[Sample; 64],
     dc: Sample,
-    before: Ramp,
-    after: Ramp,
-    bins: &mut Split,
+    before: PhaseRamp,
+    after: PhaseRamp,
+    bins: &mut SplitComplex,
 ) {
     let twiddles = &*TWIDDLES;
     dispatch!(isa, |simd| {
@@ -140,7 +144,7 @@ pub(crate) fn spectrum(
 }
 
 /// The power at each delay in samples: the inverse FFT of `bins` times `reference`, squared.
-pub(crate) fn delay_profile(isa: Isa, bins: &Split, reference: &Row) -> Row {
+pub(crate) fn delay_profile(isa: Isa, bins: &SplitComplex, reference: &Row) -> Row {
     let twiddles = &*TWIDDLES;
     dispatch!(isa, |simd| {
         let mut powers = [0.0; 64];

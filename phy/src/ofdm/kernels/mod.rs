@@ -9,8 +9,8 @@ mod stream;
 mod symbol;
 mod viterbi;
 
-pub(crate) use fft::{Ramp, delay_profile, spectrum};
-pub(crate) use split::{CARRIER_SLOTS, Row, Split, combine, dot, multiply};
+pub(crate) use fft::{PhaseRamp, delay_profile, spectrum};
+pub(crate) use split::{CARRIER_SLOTS, Row, SplitComplex, combine, dot, multiply};
 pub(crate) use stream::{BLOCK, Block, Correlator, sanitise};
-pub(crate) use symbol::{Grid, Layout, Tally, decide, demap};
+pub(crate) use symbol::{DecisionSums, Layout, Modulation, decide, demap};
 pub(crate) use viterbi::{SoftBits, Viterbi, encoder_output};

@@ -13,12 +13,12 @@ pub(crate) type Row = [f32; 64];
 /// 64 complex numbers with the real and imaginary parts apart, so that products need no shuffles.
 #[derive(Clone, Debug, PartialEq)]
 #[repr(align(32))]
-pub(crate) struct Split {
+pub(crate) struct SplitComplex {
     pub(crate) re: Row,
     pub(crate) im: Row,
 }
 
-impl Split {
+impl SplitComplex {
     pub(crate) const ZERO: Self = Self {
         re: [0.0; 64],
         im: [0.0; 64],
@@ -54,7 +54,7 @@ impl Split {
 }
 
 /// Multiplies each carrier by its gain. Both parts of a product are held within `limit`.
-pub(crate) fn multiply(isa: Isa, values: &mut Split, gains: &Split, limit: f32) {
+pub(crate) fn multiply(isa: Isa, values: &mut SplitComplex, gains: &SplitComplex, limit: f32) {
     dispatch!(isa, |simd| {
         for i in 0..CARRIER_VECTORS {
             let product = values.load(simd, i) * gains.load(simd, i);
@@ -65,7 +65,7 @@ pub(crate) fn multiply(isa: Isa, values: &mut Split, gains: &Split, limit: f32) 
 }
 
 /// The weighted sum over the carriers of `a` times the conjugate of `b`.
-pub(crate) fn dot(isa: Isa, a: &Split, b: &Split, weights: &Row) -> Sample {
+pub(crate) fn dot(isa: Isa, a: &SplitComplex, b: &SplitComplex, weights: &Row) -> Sample {
     dispatch!(isa, |simd| {
         let mut total = Complex8::splat(simd, Sample::ZERO);
         for i in 0..CARRIER_VECTORS {
@@ -77,9 +77,9 @@ pub(crate) fn dot(isa: Isa, a: &Split, b: &Split, weights: &Row) -> Sample {
 }
 
 /// The sum of `rows` over the carrier slots, each row times its entry in `weights`.
-pub(crate) fn combine(isa: Isa, rows: &[Row], weights: &Split) -> Split {
+pub(crate) fn combine(isa: Isa, rows: &[Row], weights: &SplitComplex) -> SplitComplex {
     dispatch!(isa, |simd| {
-        let mut out = Split::ZERO;
+        let mut out = SplitComplex::ZERO;
         for (weights, out) in [(&weights.re, &mut out.re), (&weights.im, &mut out.im)] {
             let mut totals = [f32x8::splat(simd, 0.0); CARRIER_VECTORS];
             for (row, &weight) in rows.iter().zip(weights) {

@@ -6,9 +6,9 @@ use crate::simd::*;
 /// The period of the short training field, in samples.
 pub(crate) const BLOCK: usize = 16;
 /// Larger samples are invalid. Up to here no power that the receiver sums can overflow.
-const LARGEST: f32 = 1e12;
+const MAX_AMPLITUDE: f32 = 1e12;
 
-/// Zeroes the invalid samples, of 2^24 at most. Returns how many were clipped, and how many invalid.
+/// Zeroes the invalid samples. Returns how many were clipped, and how many invalid.
 pub(crate) fn sanitise(isa: Isa, samples: &mut [Sample]) -> (u64, u64) {
     let eights = samples.as_chunks().0;
     let (clipped, max_bits) = dispatch!(isa, |simd| {
@@ -23,17 +23,17 @@ pub(crate) fn sanitise(isa: Isa, samples: &mut [Sample]) -> (u64, u64) {
         }
         (clipped.reduce_sum(), max_bits.reduce_max())
     });
-    if max_bits >= LARGEST.to_bits() {
-        return sanitise_singly(samples);
+    if max_bits >= MAX_AMPLITUDE.to_bits() {
+        return sanitise_scalar(samples);
     }
-    let rest = sanitise_singly(samples.as_chunks_mut::<LANES>().1);
+    let rest = sanitise_scalar(samples.as_chunks_mut::<LANES>().1);
     (u64::from(clipped) + rest.0, rest.1)
 }
 
-fn sanitise_singly(samples: &mut [Sample]) -> (u64, u64) {
+fn sanitise_scalar(samples: &mut [Sample]) -> (u64, u64) {
     let (mut clipped, mut invalid) = (0, 0);
     for sample in samples {
-        if sample.l1_norm() < LARGEST {
+        if sample.l1_norm() < MAX_AMPLITUDE {
             clipped += u64::from(sample.re.abs() >= 1.0 || sample.im.abs() >= 1.0);
         } else {
             *sample = Sample::ZERO;

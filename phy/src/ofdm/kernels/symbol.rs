@@ -1,13 +1,13 @@
 //! From equalised carriers to decisions and soft bits.
 
-use super::split::{CARRIER_VECTORS, Row, Split};
+use super::split::{CARRIER_VECTORS, Row, SplitComplex};
 use super::viterbi::SoftBits;
 use crate::Sample;
 use crate::simd::*;
 
 /// A square constellation of unit mean power, or BPSK.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Grid {
+pub(crate) struct Modulation {
     pub(crate) bits: usize,
     /// Half the distance between neighbouring points.
     pub(crate) half_spacing: f32,
@@ -26,18 +26,18 @@ pub(crate) struct Layout {
 
 /// Sums for each carrier over several symbols.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Tally {
+pub(crate) struct DecisionSums {
     /// Of the received point times the conjugate of the decided one.
-    pub(crate) product: Split,
+    pub(crate) product: SplitComplex,
     /// Of the decided point's power.
     pub(crate) power: Row,
     /// Of the squared distance between the two.
     pub(crate) error: Row,
 }
 
-impl Tally {
+impl DecisionSums {
     pub(crate) const ZERO: Self = Self {
-        product: Split::ZERO,
+        product: SplitComplex::ZERO,
         power: [0.0; 64],
         error: [0.0; 64],
     };
@@ -53,13 +53,13 @@ impl Tally {
     }
 }
 
-/// Runs `$body` with `$grid`'s bits as the constant `$bits`, so that its loops are unrolled.
-macro_rules! for_grid {
-    ($grid:expr, $bits:ident, $body:expr) => {
-        for_grid!($grid, $bits, $body, 1 2 4 6)
+/// Runs `$body` with `$modulation`'s bits as the constant `$bits`, so that its loops are unrolled.
+macro_rules! for_modulation {
+    ($modulation:expr, $bits:ident, $body:expr) => {
+        for_modulation!($modulation, $bits, $body, 1 2 4 6)
     };
-    ($grid:expr, $bits:ident, $body:expr, $($each:literal)*) => {
-        match $grid.bits {
+    ($modulation:expr, $bits:ident, $body:expr, $($each:literal)*) => {
+        match $modulation.bits {
             $($each => {
                 const $bits: usize = $each;
                 $body
@@ -80,26 +80,29 @@ fn nearest_level<S: Simd>(simd: S, value: f32x8<S>, half_spacing: f32, bits: usi
     (round(held - 0.5) + 0.5) * (2.0 * half_spacing)
 }
 
-/// Writes to `decided` what was most likely sent, for `points` turned by `turn`.
+/// Writes to `decided` what was most likely sent, for `points` times `rotation`.
 ///
 /// Returns the data carriers' phase errors in radians, summed with `weights`, and the same sum with
 /// each also weighted by its carrier's number.
 pub(crate) fn decide(
     isa: Isa,
-    (points, turn): (&Split, Sample),
-    (grid, layout, polarity): (Grid, &Layout, f32),
+    (points, rotation): (&SplitComplex, Sample),
+    (modulation, layout, polarity): (Modulation, &Layout, f32),
     weights: &Row,
-    decided: &mut Split,
+    decided: &mut SplitComplex,
 ) -> (f32, f32) {
-    for_grid!(
-        grid,
+    for_modulation!(
+        modulation,
         BITS,
         dispatch!(isa, |simd| {
-            let (turn, polarity) = (Complex8::splat(simd, turn), f32x8::splat(simd, polarity));
-            let half_spacing = grid.half_spacing;
+            let (rotation, polarity) = (
+                Complex8::splat(simd, rotation),
+                f32x8::splat(simd, polarity),
+            );
+            let half_spacing = modulation.half_spacing;
             let (mut common, mut slope) = (f32x8::splat(simd, 0.0), f32x8::splat(simd, 0.0));
             for i in 0..CARRIER_VECTORS {
-                let (point, data) = (points.load(simd, i) * turn, load(simd, &layout.data, i));
+                let (point, data) = (points.load(simd, i) * rotation, load(simd, &layout.data, i));
                 let re = nearest_level(simd, point.re, half_spacing, BITS.div_ceil(2)) * data;
                 let (mut im, mut error) = (f32x8::splat(simd, 0.0), point.im * re);
                 if BITS > 1 {
@@ -123,27 +126,28 @@ const COST_PER_NAT: f32 = 2.5;
 /// all saturate, and would be of no help against interference that starts later.
 const NEIGHBOUR_COST_LIMIT: f32 = 24.0;
 
-/// Turns `points` by `turn`, adds them to `tally`, and writes their soft bits, weighted by each
+/// Turns `points` by `rotation`, adds them to `sums`, and writes their soft bits, weighted by each
 /// carrier's signal-to-noise ratio.
 pub(crate) fn demap(
     isa: Isa,
-    (points, turn): (&Split, Sample),
-    (grid, decided): (Grid, &Split),
+    (points, rotation): (&SplitComplex, Sample),
+    (modulation, decided): (Modulation, &SplitComplex),
     snr: &Row,
-    tally: &mut Tally,
+    sums: &mut DecisionSums,
     soft: &mut SoftBits,
 ) {
-    for_grid!(
-        grid,
+    for_modulation!(
+        modulation,
         BITS,
         dispatch!(isa, |simd| {
-            let turn = Complex8::splat(simd, turn);
-            let to_levels = f32x8::splat(simd, grid.half_spacing.recip());
-            let cost_per_snr = f32x8::splat(simd, COST_PER_NAT * 4.0 * grid.half_spacing.powi(2));
+            let rotation = Complex8::splat(simd, rotation);
+            let to_levels = f32x8::splat(simd, modulation.half_spacing.recip());
+            let cost_per_snr =
+                f32x8::splat(simd, COST_PER_NAT * 4.0 * modulation.half_spacing.powi(2));
             let limit = f32x8::splat(simd, NEIGHBOUR_COST_LIMIT);
             for i in 0..CARRIER_VECTORS {
-                let point = points.load(simd, i) * turn;
-                tally.add(simd, i, point, decided.load(simd, i));
+                let point = points.load(simd, i) * rotation;
+                sums.add(simd, i, point, decided.load(simd, i));
                 let gain = (load(simd, snr, i) * cost_per_snr).min(limit);
                 let ComplexVector { re, im } = point.scale(to_levels);
                 axis_costs(simd, re, gain, 0..BITS.div_ceil(2), i, soft);

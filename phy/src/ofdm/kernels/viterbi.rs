@@ -22,7 +22,7 @@ const BUTTERFLIES: usize = 32;
 const GROUP: usize = 12;
 
 /// The two bits sent on each butterfly's straight branches. The crossed ones invert both.
-const SENT: [[u8; BUTTERFLIES]; 2] = {
+const BRANCH_BITS: [[u8; BUTTERFLIES]; 2] = {
     let mut sent = [[0; BUTTERFLIES]; 2];
     let mut i = 0;
     while i < BUTTERFLIES {
@@ -117,7 +117,7 @@ fn trace(decisions: &[[u32; 2]], octets: &mut [u8]) {
 struct Path {
     butterfly: u32,
     /// The state's bit in a decision: its butterfly, plus 32 if it is odd.
-    place: u32,
+    decision_bit: u32,
 }
 
 impl Path {
@@ -125,11 +125,11 @@ impl Path {
     fn trace_octet(&mut self, decisions: &[[u32; 2]]) -> u8 {
         let mut octet = 0;
         for &[even, odd] in decisions.iter().rev() {
-            octet = 2 * octet + (self.place & 32);
+            octet = 2 * octet + (self.decision_bit & 32);
             let decision = (u64::from(odd) << 32 | u64::from(even)).rotate_left(4);
-            let oldest = decision.rotate_right(self.place) as u32 & 16;
+            let oldest = decision.rotate_right(self.decision_bit) as u32 & 16;
             let (kept, parity) = (self.butterfly >> 1, (self.butterfly & 1) << 5);
-            (self.butterfly, self.place) = (kept | oldest, (kept | parity) ^ oldest);
+            (self.butterfly, self.decision_bit) = (kept | oldest, (kept | parity) ^ oldest);
         }
         (octet >> 5) as u8
     }
@@ -147,8 +147,8 @@ fn butterflies<S: Simd>(
     let mut low = u8x32::load_array(simd, metrics[0]);
     let mut high = u8x32::load_array(simd, metrics[1]);
     // A bit's value is also the index of its cost in a soft bit.
-    let sent_a = u8x32::load_array(simd, SENT[0]);
-    let sent_b = u8x32::load_array(simd, SENT[1]);
+    let sent_a = u8x32::load_array(simd, BRANCH_BITS[0]);
+    let sent_b = u8x32::load_array(simd, BRANCH_BITS[1]);
     let (other_a, other_b) = (sent_a ^ 1, sent_b ^ 1);
     for (sources, decisions) in sources.iter().zip(decisions) {
         // Taken before the group, so that its steps need not wait for it. No metric ever falls.

@@ -8,19 +8,19 @@ use super::{Streams, failed, micros, write_some};
 use crate::Sample;
 use crate::radio::baseband::Burst;
 use crate::radio::config::HACKRF_BLOCK;
-use crate::radio::worker::{Port, Turn};
+use crate::radio::worker::{Backend, Polled};
 use crate::radio::{Config, Counters, Error, Profile};
 
 /// The wait for the driver to take the priming sample. Its ring is empty, so it never needs it.
-const PRIMING: Duration = Duration::from_millis(100);
+const PRIMING_TIMEOUT: Duration = Duration::from_millis(100);
 
-struct Sending {
+struct Transmission {
     /// For a HackRF, padded to whole blocks: it keeps a partial one back.
     burst: Burst,
     /// The samples before the padding.
-    wanted: usize,
+    unpadded_len: usize,
     /// When all that is written has left the antenna. `None` until the transmitter is on.
-    aired: Option<Instant>,
+    air_end: Option<Instant>,
 }
 
 pub(super) struct HalfDuplex {
@@ -30,9 +30,9 @@ pub(super) struct HalfDuplex {
     /// A HackRF is always read one whole block at a time. What is left of a block would be
     /// served after the next burst, and upset the count of the driver's ring.
     buffer: Vec<Sample>,
-    sending: Option<Sending>,
+    sending: Option<Transmission>,
     /// Whether a HackRF has yet to be heard from since it sent.
-    is_turning: bool,
+    is_switching: bool,
 }
 
 impl HalfDuplex {
@@ -45,26 +45,31 @@ impl HalfDuplex {
         };
         let mut config = config.clone();
         config.sample_rate_hz = streams.sample_rate_hz;
-        let mut port = Self {
+        let mut backend = Self {
             streams,
             config,
             is_hackrf,
             buffer: vec![Sample::ZERO; count],
             sending: None,
-            is_turning: false,
+            is_switching: false,
         };
-        match port.streams.tx.as_mut().filter(|_| port.config.primed) {
+        match backend
+            .streams
+            .tx
+            .as_mut()
+            .filter(|_| backend.config.primed)
+        {
             // One sample opens a block in the driver. Each later write of a whole block completes
             // it before the transmitter starts, and opens the next with its own last sample.
             Some(tx) => {
                 tx.activate(None).map_err(failed("transmit"))?;
-                (tx.write(&[&[Sample::ZERO]], None, false, micros(PRIMING)))
+                (tx.write(&[&[Sample::ZERO]], None, false, micros(PRIMING_TIMEOUT)))
                     .map_err(failed("transmit"))?;
-                port.is_turning = true;
+                backend.is_switching = true;
             }
-            None => port.restore_amplifier(Direction::Rx)?,
+            None => backend.restore_amplifier(Direction::Rx)?,
         }
-        Ok(port)
+        Ok(backend)
     }
 
     /// A HackRF turns its amplifier off at every stop, and takes the setting only while it runs.
@@ -83,10 +88,10 @@ impl HalfDuplex {
 
     fn send(
         &mut self,
-        mut sending: Sending,
-        patience: Duration,
+        mut sending: Transmission,
+        timeout: Duration,
         counters: &mut Counters,
-    ) -> Result<Turn<'_>, Error> {
+    ) -> Result<Polled<'_>, Error> {
         let Streams { tx, rx, .. } = &mut self.streams;
         let tx = tx.as_mut().expect("only a transmitter is given bursts");
         if !sending.burst.is_written() {
@@ -98,42 +103,44 @@ impl HalfDuplex {
             if !tx.active() {
                 tx.activate(None).map_err(failed("transmit"))?;
             }
-            let unsent = sending.wanted.saturating_sub(sending.burst.written());
-            let count = write_some(tx, &mut sending.burst, None, patience)?;
-            if sending.aired.is_none() {
+            let unsent = sending.unpadded_len.saturating_sub(sending.burst.written());
+            let count = write_some(tx, &mut sending.burst, None, timeout)?;
+            if sending.air_end.is_none() {
                 self.restore_amplifier(Direction::Tx)?;
             }
             if count > 0 {
                 let (now, lead) = (Instant::now(), self.config.lead());
                 // The device's own status cannot tell this from the idling before a burst.
-                let ran_dry = sending.aired.is_some_and(|aired| now + lead / 2 > aired);
-                counters.underflows += u64::from(ran_dry);
-                let start = sending.aired.unwrap_or(now).max(now + lead);
-                sending.aired = Some(start + self.config.duration(count.min(unsent)));
+                let underflowed = sending
+                    .air_end
+                    .is_some_and(|air_end| now + lead / 2 > air_end);
+                counters.underflows += u64::from(underflowed);
+                let start = sending.air_end.unwrap_or(now).max(now + lead);
+                sending.air_end = Some(start + self.config.duration(count.min(unsent)));
             }
             self.sending = Some(sending);
-            return Ok(if count > 0 { Turn::Gap } else { Turn::Nothing });
+            return Ok(if count > 0 { Polled::Gap } else { Polled::Idle });
         }
 
         // Turning any sooner would cancel what is still queued.
-        let end = (sending.aired).map(|aired| aired + self.config.host_delay / 2);
+        let end = (sending.air_end).map(|air_end| air_end + self.config.host_delay / 2);
         if let Some(left) = end.and_then(|end| end.checked_duration_since(Instant::now())) {
-            std::thread::sleep(left.min(patience));
+            std::thread::sleep(left.min(timeout));
             self.sending = Some(sending);
-            return Ok(Turn::Gap);
+            return Ok(Polled::Gap);
         }
         // The next read turns a HackRF.
-        self.is_turning = self.is_hackrf;
+        self.is_switching = self.is_hackrf;
         if !self.is_hackrf {
             tx.deactivate(None).map_err(failed("stop sending"))?;
             rx.activate(None).map_err(failed("receive"))?;
         }
         counters.bursts += 1;
-        Ok(Turn::Gap)
+        Ok(Polled::Gap)
     }
 }
 
-impl Port for HalfDuplex {
+impl Backend for HalfDuplex {
     fn sample_rate_hz(&self) -> f64 {
         self.streams.sample_rate_hz
     }
@@ -143,14 +150,14 @@ impl Port for HalfDuplex {
     }
 
     fn begin(&mut self, mut burst: Burst, _: Instant) {
-        let wanted = burst.len();
+        let unpadded_len = burst.len();
         if self.is_hackrf {
             burst.pad_to(HACKRF_BLOCK);
         }
-        self.sending = Some(Sending {
+        self.sending = Some(Transmission {
             burst,
-            wanted,
-            aired: None,
+            unpadded_len,
+            air_end: None,
         });
     }
 
@@ -161,23 +168,23 @@ impl Port for HalfDuplex {
         Ok(())
     }
 
-    fn turn(&mut self, patience: Duration, counters: &mut Counters) -> Result<Turn<'_>, Error> {
+    fn poll(&mut self, timeout: Duration, counters: &mut Counters) -> Result<Polled<'_>, Error> {
         if let Some(sending) = self.sending.take() {
-            return self.send(sending, patience, counters);
+            return self.send(sending, timeout, counters);
         }
-        let outcome = (self.streams.rx).read(&mut [&mut self.buffer], micros(patience));
-        if self.is_turning {
+        let outcome = (self.streams.rx).read(&mut [&mut self.buffer], micros(timeout));
+        if self.is_switching {
             self.restore_amplifier(Direction::Rx)?;
-            self.is_turning = outcome.is_err();
+            self.is_switching = outcome.is_err();
         }
         match outcome {
-            Ok(0) => Ok(Turn::Nothing),
-            Ok(count) => Ok(Turn::Heard(&self.buffer[..count])),
+            Ok(0) => Ok(Polled::Idle),
+            Ok(count) => Ok(Polled::Received(&self.buffer[..count])),
             Err(error) => match error.code {
-                ErrorCode::Timeout => Ok(Turn::Nothing),
+                ErrorCode::Timeout => Ok(Polled::Idle),
                 ErrorCode::Overflow | ErrorCode::Corruption => {
                     counters.overflows += 1;
-                    Ok(Turn::Gap)
+                    Ok(Polled::Gap)
                 }
                 _ => Err(failed("receive")(error)),
             },

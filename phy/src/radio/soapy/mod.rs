@@ -11,8 +11,8 @@ use soapysdr::Direction::{self, Rx, Tx};
 use soapysdr::{Args, ErrorCode, RxStream, TxStream};
 
 use super::baseband::Burst;
-use super::config::{argument, no_stage, require, within};
-use super::worker::Port;
+use super::config::{argument, check_range, no_stage, require};
+use super::worker::Backend;
 use super::{Config, Device, Error, Profile, lock};
 use crate::Sample;
 
@@ -25,16 +25,16 @@ const HACKRF_FILTERS: [f64; 14] = [
 const B200_BUFFERS: &str = "num_recv_frames=256,num_send_frames=256";
 
 /// A run that is being replaced gets this long to let go of its devices.
-const HANDOVER: Duration = Duration::from_secs(1);
+const RELEASE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// The devices in use. SoapySDR would hand one out twice.
 static CLAIMED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 
 /// The HackRF module's searches, opens and closes share tables that it does not lock.
-static OPENING: Mutex<()> = Mutex::new(());
+static OPEN_LOCK: Mutex<()> = Mutex::new(());
 
 pub(super) fn search(args: &str) -> Result<Vec<Device>, Error> {
-    let _alone = lock(&OPENING);
+    let _guard = lock(&OPEN_LOCK);
     let describe = |found: Args| {
         let keys = ["driver", "type", "addr", "remote", "serial"].into_iter();
         let pairs = keys.filter_map(|key| Some(format!("{key}={}", found.get(key)?)));
@@ -68,11 +68,11 @@ impl Claim {
                          program has it, and that its SoapySDR module is installed"
                     )));
                 }
-                None if began.elapsed() > HANDOVER => {
+                None if began.elapsed() > RELEASE_TIMEOUT => {
                     let problem = format!("every device that matches {args} is in use");
                     return Err(Error::Device(format!("{problem} ({count} found)")));
                 }
-                None => std::thread::sleep(HANDOVER / 10),
+                None => std::thread::sleep(RELEASE_TIMEOUT / 10),
             }
         };
         // What comes later wins, so the user's own choice stands.
@@ -87,7 +87,7 @@ impl Claim {
         &self.identity
     }
 
-    pub(super) fn connect(&self, config: &Config) -> Result<Box<dyn Port>, Error> {
+    pub(super) fn connect(&self, config: &Config) -> Result<Box<dyn Backend>, Error> {
         let streams = Streams::new(&self.args, config)?;
         Ok(match config.profile() {
             Profile::Usrp => Box::new(timed::Timed::new(streams, config)?),
@@ -107,7 +107,7 @@ struct Handle(Option<soapysdr::Device>);
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        let _alone = lock(&OPENING);
+        let _guard = lock(&OPEN_LOCK);
         self.0 = None;
     }
 }
@@ -124,17 +124,17 @@ struct Streams {
 impl Streams {
     fn new(args: &str, config: &Config) -> Result<Self, Error> {
         let handle = {
-            let _alone = lock(&OPENING);
+            let _guard = lock(&OPEN_LOCK);
             Handle(Some(soapysdr::Device::new(args).map_err(failed("open"))?))
         };
         let device = handle.0.clone().expect("it was just opened");
         if let Some(source) = &config.clock_source {
             let known = device.list_clock_sources();
-            choose("clock_source", source, known)?;
+            check_choice("clock_source", source, known)?;
             (device.set_clock_source(source.as_str())).map_err(failed("set the clock source"))?;
         }
         if let Some(antenna) = &config.rx_antenna {
-            choose("rx_antenna", antenna, device.antennas(Rx, 0))?;
+            check_choice("rx_antenna", antenna, device.antennas(Rx, 0))?;
             (device.set_antenna(Rx, 0, antenna.as_str())).map_err(failed("set the antenna"))?;
         }
         // A HackRF has one tuner, and takes the settings of each direction as it turns to it.
@@ -228,14 +228,14 @@ fn set_gains(
         )?;
         let range = device.gain_element_range(direction, 0, name.as_str());
         let range = range.map_err(failed("list the gains"))?;
-        within(key, gain_db, range.minimum, range.maximum)?;
+        check_range(key, gain_db, range.minimum, range.maximum)?;
         (device.set_gain_element(direction, 0, name.as_str(), gain_db))
             .map_err(failed("set a gain"))?;
     }
     Ok(())
 }
 
-fn choose(
+fn check_choice(
     key: &'static str,
     wanted: &String,
     known: Result<Vec<String>, soapysdr::Error>,
@@ -251,10 +251,10 @@ fn write_some(
     tx: &mut TxStream<Sample>,
     burst: &mut Burst,
     at_ns: Option<i64>,
-    patience: Duration,
+    timeout: Duration,
 ) -> Result<usize, Error> {
     let (piece, is_last) = burst.peek(tx.mtu().map_err(failed("transmit"))?.max(1));
-    let count = match tx.write(&[piece], at_ns, is_last, micros(patience)) {
+    let count = match tx.write(&[piece], at_ns, is_last, micros(timeout)) {
         Err(error) if error.code == ErrorCode::Timeout => 0,
         outcome => outcome.map_err(failed("transmit"))?,
     };
