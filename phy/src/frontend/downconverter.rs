@@ -2,9 +2,10 @@
 
 use std::ops::DerefMut;
 
-use super::kernels::screen;
+use super::kernels::sanitise;
 use super::mixer::Mixer;
 use super::resampler::Resampler;
+use crate::simd::Isa;
 use crate::{Counters, Frame, Receiver, Sample};
 
 /// Samples taken through all stages at a time: few enough to stay in the first-level cache.
@@ -13,13 +14,14 @@ const CHUNK_SAMPLES: usize = 1024;
 /// A boxed modem behind a mixer and a resampler.
 #[derive(Clone, Debug)]
 pub(crate) struct Downconverter<M> {
+    isa: Isa,
     modem: M,
     mixer: Option<Mixer>,
     resampler: Option<Resampler>,
     /// Index in the stream of the next sample.
     index: u64,
     /// Clipped and invalid samples. Filtering would hide them from the modem.
-    screened: Counters,
+    input_counters: Counters,
     cleaned: Vec<Sample>,
     shifted: Vec<Sample>,
     resampled: Vec<Sample>,
@@ -27,13 +29,14 @@ pub(crate) struct Downconverter<M> {
 
 impl<M> Downconverter<M> {
     /// `offset` is the channel's centre in cycles per stream sample.
-    pub(crate) fn new(modem: M, offset: f64, resampler: Option<Resampler>) -> Self {
+    pub(crate) fn new(isa: Isa, modem: M, offset: f64, resampler: Option<Resampler>) -> Self {
         Self {
+            isa,
             modem,
-            mixer: Mixer::new(-offset),
+            mixer: Mixer::new(isa, -offset),
             resampler,
             index: 0,
-            screened: Counters::default(),
+            input_counters: Counters::default(),
             cleaned: Vec::new(),
             shifted: Vec::new(),
             resampled: Vec::new(),
@@ -55,7 +58,8 @@ impl<M: DerefMut<Target: Receiver> + Send> Receiver for Downconverter<M> {
     fn push(&mut self, samples: &[Sample], frames: &mut Vec<Frame>) {
         let old_len = frames.len();
         for chunk in samples.chunks(CHUNK_SAMPLES) {
-            let mut samples = screen(chunk, &mut self.cleaned, &mut self.screened);
+            let mut samples =
+                sanitise(self.isa, chunk, &mut self.cleaned, &mut self.input_counters);
             if let Some(mixer) = &self.mixer {
                 samples.clone_into(&mut self.shifted);
                 mixer.shift(&mut self.shifted, self.index);
@@ -93,8 +97,8 @@ impl<M: DerefMut<Target: Receiver> + Send> Receiver for Downconverter<M> {
 
     fn counters(&self) -> Counters {
         Counters {
-            clipped: self.screened.clipped,
-            invalid: self.screened.invalid,
+            clipped: self.input_counters.clipped,
+            invalid: self.input_counters.invalid,
             ..self.modem.counters()
         }
     }

@@ -2,6 +2,7 @@
 
 use super::mixer::Mixer;
 use super::resampler::Resampler;
+use crate::simd::Isa;
 use crate::{Error, Sample, Transmitter};
 
 /// A modem ahead of a resampler and a mixer.
@@ -15,6 +16,7 @@ pub(super) struct Upconverter {
 impl Upconverter {
     /// `offset` is the channel's centre in cycles per stream sample.
     pub(super) fn new(
+        isa: Isa,
         modem: Box<dyn Transmitter>,
         offset: f64,
         resampler: Option<Resampler>,
@@ -22,7 +24,7 @@ impl Upconverter {
         Self {
             modem,
             resampler,
-            mixer: Mixer::new(offset),
+            mixer: Mixer::new(isa, offset),
             baseband: Vec::new(),
         }
     }
@@ -35,9 +37,9 @@ impl Transmitter for Upconverter {
             // The filter rings before and after the frame. Cutting that off would splatter.
             let baseband = &mut self.baseband;
             baseband.clear();
-            baseband.resize(resampler.reach(), Sample::ZERO);
+            baseband.resize(resampler.half_len(), Sample::ZERO);
             self.modem.modulate(psdu, baseband)?;
-            baseband.resize(baseband.len() + resampler.reach(), Sample::ZERO);
+            baseband.resize(baseband.len() + resampler.half_len(), Sample::ZERO);
             resampler.restart(0);
             resampler.push(baseband, out);
             resampler.flush(out);
@@ -53,7 +55,7 @@ impl Transmitter for Upconverter {
     fn airtime_samples(&self, psdu_octets: usize) -> usize {
         let samples = self.modem.airtime_samples(psdu_octets);
         self.resampler.as_ref().map_or(samples, |resampler| {
-            resampler.output_index((resampler.reach() + samples) as u64) as usize
+            resampler.output_index((resampler.half_len() + samples) as u64) as usize
         })
     }
 

@@ -4,76 +4,113 @@
 use std::array::from_fn;
 use std::f32::consts::PI;
 
-use multiversion::multiversion;
-use wide::f32x4;
-
 use super::framing::SFD;
 use super::{BLOCK_SAMPLES as N, BLOCK_SYMBOLS, Block, SPS};
 use crate::Sample;
+use crate::simd::*;
+
+/// Vectors in a block.
+const VECTORS: usize = N / LANES;
 
 /// Samples that the channel filter reaches to either side.
 const FILTER_DELAY: usize = 4;
 
-// Least correlations, as shares of a perfect match, with the last 32 bits of the preamble, with
+// Minimum correlations, as shares of a perfect match, with the last 32 bits of the preamble, with
 // the SFD and with both. A frame at the limit of reception reaches about 0.55. Noise passes about
 // once in 2000 symbols, and is then turned down by acquisition.
 const MIN_PREAMBLE: f32 = 0.25;
 const MIN_SFD: f32 = 0.33;
 const MIN_BOTH: f32 = 0.38;
 
-/// For carrier sense a signal must repeat every two symbols, and alternate: the least
+/// For carrier sense a signal must repeat every two symbols, and alternate: the minimum
 /// correlations over one block, and over two. Noise passes less than once in 10^8 symbols.
 const MIN_REPETITION: [f32; 2] = [0.78, 0.6];
 const MIN_ALTERNATION: [f32; 2] = [0.5, 0.35];
 
-/// I and Q of the newest block, after `LEN - N` older values.
+/// The last 16 bits of the preamble, the newest lowest.
+const PREAMBLE: u16 = 0x5555;
+
+// The terms of the correlation with `PREAMBLE`, sorted by whether the SFD has them with the same
+// sign. That lets both correlations share the additions.
+const SAME_SIGN_TERMS: [(usize, f32); (SFD ^ PREAMBLE).count_zeros() as usize] =
+    terms(!(SFD ^ PREAMBLE));
+const OPPOSITE_SIGN_TERMS: [(usize, f32); (SFD ^ PREAMBLE).count_ones() as usize] =
+    terms(SFD ^ PREAMBLE);
+
+/// The lag and the sign of each bit of `PREAMBLE` that is in `mask`.
+const fn terms<const COUNT: usize>(mut mask: u16) -> [(usize, f32); COUNT] {
+    let (mut terms, mut i) = ([(0, 0.0); COUNT], 0);
+    while mask != 0 {
+        let age = mask.trailing_zeros() as usize;
+        terms[i] = (SPS * age, if PREAMBLE >> age & 1 == 1 { 1.0 } else { -1.0 });
+        mask &= mask - 1;
+        i += 1;
+    }
+    terms
+}
+
+/// I and Q of the newest block, after `LEN - N` older values. Aligned, because a vector that
+/// straddles two cache lines is slow to store and load again.
 #[derive(Clone, Debug)]
-struct Track<const LEN: usize>([[f32; LEN]; 2]);
+#[repr(align(32))]
+struct DelayLine<const LEN: usize>([[f32; LEN]; 2]);
 
-impl<const LEN: usize> Track<LEN> {
-    const SILENT: Self = Self([[0.0; LEN]; 2]);
+impl<const LEN: usize> DelayLine<LEN> {
+    const ZERO: Self = Self([[0.0; LEN]; 2]);
 
+    /// Makes room for the next block.
     #[inline(always)]
-    fn push(&mut self, block: &[[f32; N]; 2]) {
-        for (values, new) in self.0.iter_mut().zip(block) {
+    fn shift(&mut self) {
+        for values in &mut self.0 {
             values.copy_within(N.., 0);
-            values[LEN - N..].copy_from_slice(new);
         }
     }
 
-    /// I and Q of the block that ends `lag` samples ago.
+    /// Writes the `index`th vector of the newest block.
     #[inline(always)]
-    fn delayed(&self, lag: usize) -> [&[f32; N]; 2] {
-        let block = |part: usize| {
-            let block = self.0[part][..LEN - lag].last_chunk();
-            block.expect("the track is long enough")
-        };
-        [block(0), block(1)]
+    fn store<S: Simd>(&mut self, index: usize, values: Complex8<S>) {
+        store(values.re, &mut self.0[0][LEN - N..], index);
+        store(values.im, &mut self.0[1][LEN - N..], index);
+    }
+
+    /// The `index`th vector of the block that ends `lag` samples ago.
+    #[inline(always)]
+    fn load<S: Simd>(&self, simd: S, index: usize, lag: usize) -> Complex8<S> {
+        let ([i, q], start) = (&self.0, LEN - N - lag);
+        Complex8::new(
+            load(simd, &i[start..][..N], index),
+            load(simd, &q[start..][..N], index),
+        )
+    }
+
+    /// The value `lag` samples before the newest.
+    fn get(&self, lag: usize) -> Sample {
+        Sample::new(self.0[0][LEN - 1 - lag], self.0[1][LEN - 1 - lag])
     }
 }
 
 /// What the detector remembers of earlier blocks.
 #[derive(Clone, Debug)]
-struct Tracks {
-    input: Track<{ N + 2 * FILTER_DELAY }>,
+struct State {
+    input: DelayLine<{ N + 2 * FILTER_DELAY }>,
     /// The filtered signal at unit magnitude.
-    phasors: Track<{ N + 2 * SPS }>,
+    phasors: DelayLine<{ N + 2 * SPS }>,
     /// Phase differences over about a symbol.
-    turns: Track<{ 2 * N }>,
-    /// Correlation of `turns` with 16 bits of preamble.
-    alternation: Track<{ 3 * N }>,
+    differences: DelayLine<{ 2 * N }>,
+    /// Correlation of `differences` with 16 bits of preamble.
+    alternation: DelayLine<{ 3 * N }>,
     /// Correlation of the last two blocks, newest first, with themselves two symbols earlier.
     repetition: [Sample; 2],
     /// How well a frame's SFD would end at each sample, or 0. Two older ones come first.
     scores: [f32; N + 2],
 }
 
-impl Tracks {
-    const SILENT: Self = Self {
-        input: Track::SILENT,
-        phasors: Track::SILENT,
-        turns: Track::SILENT,
-        alternation: Track::SILENT,
+impl State {
+    const ZERO: Self = Self {
+        input: DelayLine::ZERO,
+        phasors: DelayLine::ZERO,
+        differences: DelayLine::ZERO,
+        alternation: DelayLine::ZERO,
         repetition: [Sample::ZERO; 2],
         scores: [0.0; N + 2],
     };
@@ -85,7 +122,7 @@ pub(super) struct Detector {
     taps: [f32; FILTER_DELAY],
     /// Samples over which phase differences are taken.
     lag: usize,
-    tracks: Tracks,
+    state: State,
 }
 
 impl Detector {
@@ -104,21 +141,22 @@ impl Detector {
             taps: from_fn(tap),
             // The two tones are furthest apart when each has turned a quarter of a cycle.
             lag: if index < 0.7 { SPS } else { SPS / 2 },
-            tracks: Tracks::SILENT,
+            state: State::ZERO,
         }
     }
 
     pub(super) fn restart(&mut self) {
-        self.tracks = Tracks::SILENT;
+        self.state = State::ZERO;
     }
 
     /// Takes the next block. Returns where an SFD may have ended, as a set of bits for
     /// [`Self::samples_ago`].
-    pub(super) fn process(&mut self, block: &Block) -> u64 {
-        if !correlate(&mut self.tracks, self.taps, self.lag, block) {
+    pub(super) fn process(&mut self, isa: Isa, block: &Block) -> u64 {
+        let (state, taps, lag) = (&mut self.state, self.taps, self.lag);
+        if !dispatch!(isa, |simd| correlate(simd, state, taps, lag, block)) {
             return 0;
         }
-        let peaks = self.tracks.scores.array_windows().enumerate();
+        let peaks = self.state.scores.array_windows().enumerate();
         peaks.fold(0, |found, (n, [before, score, after])| {
             found | u64::from(score > before && score >= after) << n
         })
@@ -131,115 +169,95 @@ impl Detector {
     }
 
     /// Whether the last `blocks` (1 or 2) look like a preamble.
-    pub(super) fn hears_preamble(&self, blocks: usize) -> bool {
-        let tracks = &self.tracks;
-        let repetition: Sample = tracks.repetition[..blocks].iter().sum();
+    pub(super) fn detects_preamble(&self, blocks: usize) -> bool {
+        let state = &self.state;
+        let repetition: Sample = state.repetition[..blocks].iter().sum();
         if repetition.norm_sqr() < (MIN_REPETITION[blocks - 1] * (blocks * N) as f32).powi(2) {
             return false;
         }
         // Half a symbol apart, the two correlations are in quadrature whatever the timing.
         let power = |lag: usize| {
-            let newest = |block: usize| {
-                let [i, q] = tracks.alternation.delayed(lag + block * N);
-                Sample::new(i[N - 1], q[N - 1])
-            };
+            let newest = |block: usize| state.alternation.get(lag + block * N);
             (0..blocks).map(newest).sum::<Sample>().norm_sqr()
         };
-        let least = MIN_ALTERNATION[blocks - 1] * (blocks * BLOCK_SYMBOLS) as f32;
-        power(0) + power(SPS / 2) > least.powi(2)
+        let threshold = MIN_ALTERNATION[blocks - 1] * (blocks * BLOCK_SYMBOLS) as f32;
+        power(0) + power(SPS / 2) > threshold.powi(2)
     }
 }
 
-/// Runs `block` through all tracks. Returns whether any score is above 0.
-#[multiversion(targets("x86_64+avx2"))]
-fn correlate(tracks: &mut Tracks, taps: [f32; FILTER_DELAY], lag: usize, block: &Block) -> bool {
-    let mut new = [[0.0; N]; 2];
-    for (n, sample) in block.iter().enumerate() {
-        (new[0][n], new[1][n]) = (sample.re, sample.im);
-    }
-    tracks.input.push(&new);
-
-    for (out, input) in new.iter_mut().zip(&tracks.input.0) {
-        for n in 0..N {
-            let mut sum = input[n + FILTER_DELAY];
-            for k in 0..FILTER_DELAY {
-                sum += taps[k] * (input[n + k] + input[n + 2 * FILTER_DELAY - k]);
-            }
-            out[n] = sum;
-        }
-    }
-    let [i, q] = &mut new;
-    for (i, q) in i.iter_mut().zip(q) {
-        let scale = 1.0 / (*i * *i + *q * *q + 1e-30).sqrt();
-        (*i, *q) = (*i * scale, *q * scale);
-    }
-    tracks.phasors.push(&new);
-
-    phase_differences(&tracks.phasors, 2 * SPS, &mut new);
-    tracks.repetition = [
-        Sample::new(sum(&new[0]), sum(&new[1])),
-        tracks.repetition[0],
-    ];
-    phase_differences(&tracks.phasors, lag, &mut new);
-    tracks.turns.push(&new);
-
-    let mut sfd = [[0.0; N]; 2];
-    for part in 0..2 {
-        let turns = &tracks.turns.0[part];
-        for n in 0..N {
-            // The preamble ends with a 1. Sorting the 16 terms by their signs in the two words
-            // lets both correlations share the additions.
-            let (mut alike, mut unlike) = (-0.0, -0.0);
-            for age in 0..BLOCK_SYMBOLS {
-                let (turn, high) = (turns[N + n - SPS * age], age % 2 == 0);
-                let term = if high { turn } else { -turn };
-                if (SFD >> age & 1 == 1) == high {
-                    alike += term;
-                } else {
-                    unlike += term;
-                }
-            }
-            (new[part][n], sfd[part][n]) = (alike + unlike, alike - unlike);
-        }
-    }
-    tracks.alternation.push(&new);
-
-    let (older, newer) = (
-        tracks.alternation.delayed(2 * N),
-        tracks.alternation.delayed(N),
-    );
-    let least = |share: f32, symbols: f32| (share * symbols).powi(2);
-    tracks.scores.copy_within(N.., 0);
-    let mut any = tracks.scores[1].to_bits();
-    for n in 0..N {
-        let preamble = Sample::new(older[0][n] + newer[0][n], older[1][n] + newer[1][n]);
-        let sfd = Sample::new(sfd[0][n], sfd[1][n]);
-        let score = (preamble + sfd).norm_sqr();
-        let passes = (preamble.norm_sqr() > least(MIN_PREAMBLE, 32.0))
-            & (sfd.norm_sqr() > least(MIN_SFD, 16.0))
-            & (score > least(MIN_BOTH, 48.0));
-        let score = if passes { score } else { 0.0 };
-        tracks.scores[n + 2] = score;
-        any |= score.to_bits();
-    }
-    any != 0
-}
-
+/// Runs `block` through all delay lines. Returns whether any score is above 0.
 #[inline(always)]
-fn phase_differences<const LEN: usize>(phasors: &Track<LEN>, lag: usize, out: &mut [[f32; N]; 2]) {
-    let (now, then) = (phasors.delayed(0), phasors.delayed(lag));
-    for n in 0..N {
-        out[0][n] = now[0][n] * then[0][n] + now[1][n] * then[1][n];
-        out[1][n] = now[1][n] * then[0][n] - now[0][n] * then[1][n];
+fn correlate<S: Simd>(
+    simd: S,
+    state: &mut State,
+    taps: [f32; FILTER_DELAY],
+    lag: usize,
+    block: &Block,
+) -> bool {
+    state.input.shift();
+    for (i, samples) in block.as_chunks().0.iter().enumerate() {
+        state.input.store(i, Complex8::from_samples(simd, samples));
     }
+
+    state.phasors.shift();
+    for i in 0..VECTORS {
+        let input = &state.input;
+        let mut sum = input.load(simd, i, FILTER_DELAY);
+        for (k, &tap) in taps.iter().enumerate() {
+            let pair = input.load(simd, i, 2 * FILTER_DELAY - k) + input.load(simd, i, k);
+            sum = sum + pair.scale(f32x8::splat(simd, tap));
+        }
+        let scale = 1.0 / (sum.norm_sqr() + 1e-30).sqrt();
+        state.phasors.store(i, sum.scale(scale));
+    }
+
+    state.differences.shift();
+    let mut sums = Complex4::splat(simd, Sample::ZERO);
+    for i in 0..VECTORS {
+        let now = state.phasors.load(simd, i, 0);
+        let difference = now.mul_conj(state.phasors.load(simd, i, lag));
+        state.differences.store(i, difference);
+        let product = now.mul_conj(state.phasors.load(simd, i, 2 * SPS));
+        let (re, im) = (product.re.split(), product.im.split());
+        sums = sums + Complex4::new(re.0, im.0) + Complex4::new(re.1, im.1);
+    }
+    let repetition = Sample::new(sum_in_order(sums.re), sum_in_order(sums.im));
+    state.repetition = [repetition, state.repetition[0]];
+
+    state.alternation.shift();
+    state.scores.copy_within(N.., 0);
+    let threshold = |share: f32, symbols: f32| (share * symbols).powi(2);
+    let zero = f32x8::splat(simd, 0.0);
+    let mut max_scores = f32x8::splat(simd, state.scores[1]);
+    for i in 0..VECTORS {
+        let same_sign = signed_sum(simd, &state.differences, i, SAME_SIGN_TERMS);
+        let opposite_sign = signed_sum(simd, &state.differences, i, OPPOSITE_SIGN_TERMS);
+        let (alternation, sfd) = (same_sign + opposite_sign, same_sign - opposite_sign);
+        state.alternation.store(i, alternation);
+        let preamble = state.alternation.load(simd, i, 2 * N) + state.alternation.load(simd, i, N);
+        let scores = (preamble + sfd).norm_sqr();
+        let passes = preamble.norm_sqr().simd_gt(threshold(MIN_PREAMBLE, 32.0))
+            & sfd.norm_sqr().simd_gt(threshold(MIN_SFD, 16.0))
+            & scores.simd_gt(threshold(MIN_BOTH, 48.0));
+        let scores = passes.select(scores, zero);
+        store(scores, &mut state.scores[2..], i);
+        max_scores = max_scores.max(scores);
+    }
+    max_scores.simd_gt(zero).any_true()
 }
 
+/// The `index`th vector of the sum of `differences` at each term's lag, with its sign.
 #[inline(always)]
-fn sum(values: &[f32; N]) -> f32 {
-    let quads = values
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&quad| f32x4::from_array(quad));
-    quads.fold(f32x4::ZERO, |sum, quad| sum + quad).reduce_add()
+fn signed_sum<S: Simd, const COUNT: usize>(
+    simd: S,
+    differences: &DelayLine<{ 2 * N }>,
+    index: usize,
+    terms: [(usize, f32); COUNT],
+) -> Complex8<S> {
+    let mut sum = Complex8::splat(simd, -Sample::ZERO);
+    for (lag, sign) in &terms {
+        let term = differences.load(simd, index, *lag);
+        sum = sum + term.scale(f32x8::splat(simd, *sign));
+    }
+    sum
 }

@@ -2,12 +2,13 @@
 
 use super::acquisition::Acquisition;
 use super::dc::DcBlocker;
-use super::demodulator::Model;
+use super::demodulator::SignalModel;
 use super::detector::Detector;
 use super::history::History;
 use super::reception::{Progress, Reception};
 use super::{BLOCK_SAMPLES, Config, SPS};
 use crate::frontend::{Downconverter, Resampler};
+use crate::simd::Isa;
 use crate::{Counters, Error, Frame, Sample};
 
 /// Frames followed at once. A header may lie about its length, or a stronger frame cut in, and
@@ -15,7 +16,7 @@ use crate::{Counters, Error, Frame, Sample};
 const MAX_RECEPTIONS: usize = 3;
 
 /// When there is no room, the oldest is given up only if its SNR is this many times below the rest.
-const OLDEST_FAVOUR: f32 = 4.0;
+const OLDEST_SNR_WEIGHT: f32 = 4.0;
 
 /// Blocks from the last that looks like a preamble until its SFD must have been found.
 const SFD_WAIT_BLOCKS: u32 = 3;
@@ -24,21 +25,26 @@ const SFD_WAIT_BLOCKS: u32 = 3;
 ///
 /// `Frame::snr_db` counts the noise in a band as wide as the symbol rate, and so is Eb/N0.
 #[derive(Clone, Debug)]
-pub struct Receiver(Downconverter<Box<Stages>>);
+pub struct Receiver(Downconverter<Box<Pipeline>>);
 
 impl Receiver {
     /// Fails if a setting is out of range.
     pub fn new(config: &Config) -> Result<Self, Error> {
+        Self::with_isa(Isa::detect(), config)
+    }
+
+    fn with_isa(isa: Isa, config: &Config) -> Result<Self, Error> {
         config.validate()?;
         let samples_per_symbol = config.samples_per_symbol();
         let ratio = samples_per_symbol / SPS as f64;
         // The band of the signal and its carrier offset, in symbol rates to either side.
-        let reach = 0.95 + config.index / 2.0;
-        let passband = (reach / samples_per_symbol.min(SPS as f64)).min(0.43);
-        let resampler = (ratio != 1.0).then(|| Resampler::new(ratio, passband));
+        let half_width = 0.95 + config.index / 2.0;
+        let passband = (half_width / samples_per_symbol.min(SPS as f64)).min(0.43);
+        let resampler = (ratio != 1.0).then(|| Resampler::new(isa, ratio, passband));
         let noise_gain = resampler.as_ref().map_or(1.0, Resampler::noise_gain);
-        let stages = Stages::new(config, noise_gain * samples_per_symbol as f32);
-        Ok(Self(Downconverter::new(Box::new(stages), 0.0, resampler)))
+        let pipeline = Pipeline::new(isa, config, noise_gain * samples_per_symbol as f32);
+        let downconverter = Downconverter::new(isa, Box::new(pipeline), 0.0, resampler);
+        Ok(Self(downconverter))
     }
 }
 
@@ -66,13 +72,14 @@ impl crate::Receiver for Receiver {
 
 /// The receiver proper: it takes valid samples, four to a symbol.
 #[derive(Clone, Debug)]
-struct Stages {
+struct Pipeline {
+    isa: Isa,
     config: Config,
     history: History,
     dc: DcBlocker,
     detector: Detector,
     acquisition: Acquisition,
-    model: Model,
+    model: SignalModel,
     receptions: Vec<Reception>,
     /// The first sample since the last gap: its position in `history`, and its index in the stream.
     origin: (u64, u64),
@@ -84,18 +91,19 @@ struct Stages {
     constellation: Vec<Sample>,
 }
 
-impl Stages {
+impl Pipeline {
     /// `noise_bandwidth` is that of the samples, in symbol rates.
-    fn new(config: &Config, noise_bandwidth: f32) -> Self {
+    fn new(isa: Isa, config: &Config, noise_bandwidth: f32) -> Self {
         let (history, index) = (History::new(), config.index as f32);
         Self {
+            isa,
             config: *config,
             origin: (history.end(), 0),
             history,
             dc: DcBlocker::new(noise_bandwidth),
             detector: Detector::new(index),
-            acquisition: Acquisition::new(index),
-            model: Model::new(index, noise_bandwidth),
+            acquisition: Acquisition::new(isa, index),
+            model: SignalModel::new(isa, index, noise_bandwidth),
             receptions: Vec::with_capacity(MAX_RECEPTIONS),
             idle_blocks: 0,
             sfd_wait: 0,
@@ -104,24 +112,24 @@ impl Stages {
         }
     }
 
-    /// Starts a reception if a frame's SFD has its last symbol around `anchor`.
-    fn try_frame(&mut self, anchor: u64) {
-        let is_known = |other: &Reception| anchor as f64 - other.sfd_end() < (8 * SPS) as f64;
+    /// Starts a reception if a frame's SFD has its last symbol around `sfd_position`.
+    fn try_frame(&mut self, sfd_position: u64) {
+        let is_known = |other: &Reception| sfd_position as f64 - other.sfd_end() < (8 * SPS) as f64;
         if self.receptions.iter().any(is_known) {
             return;
         }
-        let Some(lock) = self.acquisition.fit(&self.history, anchor) else {
+        let Some(estimate) = self.acquisition.fit(&self.history, sfd_position) else {
             return;
         };
-        let Some(reception) = Reception::begin(&lock, &self.history, &self.model) else {
+        let Some(reception) = Reception::begin(&estimate, &self.history, &self.model) else {
             return;
         };
         self.counters.detected += u64::from(self.sfd_wait == 0);
         self.sfd_wait = 0;
         if self.receptions.len() == MAX_RECEPTIONS {
             // Headers in a payload all fit as well as the real one, which came first.
-            let favour = |n: usize| if n == 0 { OLDEST_FAVOUR } else { 1.0 };
-            let snr = |&n: &usize| favour(n) * self.receptions[n].recent_snr(&self.model);
+            let weight = |n: usize| if n == 0 { OLDEST_SNR_WEIGHT } else { 1.0 };
+            let snr = |&n: &usize| weight(n) * self.receptions[n].recent_snr(&self.model);
             let worst = (0..MAX_RECEPTIONS).min_by(|a, b| snr(a).total_cmp(&snr(b)));
             self.receptions.remove(worst.unwrap_or(0));
         }
@@ -135,7 +143,7 @@ impl Stages {
         }
         // Only blocks after the last frame count: its payload may have looked like a preamble.
         self.idle_blocks = self.idle_blocks.saturating_add(1);
-        if (1..=self.idle_blocks.min(2)).any(|blocks| self.detector.hears_preamble(blocks)) {
+        if (1..=self.idle_blocks.min(2)).any(|blocks| self.detector.detects_preamble(blocks)) {
             self.counters.detected += u64::from(self.sfd_wait == 0);
             self.sfd_wait = SFD_WAIT_BLOCKS;
         } else {
@@ -183,12 +191,12 @@ impl Stages {
     }
 }
 
-impl crate::Receiver for Stages {
+impl crate::Receiver for Pipeline {
     fn push(&mut self, mut samples: &[Sample], frames: &mut Vec<Frame>) {
         while let Some(block) = self.history.fill(&mut samples) {
-            self.dc
-                .process(block, self.sfd_wait > 0 || !self.receptions.is_empty());
-            let mut candidates = self.detector.process(block);
+            let in_frame = self.sfd_wait > 0 || !self.receptions.is_empty();
+            self.dc.process(self.isa, block, in_frame);
+            let mut candidates = self.detector.process(self.isa, block);
             while candidates != 0 {
                 let age = self.detector.samples_ago(candidates.trailing_zeros());
                 self.try_frame(self.history.end() - age);
@@ -200,7 +208,7 @@ impl crate::Receiver for Stages {
     }
 
     fn gap(&mut self, missing: u64, frames: &mut Vec<Frame>) {
-        let end = self.history.end() + self.history.waiting() as u64;
+        let end = self.history.end() + self.history.pending_samples() as u64;
         if !self.receptions.is_empty() {
             // Silence completes the block, and the half symbol that is read past a frame's end.
             let offset = self.dc.offset();
@@ -229,5 +237,38 @@ impl crate::Receiver for Stages {
 
     fn constellation(&self) -> &[Sample] {
         &self.constellation
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::{Noise, Path};
+    use crate::gfsk::{Fcs, Transmitter};
+    use crate::simd::assert_same_on_each_isa;
+    use crate::{Receiver as _, Transmitter as _};
+
+    #[test]
+    fn every_instruction_set_gives_the_same_frames() {
+        for samples_per_symbol in [4.0, 8.0, 9.6] {
+            let config = Config::new(samples_per_symbol * 1e5, 1e5);
+            let (mut psdu, mut burst) = ((0..200).collect(), Vec::new());
+            Fcs::Crc32.append(&mut psdu);
+            let mut transmitter = Transmitter::new(&config).unwrap();
+            transmitter.modulate(&psdu, &mut burst).unwrap();
+            let mut path = Path::new(Sample::new(0.1, 0.2));
+            (path.delay, path.frequency_offset, path.clock_offset) = (2000.3, 0.01, 3e-4);
+            let mut samples = vec![Sample::new(0.1, 0.0); burst.len() + 4000];
+            path.add_to(&burst, &mut samples);
+            Noise::new(0.005, 1).add_to(&mut samples);
+
+            let (frames, _) = assert_same_on_each_isa(|isa| {
+                let mut receiver = Receiver::with_isa(isa, &config).unwrap();
+                let mut frames = Vec::new();
+                receiver.push(&samples, &mut frames);
+                (frames, receiver.constellation().to_vec())
+            });
+            assert_eq!(frames[0].psdu, psdu);
+        }
     }
 }

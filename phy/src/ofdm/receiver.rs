@@ -1,10 +1,11 @@
 //! The stream's way through the stages: detection, synchronisation and reception.
 
-use super::detector::{Candidate, Detector, WAIT};
+use super::detector::{CANDIDATE_DELAY, Candidate, Detector};
 use super::history::{History, Position};
-use super::kernels::{self, BLOCK, Block, Correlator, Isa, SoftBits};
+use super::kernels::{self, BLOCK, Block, Correlator, SoftBits};
 use super::reception::Reception;
 use super::synchroniser::synchronise;
+use crate::simd::Isa;
 use crate::{Counters, Frame, Sample};
 
 /// Finds 802.11a/g frames of any rate in a stream of one sample per 1/bandwidth.
@@ -39,7 +40,7 @@ impl Receiver {
             origin: 0,
             scanned: History::FIRST,
             correlator: Correlator::default(),
-            blocks: vec![Block::default(); History::BATCH / BLOCK],
+            blocks: vec![Block::default(); History::MAX_BATCH / BLOCK],
             detector: Detector::default(),
             reception: None,
             soft: Box::new(SoftBits::new()),
@@ -74,7 +75,7 @@ impl Receiver {
             return;
         };
         self.counters.header_good += 1;
-        if !(self.reception.as_ref()).is_some_and(|current| current.outweighs(&preamble)) {
+        if !(self.reception.as_ref()).is_some_and(|current| current.has_priority_over(&preamble)) {
             self.reception = Some(next);
         }
     }
@@ -115,7 +116,7 @@ impl Receiver {
 
 impl crate::Receiver for Receiver {
     fn push(&mut self, samples: &[Sample], frames: &mut Vec<Frame>) {
-        for batch in samples.chunks(History::BATCH) {
+        for batch in samples.chunks(History::MAX_BATCH) {
             let (clipped, invalid) = kernels::sanitise(self.isa, self.history.append(batch));
             self.counters.clipped += clipped;
             self.counters.invalid += invalid;
@@ -130,7 +131,8 @@ impl crate::Receiver for Receiver {
         // The shortest frames can be whole before their candidate is due.
         let candidates = self.detector.restart();
         if !candidates.is_empty() {
-            self.history.append(&[Sample::ZERO; WAIT as usize]);
+            self.history
+                .append(&[Sample::ZERO; CANDIDATE_DELAY as usize]);
         }
         for candidate in candidates {
             self.acquire(&candidate);
@@ -162,6 +164,7 @@ mod tests {
 
     use super::*;
     use crate::ofdm::{Rate, Transmitter};
+    use crate::simd::assert_same_on_each_isa;
     use crate::{Receiver as _, Transmitter as _};
 
     #[test]
@@ -177,14 +180,13 @@ mod tests {
         for sample in &mut samples {
             *sample += Sample::new(rng.random(), rng.random()) * 1.5;
         }
-        let [portable, fastest] = [Isa::Portable, Isa::detect()].map(|isa| {
+        let (frames, _) = assert_same_on_each_isa(|isa| {
             let (mut receiver, mut frames) = (Receiver::new(20e6), Vec::new());
             receiver.isa = isa;
             receiver.push(&samples, &mut frames);
             receiver.gap(0, &mut frames);
-            frames
+            (frames, receiver.constellation)
         });
-        assert_eq!(portable.len(), Rate::ALL.len());
-        assert_eq!(portable, fastest);
+        assert_eq!(frames.len(), Rate::ALL.len());
     }
 }
