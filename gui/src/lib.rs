@@ -1,27 +1,24 @@
 //! The console: a window in which to run, watch and change an experiment.
 //!
 //! It holds no simulation of its own. Each run is a [`Session`](hopbench_testbed::control::Session),
-//! whose updates are folded into a bounded history that the panels draw.
+//! whose updates are folded into a model with a bounded history. In each frame the shell and the
+//! panels draw that model and collect the user's actions, which are then applied to it.
 
-mod archive;
-mod console;
-mod desk;
-mod dock;
-mod draft;
-mod export;
-mod files;
-mod history;
-mod keeping;
-mod keys;
-mod palette;
-mod panels;
-mod plot;
-mod run;
-mod strips;
+// The layers, from the top. Each uses only those in later paragraphs, which a test checks.
+
 #[cfg(test)]
 mod tests;
-mod toolbar;
-mod words;
+
+mod shell;
+
+mod panels;
+
+mod actions;
+
+mod format;
+mod widgets;
+
+mod model;
 
 use std::error::Error;
 
@@ -30,7 +27,7 @@ use hopbench_testbed::run_dir::RunDir;
 
 // For the benchmark alone, and no part of the interface.
 #[doc(hidden)]
-pub use console::Console;
+pub use shell::Console;
 
 /// Plays `scenario` in a window, and returns when that is closed. `overrides` are those that the
 /// scenario was opened with, so that saving it keeps them. One on radios waits to be started.

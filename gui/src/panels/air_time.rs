@@ -6,13 +6,22 @@ use egui::{Color32, Rect, Stroke, Ui};
 use egui_plot::{AxisHints, GridMark, PlotPoint};
 use hopbench_testbed::{Event, FrameType, Kind, Nanos, NodeId, What};
 
-use super::Panel;
-use crate::desk::Desk;
-use crate::export::{Table, cells, optional};
-use crate::history::Topic;
-use crate::palette::Palette;
-use crate::plot;
-use crate::words::{self, millis, seconds};
+use super::{Area, Panel, PanelInfo};
+use crate::actions::{Actions, PanelId, SelectAction};
+use crate::format::{self, Table, cells, optional};
+use crate::model::history::Topic;
+use crate::model::{Model, millis, packet_of, seconds};
+use crate::widgets::{Palette, placeholder, plot};
+
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId("AirTime"),
+    title: "Air time",
+    description: "Who transmitted when",
+    key: Some(egui::Key::F7),
+    area: Area::TopRight,
+    has_table: true,
+    new: || Box::<AirTime>::default(),
+};
 
 const WINDOWS: [(&str, Nanos); 4] = [
     ("20 ms", 20_000_000),
@@ -22,9 +31,9 @@ const WINDOWS: [(&str, Nanos); 4] = [
 ];
 
 /// With more nodes than this, only those that transmitted get a lane.
-const MOST_IDLE_LANES: usize = 24;
+const MAX_IDLE_LANES: usize = 24;
 
-pub(super) struct AirTime {
+struct AirTime {
     window: Nanos,
 }
 
@@ -37,7 +46,7 @@ impl Default for AirTime {
 }
 
 impl Panel for AirTime {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
         let palette = Palette::of(ui);
         ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().item_spacing.x = 5.0;
@@ -54,19 +63,19 @@ impl Panel for AirTime {
                 ("ACK, RTS, CTS", palette.faint),
                 ("retry", palette.weak),
             ] {
-                plot::key(ui, "■", name, color);
+                plot::legend_entry(ui, "■", name, color);
             }
         });
-        let Some((start, frames)) = self.frames(desk) else {
-            return plot::empty(ui, "No frame has been on the air yet.");
+        let Some((start, frames)) = self.frames(model) else {
+            return placeholder(ui, "No frame has been on the air yet.");
         };
-        let nodes = desk.run.snapshot.as_ref().map_or(0, |all| all.nodes.len());
-        let lanes: Vec<NodeId> = match nodes <= MOST_IDLE_LANES {
+        let nodes = model.run.snapshot.as_ref().map_or(0, |all| all.nodes.len());
+        let lanes: Vec<NodeId> = match nodes <= MAX_IDLE_LANES {
             true => (0..nodes as NodeId).collect(),
             false => frames
                 .iter()
                 .map(|frame| frame.node)
-                .chain([desk.selection.node])
+                .chain([model.selection.node])
                 .collect::<BTreeSet<_>>()
                 .into_iter()
                 .collect(),
@@ -110,7 +119,7 @@ impl Panel for AirTime {
                 .transform
                 .position_from_point(&PlotPoint::new(millis(time) - millis(start), lane))
         };
-        let chosen = lane_of(desk.selection.node);
+        let chosen = lane_of(model.selection.node);
         let lane = Rect::from_x_y_ranges(
             painter.clip_rect().x_range(),
             place(start, chosen + 0.5).y..=place(start, chosen - 0.5).y,
@@ -136,7 +145,7 @@ impl Panel for AirTime {
             );
             rect.max = rect.max.max(rect.min + egui::Vec2::splat(1.0));
             bars.add_colored_rect(rect, color(&event.what, palette));
-            if packet.is_some() && packet == desk.selection.packet {
+            if packet.is_some() && packet == model.selection.packet {
                 painter.rect_stroke(
                     rect,
                     0.0,
@@ -155,22 +164,22 @@ impl Panel for AirTime {
         painter.add(bars);
         if let Some(event) = hovered {
             if shown.response.clicked() {
-                desk.selection.pick(event.node, None);
-                desk.selection.packet = words::packet_of(&event.what);
+                actions.push(SelectAction::Node(event.node));
+                actions.push(SelectAction::Packet(packet_of(&event.what)));
             }
             let text = format!(
                 "{:.6} s: node {} {}",
                 seconds(event.time_ns),
                 event.node,
-                words::event(&event)
+                format::event(&event)
             );
             shown.response.on_hover_text_at_pointer(text);
         }
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
+    fn table(&self, model: &Model) -> Option<Table> {
         let rows = self
-            .frames(desk)?
+            .frames(model)?
             .1
             .into_iter()
             .rev()
@@ -191,7 +200,7 @@ impl Panel for AirTime {
                     format!("{frame:?}").to_lowercase(),
                     optional(kind.map(|kind| format!("{kind:?}").to_lowercase())),
                     retry,
-                    optional(packet.map(words::packet)),
+                    optional(packet.map(format::packet)),
                 ]),
                 _ => None,
             });
@@ -213,19 +222,19 @@ impl Panel for AirTime {
 
 impl AirTime {
     /// The start of the window, and its frames from last to first.
-    fn frames<'a>(&self, desk: &'a Desk) -> Option<(Nanos, Vec<&'a Event>)> {
-        let all = || desk.run.history.log.of(Topic::Frames);
+    fn frames<'a>(&self, model: &'a Model) -> Option<(Nanos, Vec<&'a Event>)> {
+        let all = || model.run.history.log.of(Topic::Frames);
         let end_of = |event: &Event| match event.what {
             What::Transmitted { airtime_ns, .. } => event.time_ns + airtime_ns,
             _ => event.time_ns,
         };
         let (oldest, newest) = (all().next()?.time_ns, end_of(all().next_back()?));
-        let journey = desk
+        let trace = model
             .selection
             .packet
-            .and_then(|packet| desk.run.history.journeys.get(packet));
-        let start = match journey.filter(|journey| journey.sent_ns >= oldest) {
-            Some(journey) => journey.sent_ns.saturating_sub(self.window / 20),
+            .and_then(|packet| model.run.history.packets.get(packet));
+        let start = match trace.filter(|trace| trace.sent_ns >= oldest) {
+            Some(trace) => trace.sent_ns.saturating_sub(self.window / 20),
             None => newest.saturating_sub(self.window),
         };
         let earlier = all()

@@ -4,18 +4,27 @@ use egui::{Grid, RichText, ScrollArea, Sense, Ui};
 use hopbench_routing::Protocol;
 use hopbench_testbed::Summary;
 
-use super::Panel;
 use super::map::{Camera, Scene};
-use super::metrics::runs;
-use crate::desk::Desk;
-use crate::export::{Table, cells, optional};
-use crate::palette::Palette;
-use crate::{plot, words};
+use super::{Area, Panel, PanelInfo};
+use crate::actions::{Actions, PanelId, RunAction};
+use crate::format::{Table, cells, optional};
+use crate::model::{Model, seconds};
+use crate::widgets::{Palette, placeholder};
 
-/// A name with its unit, the decimals to show, and the figure.
-type Figure = (&'static str, usize, fn(&Summary) -> Option<f64>);
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId("Compare"),
+    title: "Compare",
+    description: "Another protocol on the same seed, side by side",
+    key: Some(egui::Key::F3),
+    area: Area::TopLeft,
+    has_table: true,
+    new: || Box::<Compare>::default(),
+};
 
-const FIGURES: [Figure; 10] = [
+/// A name with its unit, the decimals to show, and the value.
+type Statistic = (&'static str, usize, fn(&Summary) -> Option<f64>);
+
+const STATISTICS: [Statistic; 10] = [
     ("Delivered (%)", 1, |run| {
         (run.sent > 0).then_some(100.0 * run.pdr)
     }),
@@ -37,26 +46,26 @@ const FIGURES: [Figure; 10] = [
 ];
 
 #[derive(Default)]
-pub(super) struct Compare {
+struct Compare {
     camera: Camera,
 }
 
 impl Panel for Compare {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        if !desk.can_compare() {
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
+        if !model.can_compare() {
             let reason = "Only a simulation can run twice over. Choose the iq or packet medium.";
-            return plot::empty(ui, reason);
+            return placeholder(ui, reason);
         }
-        choose_rival(ui, desk);
-        if desk.rival.is_none() {
+        choose_protocol(ui, model, actions);
+        if model.compared.is_none() {
             let reason = "Choose a second protocol. It meets the same movement, load and actions, \
                 catches up with this run, and keeps in step. Metrics then plots both.";
-            return plot::empty(ui, reason);
+            return placeholder(ui, reason);
         }
         let palette = Palette::of(ui);
         let height = (ui.available_height() - 135.0).max(90.0);
         ui.columns(2, |columns| {
-            for ((index, run), ui) in runs(desk).enumerate().zip(columns) {
+            for ((index, run), ui) in model.runs().enumerate().zip(columns) {
                 let Some(snapshot) = &run.snapshot else {
                     continue;
                 };
@@ -66,18 +75,18 @@ impl Panel for Compare {
                 );
                 let view = self
                     .camera
-                    .view(response.rect, snapshot, desk.generation, false);
-                self.camera.steer(ui, &response, view);
+                    .view(response.rect, snapshot, model.generation, false);
+                self.camera.pan_and_zoom(ui, &response, view);
                 Scene::new(
                     (run, snapshot),
                     view,
                     palette,
-                    desk.selection,
-                    desk.speed,
+                    model.selection,
+                    model.speed,
                     false,
                 )
                 .paint(&painter);
-                let title = format!("{} at {:.1} s", run.protocol(), words::seconds(run.now()));
+                let title = format!("{} at {:.1} s", run.protocol(), seconds(run.now()));
                 let corner = response.rect.right_top() + egui::vec2(-6.0, 4.0);
                 painter.text(
                     corner,
@@ -90,43 +99,43 @@ impl Panel for Compare {
         });
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
             ui.columns(2, |columns| {
-                for (half, ui) in FIGURES.chunks(FIGURES.len() / 2).zip(columns) {
+                for (half, ui) in STATISTICS.chunks(STATISTICS.len() / 2).zip(columns) {
                     Grid::new(half[0].0)
                         .striped(true)
                         .min_col_width(64.0)
-                        .show(ui, |ui| figures(ui, desk, half));
+                        .show(ui, |ui| statistics(ui, model, half));
                 }
             });
         });
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let [own, rival] = [&desk.run, desk.rival.as_ref()?];
-        let [ours, theirs] = [own.summary.as_ref()?, rival.summary.as_ref()?];
-        let rows = FIGURES.map(|(name, _, figure)| {
-            cells![name, optional(figure(ours)), optional(figure(theirs))]
+    fn table(&self, model: &Model) -> Option<Table> {
+        let [own, compared] = [&model.run, model.compared.as_ref()?];
+        let [ours, theirs] = [own.summary.as_ref()?, compared.summary.as_ref()?];
+        let rows = STATISTICS.map(|(name, _, statistic)| {
+            cells![name, optional(statistic(ours)), optional(statistic(theirs))]
         });
         let time = cells!["Time (s)", ours.time_s, theirs.time_s];
         Some(Table::new(
-            &["figure", &own.protocol(), &rival.protocol()],
+            &["figure", &own.protocol(), &compared.protocol()],
             [time].into_iter().chain(rows),
         ))
     }
 }
 
-fn choose_rival(ui: &mut Ui, desk: &mut Desk) {
-    let (own, rival) = (
-        desk.run.protocol(),
-        desk.rival.as_ref().map(|rival| rival.protocol()),
+fn choose_protocol(ui: &mut Ui, model: &Model, actions: &mut Actions) {
+    let (own, compared) = (
+        model.run.protocol(),
+        model.compared.as_ref().map(|compared| compared.protocol()),
     );
     ui.horizontal_wrapped(|ui| {
         ui.spacing_mut().item_spacing.x = 3.0;
         ui.strong(format!("{own} against"));
         for &name in Protocol::PRESETS
             .iter()
-            .filter(|&&name| name != own || rival.as_deref() == Some(name))
+            .filter(|&&name| name != own || compared.as_deref() == Some(name))
         {
-            let is_chosen = rival.as_deref() == Some(name);
+            let is_chosen = compared.as_deref() == Some(name);
             let tip = if is_chosen {
                 "End the comparison"
             } else {
@@ -137,25 +146,25 @@ fn choose_rival(ui: &mut Ui, desk: &mut Desk) {
                 .on_hover_text(tip)
                 .clicked()
             {
-                true if is_chosen => desk.rival = None,
-                true => desk.compare(name),
+                true if is_chosen => actions.push(RunAction::EndComparison),
+                true => actions.push(RunAction::Compare(name.into())),
                 false => {}
             }
         }
     });
 }
 
-fn figures(ui: &mut Ui, desk: &Desk, figures: &[Figure]) {
+fn statistics(ui: &mut Ui, model: &Model, statistics: &[Statistic]) {
     let palette = Palette::of(ui);
     ui.label("");
-    for (index, run) in runs(desk).enumerate() {
+    for (index, run) in model.runs().enumerate() {
         ui.label(RichText::new(run.protocol()).color(palette.series(index)));
     }
     ui.end_row();
-    for &(name, decimals, figure) in figures {
+    for &(name, decimals, statistic) in statistics {
         ui.label(name);
-        for run in runs(desk) {
-            let value = run.summary.as_ref().and_then(figure);
+        for run in model.runs() {
+            let value = run.summary.as_ref().and_then(statistic);
             ui.label(value.map_or("–".into(), |value| format!("{value:.decimals$}")));
         }
         ui.end_row();

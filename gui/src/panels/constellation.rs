@@ -4,24 +4,34 @@ use egui::{RichText, Ui};
 use egui_plot::Points;
 use hopbench_phy::Sample;
 
-use super::{Panel, signal, signal_or_reason};
-use crate::desk::Desk;
-use crate::export::{Table, cells};
-use crate::palette::Palette;
-use crate::plot;
+use super::{Area, Panel, PanelInfo, signal, signal_or_reason};
+use crate::actions::{Actions, PanelId};
+use crate::format::{Table, cells};
+use crate::model::Model;
+use crate::widgets::{Palette, plot};
+
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId("Constellation"),
+    title: "Constellation",
+    description: "The selected node's latest frame and counters",
+    key: Some(egui::Key::F12),
+    area: Area::BottomRight,
+    has_table: true,
+    new: || Box::new(Constellation),
+};
 
 /// Beyond the corners of 64-QAM.
-const REACH: f64 = 1.5;
+const AXIS_LIMIT: f64 = 1.5;
 
-pub(super) struct Constellation;
+struct Constellation;
 
 impl Panel for Constellation {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        let Some(signal) = signal_or_reason(ui, desk) else {
+    fn show(&mut self, ui: &mut Ui, model: &Model, _: &mut Actions) {
+        let Some(signal) = signal_or_reason(ui, model) else {
             return;
         };
-        let (node, counters) = (desk.selection.node, signal.counters);
-        let radio = desk.run.node(node).and_then(|state| state.radio.as_ref());
+        let (node, counters) = (model.selection.node, signal.counters);
+        let radio = model.run.node(node).and_then(|state| state.radio.as_ref());
         let overflows = radio.map(|radio| {
             let tip = "Times that samples were lost, because the host fell behind";
             ("Overflows", radio.faults.overflows.to_string(), tip)
@@ -56,7 +66,7 @@ impl Panel for Constellation {
                     ),
                     (
                         "Noise",
-                        format!("{:.1} {}", signal.noise_dbm, desk.run.unit(node)),
+                        format!("{:.1} {}", signal.noise_dbm, model.run.unit(node)),
                         "The noise floor that it has measured",
                     ),
                 ]
@@ -74,8 +84,8 @@ impl Panel for Constellation {
         });
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let symbols = signal(desk)?.constellation.iter();
+    fn table(&self, model: &Model) -> Option<Table> {
+        let symbols = signal(model)?.constellation.iter();
         Some(Table::new(
             &["i", "q"],
             symbols.map(|symbol| cells![symbol.re, symbol.im]),
@@ -95,10 +105,10 @@ pub(super) fn draw(ui: &mut Ui, name: &str, symbols: &[Sample], [width, height]:
         .data_aspect(1.0)
         .width(width)
         .height(height)
-        .include_x(-REACH)
-        .include_x(REACH)
-        .include_y(-REACH)
-        .include_y(REACH)
+        .include_x(-AXIS_LIMIT)
+        .include_x(AXIS_LIMIT)
+        .include_y(-AXIS_LIMIT)
+        .include_y(AXIS_LIMIT)
         .auto_bounds(false)
         .show(ui, |plot| plot.points(points));
 }

@@ -4,38 +4,38 @@ use egui::{DragValue, Ui};
 use hopbench_phy::radio::Config;
 use hopbench_testbed::{Command, Direction, NodeId};
 
-use crate::draft::{text_at, value_at};
-use crate::run::Run;
-use crate::toolbar::choose;
-use crate::words;
+use crate::actions::Actions;
+use crate::format;
+use crate::model::{Run, text_at, value_at};
+use crate::widgets::{dropdown, number_field};
 
 const OFDM_RATES: [u32; 8] = [6, 9, 12, 18, 24, 36, 48, 54];
 
 /// The settings that all nodes share.
-pub(super) fn network(ui: &mut Ui, run: &Run) {
-    let (Some(snapshot), settings) = (&run.snapshot, run.draft.in_force()) else {
+pub(super) fn network(ui: &mut Ui, actions: &mut Actions, run: &Run) {
+    let (Some(snapshot), settings) = (&run.snapshot, run.draft.effective()) else {
         return;
     };
-    ui.add_enabled_ui(run.is_open(), |ui| {
+    ui.add_enabled_ui(run.accepts_commands(), |ui| {
         let now_db = (f64::from(snapshot.weak_snr_db) * 100.0).round() / 100.0;
-        if let Some(weak_snr_db) = knob(ui, "Weak below SNR", now_db, -20.0..=60.0, " dB") {
-            run.command(Command::Threshold { weak_snr_db });
+        if let Some(weak_snr_db) = number_field(ui, "Weak below SNR", now_db, -20.0..=60.0, " dB") {
+            actions.push(Command::Threshold { weak_snr_db });
         }
         if text_at(settings, "phy.modem") == "ofdm" {
             let first = value_at(settings, "phy.data_rate").and_then(toml::Value::as_integer);
             let now = run.history.data_rate.unwrap_or(first.unwrap_or(0) as u32);
             let name = |rate: u32| format!("Rate {rate}");
             let tip = "Every node's data rate, named by its Mb/s at 20 MHz. The run goes on";
-            let picked = choose(ui, "Data rate", tip, &name(now), OFDM_RATES.map(name));
+            let picked = dropdown(ui, "Data rate", tip, &name(now), OFDM_RATES.map(name));
             if let Some(data_rate) = picked.map(|index| OFDM_RATES[index]) {
-                run.command(Command::Rate { data_rate });
+                actions.push(Command::Rate { data_rate });
             }
         }
     });
 }
 
 /// A row with each stage of the node's radio, if it has one.
-pub(super) fn gains(ui: &mut Ui, run: &Run, node: NodeId) {
+pub(super) fn gains(ui: &mut Ui, actions: &mut Actions, run: &Run, node: NodeId) {
     let Some(radio) = run.node(node).and_then(|state| state.radio.as_ref()) else {
         return;
     };
@@ -45,14 +45,14 @@ pub(super) fn gains(ui: &mut Ui, run: &Run, node: NodeId) {
     ] {
         let row = |ui: &mut Ui| {
             for (stage, &now_db) in stages {
-                let name = format!("{} {stage}", words::direction(direction));
+                let name = format!("{} {stage}", format::direction(direction));
                 let known = Config::gain_range_db(&radio.device, direction.into(), stage);
-                let range = known.map_or(-100.0..=100.0, |(most_db, _)| 0.0..=most_db);
+                let range = known.map_or(-100.0..=100.0, |(max_db, _)| 0.0..=max_db);
                 // Down, since too much gain is what does harm.
                 let round = |db: f64| known.map_or(db, |(_, step)| (db / step).floor() * step);
-                let gain_db = knob(ui, &name, now_db, range, " dB").map(round);
+                let gain_db = number_field(ui, &name, now_db, range, " dB").map(round);
                 if let Some(gain_db) = gain_db.filter(|&db| db != now_db) {
-                    run.command(Command::Gain {
+                    actions.push(Command::Gain {
                         node,
                         direction,
                         stage: stage.clone(),
@@ -61,13 +61,13 @@ pub(super) fn gains(ui: &mut Ui, run: &Run, node: NodeId) {
                 }
             }
         };
-        ui.add_enabled_ui(run.is_open(), |ui| ui.horizontal(row));
+        ui.add_enabled_ui(run.accepts_commands(), |ui| ui.horizontal(row));
     }
 }
 
-pub(super) fn node(ui: &mut Ui, run: &Run, node: NodeId) {
+pub(super) fn node(ui: &mut Ui, actions: &mut Actions, run: &Run, node: NodeId) {
     let Some(state) = run.node(node) else { return };
-    ui.add_enabled_ui(run.is_open(), |ui| {
+    ui.add_enabled_ui(run.accepts_commands(), |ui| {
         let (text, tip, command) = match state.up {
             true => (
                 "Crash node",
@@ -81,11 +81,11 @@ pub(super) fn node(ui: &mut Ui, run: &Run, node: NodeId) {
             ),
         };
         if ui.button(text).on_hover_text(tip).clicked() {
-            run.command(command);
+            actions.push(command);
             close_menu(ui);
         }
         let usual =
-            value_at(run.draft.in_force(), "phy.tx_power_dbm").and_then(toml::Value::as_float);
+            value_at(run.draft.effective(), "phy.tx_power_dbm").and_then(toml::Value::as_float);
         let power = run
             .history
             .powers_dbm
@@ -94,20 +94,20 @@ pub(super) fn node(ui: &mut Ui, run: &Run, node: NodeId) {
             .or(usual)
             .unwrap_or(0.0);
         if !run.scenario.is_on_radios()
-            && let Some(tx_power_dbm) = knob(ui, "Power", power, -60.0..=40.0, " dBm")
+            && let Some(tx_power_dbm) = number_field(ui, "Power", power, -60.0..=40.0, " dBm")
         {
-            run.command(Command::Power { node, tx_power_dbm });
+            actions.push(Command::Power { node, tx_power_dbm });
         }
     });
 }
 
 /// A row that starts a flow from `source`. Its numbers are kept from one use to the next.
-pub(super) fn flow(ui: &mut Ui, run: &Run, source: NodeId) {
+pub(super) fn flow(ui: &mut Ui, actions: &mut Actions, run: &Run, source: NodeId) {
     let nodes = run.snapshot.as_ref().map_or(0, |all| all.nodes.len()) as NodeId;
     let id = egui::Id::unique("new flow");
     let (mut destination, mut interval_s, mut payload_octets): (NodeId, f64, usize) =
         ui.data(|data| data.get_temp(id)).unwrap_or((0, 0.25, 256));
-    ui.add_enabled_ui(run.is_open() && nodes > 1, |ui| {
+    ui.add_enabled_ui(run.accepts_commands() && nodes > 1, |ui| {
         ui.horizontal(|ui| {
             let add = ui
                 .button("Add flow")
@@ -132,7 +132,7 @@ pub(super) fn flow(ui: &mut Ui, run: &Run, source: NodeId) {
                 ui.add(field).labelled_by(label.id);
             }
             if add.clicked() {
-                run.command(Command::Flow {
+                actions.push(Command::Flow {
                     source,
                     destination,
                     interval_s,
@@ -145,9 +145,9 @@ pub(super) fn flow(ui: &mut Ui, run: &Run, source: NodeId) {
     ui.data_mut(|data| data.insert_temp(id, (destination, interval_s, payload_octets)));
 }
 
-pub(super) fn link(ui: &mut Ui, run: &Run, from: NodeId, to: NodeId) {
+pub(super) fn link(ui: &mut Ui, actions: &mut Actions, run: &Run, from: NodeId, to: NodeId) {
     let (loss_db, one_way) = (run.history.links.loss_db(from, to), false);
-    ui.add_enabled_ui(run.is_open(), |ui| {
+    ui.add_enabled_ui(run.accepts_commands(), |ui| {
         let (text, tip, command) = match loss_db.is_finite() {
             true => (
                 "Block link",
@@ -161,14 +161,14 @@ pub(super) fn link(ui: &mut Ui, run: &Run, from: NodeId, to: NodeId) {
             ),
         };
         if ui.button(text).on_hover_text(tip).clicked() {
-            run.command(command);
+            actions.push(command);
             close_menu(ui);
         }
         if loss_db.is_finite()
             && !run.scenario.is_on_radios()
-            && let Some(loss_db) = knob(ui, "Attenuate", loss_db, 0.0..=120.0, " dB")
+            && let Some(loss_db) = number_field(ui, "Attenuate", loss_db, 0.0..=120.0, " dB")
         {
-            run.command(Command::Attenuate {
+            actions.push(Command::Attenuate {
                 from,
                 to,
                 loss_db,
@@ -182,36 +182,4 @@ fn close_menu(ui: &Ui) {
     if egui::containers::menu::is_in_menu(ui) {
         ui.close();
     }
-}
-
-/// A number to drag or type. It gives the new value once, when the user has settled on it.
-fn knob(
-    ui: &mut Ui,
-    name: &str,
-    now: f64,
-    range: std::ops::RangeInclusive<f64>,
-    unit: &str,
-) -> Option<f64> {
-    ui.horizontal(|ui| {
-        let (label, id) = (ui.label(name), ui.make_persistent_id(name));
-        let mut value = ui.data_mut(|data| data.remove_temp(id)).unwrap_or(now);
-        let field = DragValue::new(&mut value)
-            .range(range)
-            .clamp_existing_to_range(false);
-        let field = field
-            .speed(0.2)
-            .max_decimals(1)
-            .suffix(unit)
-            .update_while_editing(false);
-        let field = ui
-            .add(field)
-            .labelled_by(label.id)
-            .on_hover_text("Drag, or click and type");
-        if field.dragged() {
-            ui.data_mut(|data| data.insert_temp(id, value));
-            return None;
-        }
-        (value != now).then_some(value)
-    })
-    .inner
 }

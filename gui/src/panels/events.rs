@@ -5,15 +5,24 @@ use std::collections::VecDeque;
 use egui::{Color32, ScrollArea, Ui};
 use hopbench_testbed::{Event, LinkState, NodeId, What};
 
-use super::Panel;
-use crate::desk::{Desk, Request};
-use crate::dock::Tab;
-use crate::export::{Table, cells};
-use crate::history::{Topic, push_within};
-use crate::palette::Palette;
-use crate::{plot, words};
+use super::{Area, Panel, PanelInfo};
+use crate::actions::{Actions, PanelId, SelectAction};
+use crate::format::{self, Table, cells};
+use crate::model::history::{Topic, push_bounded};
+use crate::model::{Model, packet_of, peer_of, seconds};
+use crate::widgets::{Palette, list};
 
-const MOST_LINES: usize = 5_000;
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId("Events"),
+    title: "Events",
+    description: "The event log",
+    key: Some(egui::Key::F9),
+    area: Area::BottomLeft,
+    has_table: true,
+    new: || Box::<Events>::default(),
+};
+
+const MAX_LINES: usize = 5_000;
 
 #[derive(Clone, PartialEq)]
 struct Filter {
@@ -25,17 +34,17 @@ struct Filter {
 }
 
 impl Filter {
-    fn passes(&self, event: &Event) -> bool {
-        let about = |node| event.node == node || words::peer_of(&event.what) == Some(node);
+    fn matches(&self, event: &Event) -> bool {
+        let about = |node| event.node == node || peer_of(&event.what) == Some(node);
         self.node.is_none_or(about)
             && (self.text.is_empty()
-                || words::event(event)
+                || format::event(event)
                     .to_lowercase()
                     .contains(&self.text.to_lowercase()))
     }
 }
 
-pub(super) struct Events {
+struct Events {
     filter: Filter,
     /// The events that pass the filter, of those numbered below `next`.
     lines: VecDeque<Event>,
@@ -58,23 +67,23 @@ impl Default for Events {
 }
 
 impl Panel for Events {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
         let before = self.filter.clone();
-        self.edit_filter(ui, desk);
+        self.edit_filter(ui, model);
         if self.filter != before {
             self.lines.clear();
             self.next = 0;
         }
-        let log = &desk.run.history.log;
+        let log = &model.run.history.log;
         let fresh = log.since(self.next, &self.filter.topics);
         let mut fresh: Vec<_> = fresh
             .into_iter()
             .rev()
-            .filter(|e| self.filter.passes(e))
-            .take(MOST_LINES)
+            .filter(|e| self.filter.matches(e))
+            .take(MAX_LINES)
             .collect();
         while let Some(event) = fresh.pop() {
-            push_within(&mut self.lines, event.clone(), MOST_LINES);
+            push_bounded(&mut self.lines, event.clone(), MAX_LINES);
         }
         self.next = log.count();
 
@@ -84,40 +93,44 @@ impl Panel for Events {
             .auto_shrink(false)
             .stick_to_bottom(true)
             .animated(false);
-        area.show_rows(ui, plot::row_height(ui), self.lines.len(), |ui, rows| {
+        area.show_rows(ui, list::row_height(ui), self.lines.len(), |ui, rows| {
             for event in self.lines.range(rows) {
-                let time = format!("{:.3} s", words::seconds(event.time_ns));
-                let text = words::sentence(event);
+                let time = format!("{:.3} s", seconds(event.time_ns));
+                let text = format::event_with_node(event);
                 let cells = [
                     (66.0, &*time, palette.faint),
                     (0.0, &*text, color(&event.what, palette)),
                 ];
-                if plot::row(ui, &cells, false).clicked() {
-                    desk.selection.pick(event.node, words::peer_of(&event.what));
-                    desk.selection.packet = words::packet_of(&event.what);
-                    desk.requests
-                        .extend(desk.selection.packet.map(|_| Request::Reveal(Tab::Packets)));
+                if list::row(ui, &cells, false).clicked() {
+                    actions.push(SelectAction::for_event(event));
+                    actions.push(match packet_of(&event.what) {
+                        Some(packet) => SelectAction::ShowPacket(packet),
+                        None => SelectAction::Packet(None),
+                    });
                 }
             }
         });
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let events = desk.run.history.log.since(0, &self.filter.topics);
+    fn table(&self, model: &Model) -> Option<Table> {
+        let events = model.run.history.log.since(0, &self.filter.topics);
         Some(table(
-            events.into_iter().filter(|event| self.filter.passes(event)),
+            events
+                .into_iter()
+                .filter(|event| self.filter.matches(event)),
         ))
     }
 }
 
 impl Events {
-    fn edit_filter(&mut self, ui: &mut Ui, desk: &Desk) {
+    fn edit_filter(&mut self, ui: &mut Ui, model: &Model) {
         let filter = &mut self.filter;
-        filter.generation = (desk.generation, desk.run.rewinds);
+        filter.generation = (model.generation, model.run.rewinds);
         ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().item_spacing.x = 3.0;
             for topic in Topic::ALL {
-                let ((name, tip), is_on) = (topic.words(), filter.topics.contains(&topic));
+                let ((name, tip), is_on) =
+                    (topic.name_and_description(), filter.topics.contains(&topic));
                 if ui
                     .selectable_label(is_on, name)
                     .on_hover_text(tip)
@@ -128,9 +141,9 @@ impl Events {
                 }
             }
             let mut is_narrow = filter.node.is_some();
-            ui.toggle_value(&mut is_narrow, format!("Only {}", desk.selection.node))
+            ui.toggle_value(&mut is_narrow, format!("Only {}", model.selection.node))
                 .on_hover_text("Only the selected node's events");
-            filter.node = is_narrow.then_some(desk.selection.node);
+            filter.node = is_narrow.then_some(model.selection.node);
             let width = ui.available_size_before_wrap().x.clamp(60.0, 200.0) - 10.0;
             let search = ui.add(
                 egui::TextEdit::singleline(&mut filter.text)
@@ -145,12 +158,15 @@ impl Events {
 
 pub(super) fn table<'a>(events: impl Iterator<Item = &'a Event>) -> Table {
     let row = |event: &Event| {
-        let topic = Topic::of(&event.what).words().0.to_lowercase();
+        let topic = Topic::of(&event.what)
+            .name_and_description()
+            .0
+            .to_lowercase();
         cells![
-            words::seconds(event.time_ns),
+            seconds(event.time_ns),
             event.node,
             topic,
-            words::event(event)
+            format::event(event)
         ]
     };
     Table::new(&["time_s", "node", "topic", "event"], events.map(row))

@@ -4,16 +4,25 @@ use egui::{Align2, Color32, Ui};
 use egui_plot::{HLine, LineStyle, MarkerShape, PlotUi, Points};
 use hopbench_testbed::{LinkReading, Nanos, NodeId};
 
-use super::{Panel, controls};
-use crate::desk::{Desk, Selection};
-use crate::export::{Table, cells};
-use crate::history::{Links, Mark};
-use crate::palette::Palette;
-use crate::plot;
-use crate::words::seconds;
+use super::{Area, Panel, PanelInfo, controls};
+use crate::actions::{Actions, PanelId, SelectAction};
+use crate::format::{Table, cells};
+use crate::model::history::{Change, Links};
+use crate::model::{Model, Selection, seconds};
+use crate::widgets::{Palette, placeholder, plot};
+
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId("Link"),
+    title: "Link",
+    description: "RSSI over time at the selected node, or on the selected link",
+    key: Some(egui::Key::F4),
+    area: Area::TopRight,
+    has_table: true,
+    new: || Box::new(Link),
+};
 
 /// A node with more neighbours shows only this many.
-const MOST_CURVES: usize = 6;
+const MAX_CURVES: usize = 6;
 
 /// Neighbours heard within this time come first.
 const RECENT: Nanos = 10_000_000_000;
@@ -21,31 +30,31 @@ const RECENT: Nanos = 10_000_000_000;
 /// A curve is not drawn across a longer silence.
 const SILENCE_S: f64 = 3.0;
 
-const MARKS: [(Mark, &str, MarkerShape); 4] = [
-    (Mark::Weak, "▼", MarkerShape::Down),
-    (Mark::Stale, "◆", MarkerShape::Diamond),
-    (Mark::Recovered, "▲", MarkerShape::Up),
-    (Mark::Broken, "×", MarkerShape::Cross),
+const MARKERS: [(Change, &str, MarkerShape); 4] = [
+    (Change::Weak, "▼", MarkerShape::Down),
+    (Change::Stale, "◆", MarkerShape::Diamond),
+    (Change::Recovered, "▲", MarkerShape::Up),
+    (Change::Broken, "×", MarkerShape::Cross),
 ];
 
-pub(super) struct Link;
+struct Link;
 
 impl Panel for Link {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
         let palette = Palette::of(ui);
-        let curves = curves(desk);
-        heading(ui, desk, &curves, palette);
-        let (links, Some(snapshot)) = (&desk.run.history.links, &desk.run.snapshot) else {
+        let curves = curves(model);
+        heading(ui, model, actions, &curves, palette);
+        let (links, Some(snapshot)) = (&model.run.history.links, &model.run.snapshot) else {
             return;
         };
-        let latest = readings(desk)
+        let latest = readings(model)
             .iter()
             .filter(|link| link.snr_db.is_some())
             .max_by_key(|link| link.updated_ns);
         let Some(noise_dbm) = latest.and_then(|link| Some(link.rssi_dbm? - link.snr_db?)) else {
-            return plot::empty(
+            return placeholder(
                 ui,
-                &format!("Node {} has heard nobody yet.", desk.selection.node),
+                &format!("Node {} has heard nobody yet.", model.selection.node),
             );
         };
         let now_s = seconds(snapshot.time_ns);
@@ -60,10 +69,10 @@ impl Panel for Link {
 
         let name = format!(
             "link {} {:?} {:?}",
-            desk.generation, desk.selection.node, desk.selection.peer
+            model.generation, model.selection.node, model.selection.peer
         );
-        let unit = desk.run.unit(desk.selection.node);
-        let axis = match desk.selection.peer.map(|peer| desk.run.unit(peer)) {
+        let unit = model.run.unit(model.selection.node);
+        let axis = match model.selection.peer.map(|peer| model.run.unit(peer)) {
             Some(other) if other != unit => format!("RSSI ({unit} here, {other} there)"),
             _ => format!("RSSI ({unit})"),
         };
@@ -86,7 +95,7 @@ impl Panel for Link {
                             .color(color)
                             .style(LineStyle::dashed_loose()),
                     );
-                    plot::note(
+                    plot::annotate(
                         plot,
                         [names_s, level],
                         corner,
@@ -96,7 +105,7 @@ impl Panel for Link {
                 }
                 for (index, &(node, neighbor)) in curves.iter().enumerate() {
                     let name = format!("{neighbor} heard at {node}");
-                    let points = broken_at_silences(links.levels(node, neighbor));
+                    let points = with_gaps(links.levels(node, neighbor));
                     plot::curve(
                         plot,
                         &name,
@@ -105,26 +114,28 @@ impl Panel for Link {
                         LineStyle::Solid,
                     );
                     let fails_dbm = f64::from(noise_dbm + snapshot.usable_snr_db);
-                    draw_marks(plot, links, (node, neighbor), fails_dbm, palette);
+                    draw_changes(plot, links, (node, neighbor), fails_dbm, palette);
                 }
             });
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let (links, mut rows) = (&desk.run.history.links, Vec::new());
-        for (node, neighbor) in curves(desk) {
-            let (levels, unit) = (links.levels(node, neighbor), desk.run.unit(node));
+    fn table(&self, model: &Model) -> Option<Table> {
+        let (links, mut rows) = (&model.run.history.links, Vec::new());
+        for (node, neighbor) in curves(model) {
+            let (levels, unit) = (links.levels(node, neighbor), model.run.unit(node));
             rows.extend(levels.map(|[time, dbm]| {
                 (
                     time,
                     cells![time as f32, node, neighbor, dbm as f32, unit, ""],
                 )
             }));
-            let marks = links
-                .marks(node, neighbor)
-                .map(|(time, mark)| (seconds(time), mark));
+            let changes = links
+                .changes(node, neighbor)
+                .map(|(time, change)| (seconds(time), change));
             rows.extend(
-                marks.map(|(time, mark)| (time, cells![time, node, neighbor, "", "", mark.name()])),
+                changes.map(|(time, change)| {
+                    (time, cells![time, node, neighbor, "", "", change.name()])
+                }),
             );
         }
         rows.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -133,43 +144,49 @@ impl Panel for Link {
     }
 }
 
-fn readings(desk: &Desk) -> &[LinkReading] {
-    let node = desk
+fn readings(model: &Model) -> &[LinkReading] {
+    let node = model
         .run
         .snapshot
         .as_ref()
-        .and_then(|all| all.nodes.get(usize::from(desk.selection.node)));
+        .and_then(|all| all.nodes.get(usize::from(model.selection.node)));
     node.map_or(&[], |node| &node.links)
 }
 
 /// Each as the node that listens, and its neighbour.
-fn curves(desk: &Desk) -> Vec<(NodeId, NodeId)> {
-    let Selection { node, peer, .. } = desk.selection;
+fn curves(model: &Model) -> Vec<(NodeId, NodeId)> {
+    let Selection { node, peer, .. } = model.selection;
     if let Some(peer) = peer {
         return vec![(node, peer), (peer, node)];
     }
-    let mut heard: Vec<_> = readings(desk).iter().collect();
+    let mut heard: Vec<_> = readings(model).iter().collect();
     // In coarse steps, or the choice would change with every frame.
     heard.sort_by_key(|link| {
-        std::cmp::Reverse((desk.run.now() < link.updated_ns + RECENT, link.works))
+        std::cmp::Reverse((model.run.now() < link.updated_ns + RECENT, link.works))
     });
     let mut curves: Vec<_> = heard
         .iter()
-        .take(MOST_CURVES)
+        .take(MAX_CURVES)
         .map(|link| (node, link.neighbor))
         .collect();
     curves.sort_unstable();
     curves
 }
 
-fn heading(ui: &mut Ui, desk: &mut Desk, curves: &[(NodeId, NodeId)], palette: &Palette) {
-    let Selection { node, peer, .. } = desk.selection;
+fn heading(
+    ui: &mut Ui,
+    model: &Model,
+    actions: &mut Actions,
+    curves: &[(NodeId, NodeId)],
+    palette: &Palette,
+) {
+    let Selection { node, peer, .. } = model.selection;
     ui.horizontal_wrapped(|ui| match peer {
         Some(peer) => {
             ui.strong(format!("Link {node} – {peer}"));
-            controls::link(ui, &desk.run, node, peer);
+            controls::link(ui, actions, &model.run, node, peer);
             if ui.button(format!("All links of {node}")).clicked() {
-                desk.selection.peer = None;
+                actions.push(SelectAction::Peer(None));
             }
         }
         None => {
@@ -178,22 +195,22 @@ fn heading(ui: &mut Ui, desk: &mut Desk, curves: &[(NodeId, NodeId)], palette: &
                 let text =
                     egui::RichText::new(format!("━ {neighbor}")).color(palette.series(index));
                 if ui.button(text).on_hover_text("Select this link").clicked() {
-                    desk.selection.peer = Some(neighbor);
+                    actions.push(SelectAction::Peer(Some(neighbor)));
                 }
             }
-            if readings(desk).len() > curves.len() {
-                ui.weak(format!("and {} more", readings(desk).len() - curves.len()))
+            if readings(model).len() > curves.len() {
+                ui.weak(format!("and {} more", readings(model).len() - curves.len()))
                     .on_hover_text("Pick any of them in the Node panel, or on the map");
             }
         }
     });
     ui.horizontal_wrapped(|ui| {
-        controls::network(ui, &desk.run);
-        for (mark, sign, _) in MARKS {
-            plot::key(ui, sign, mark.name(), mark_color(mark, palette));
+        controls::network(ui, actions, &model.run);
+        for (change, sign, _) in MARKERS {
+            plot::legend_entry(ui, sign, change.name(), change_color(change, palette));
         }
         for (index, (node, neighbor)) in curves.iter().enumerate().filter(|_| peer.is_some()) {
-            plot::key(
+            plot::legend_entry(
                 ui,
                 "━",
                 &format!("{neighbor} heard at {node}"),
@@ -203,7 +220,7 @@ fn heading(ui: &mut Ui, desk: &mut Desk, curves: &[(NodeId, NodeId)], palette: &
     });
 }
 
-fn broken_at_silences(levels: impl Iterator<Item = [f64; 2]>) -> Vec<(f64, Option<f64>)> {
+fn with_gaps(levels: impl Iterator<Item = [f64; 2]>) -> Vec<(f64, Option<f64>)> {
     let mut points: Vec<(f64, Option<f64>)> = Vec::new();
     for [time, level] in levels {
         if points.last().is_some_and(|last| time - last.0 > SILENCE_S) {
@@ -215,7 +232,7 @@ fn broken_at_silences(levels: impl Iterator<Item = [f64; 2]>) -> Vec<(f64, Optio
 }
 
 /// Each sits at the level heard last, or at `fallback_dbm` if none was.
-fn draw_marks(
+fn draw_changes(
     plot: &mut PlotUi<'_>,
     links: &Links,
     (node, neighbor): (NodeId, NodeId),
@@ -223,7 +240,7 @@ fn draw_marks(
     palette: &Palette,
 ) {
     let levels: Vec<_> = links.levels(node, neighbor).collect();
-    for (kind, _, shape) in MARKS {
+    for (kind, _, shape) in MARKERS {
         let place = |time: f64| {
             let before = levels
                 .partition_point(|level| level[0] <= time + 0.1)
@@ -231,29 +248,29 @@ fn draw_marks(
             [time, before.map_or(fallback_dbm, |index| levels[index][1])]
         };
         let times = links
-            .marks(node, neighbor)
-            .filter(|mark| mark.1 == kind)
-            .map(|mark| seconds(mark.0));
+            .changes(node, neighbor)
+            .filter(|change| change.1 == kind)
+            .map(|change| seconds(change.0));
         let oldest_s = levels.first().map_or(0.0, |level| level[0] - 0.1);
         let points: Vec<_> = times.filter(|&time| time >= oldest_s).map(place).collect();
         if !points.is_empty() {
             let name = format!("{node} finds {neighbor} {}", kind.name());
-            let radius = if kind == Mark::Broken { 8.0 } else { 5.5 };
+            let radius = if kind == Change::Broken { 8.0 } else { 5.5 };
             plot.points(
                 Points::new(name, points)
                     .shape(shape)
                     .radius(radius)
-                    .color(mark_color(kind, palette)),
+                    .color(change_color(kind, palette)),
             );
         }
     }
 }
 
-fn mark_color(mark: Mark, palette: &Palette) -> Color32 {
-    match mark {
-        Mark::Weak => palette.weak,
-        Mark::Stale => palette.level(0.0),
-        Mark::Recovered => palette.good,
-        Mark::Broken => palette.bad,
+fn change_color(change: Change, palette: &Palette) -> Color32 {
+    match change {
+        Change::Weak => palette.weak,
+        Change::Stale => palette.level(0.0),
+        Change::Recovered => palette.good,
+        Change::Broken => palette.bad,
     }
 }

@@ -1,40 +1,50 @@
-//! Where every packet went: by fate, and by flow.
+//! Where every packet went: by outcome, and by flow.
 
 use egui::{Color32, Grid, ScrollArea, Ui};
 use hopbench_testbed::Summary;
 
-use super::Panel;
-use crate::desk::Desk;
-use crate::export::{Table, cells};
-use crate::palette::Palette;
-use crate::words;
+use super::{Area, Panel, PanelInfo};
+use crate::actions::{Actions, PanelId, SelectAction};
+use crate::format::{self, Table, cells};
+use crate::model::Model;
+use crate::widgets::Palette;
 
-const MOST_FLOWS: usize = 200;
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId("Losses"),
+    title: "Losses",
+    description: "Lost packets by cause, and delivery by flow",
+    key: Some(egui::Key::F11),
+    area: Area::BottomMiddle,
+    has_table: true,
+    new: || Box::new(Losses),
+};
 
-pub(super) struct Losses;
+const MAX_FLOWS: usize = 200;
+
+struct Losses;
 
 impl Panel for Losses {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        let Some(summary) = &desk.run.summary else {
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
+        let Some(summary) = &model.run.summary else {
             return;
         };
         let palette = Palette::of(ui);
         let width = (ui.available_width() - 290.0).clamp(40.0, 400.0);
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
-            Grid::new("fates").show(ui, |ui| {
-                for (index, (fate, packets)) in fates(summary).enumerate() {
+            Grid::new("outcomes").show(ui, |ui| {
+                for (index, (outcome, packets)) in outcomes(summary).enumerate() {
                     let color = *[palette.good, palette.faint]
                         .get(index)
                         .unwrap_or(&palette.bad);
-                    ui.label(fate);
+                    ui.label(outcome);
                     bar(ui, (packets, summary.sent), width, color);
-                    ui.label(words::count(packets as usize, "packet"));
+                    ui.label(format::count(packets as usize, "packet"));
                     ui.end_row();
                 }
-                for (index, flow) in summary.flows.iter().enumerate().take(MOST_FLOWS) {
+                for (index, flow) in summary.flows.iter().enumerate().take(MAX_FLOWS) {
                     let name = format!("Flow {index}: {} → {}", flow.source, flow.destination);
                     if ui.link(name).on_hover_text("Select its source").clicked() {
-                        desk.selection.pick(flow.source, None);
+                        actions.push(SelectAction::Node(flow.source));
                     }
                     bar(
                         ui,
@@ -49,18 +59,19 @@ impl Panel for Losses {
         });
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let rows = fates(desk.run.summary.as_ref()?).map(|(fate, packets)| cells![fate, packets]);
+    fn table(&self, model: &Model) -> Option<Table> {
+        let rows = outcomes(model.run.summary.as_ref()?)
+            .map(|(outcome, packets)| cells![outcome, packets]);
         Some(Table::new(&["fate", "packets"], rows))
     }
 }
 
 /// They add up to the packets sent.
-fn fates(summary: &Summary) -> impl Iterator<Item = (String, u64)> {
+fn outcomes(summary: &Summary) -> impl Iterator<Item = (String, u64)> {
     let lost = summary
         .dropped
         .iter()
-        .map(|(cause, count)| (format!("Lost: {}", words::cause(*cause)), *count));
+        .map(|(cause, count)| (format!("Lost: {}", format::cause(*cause)), *count));
     [
         ("Delivered".into(), summary.delivered),
         ("In flight".into(), summary.in_flight),

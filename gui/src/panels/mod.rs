@@ -1,4 +1,5 @@
-//! The panels. Each draws from the [`Desk`], and keeps only its own view settings.
+//! The panels. Each draws the [`Model`], asks for changes with [`Actions`], and keeps only its own
+//! view state. To add one, write a file like `losses.rs` and list it in [`PANELS`].
 
 mod air_time;
 mod compare;
@@ -12,58 +13,87 @@ mod map;
 mod metrics;
 mod node;
 mod packets;
-pub(crate) mod scenario;
+mod scenario;
 mod spectrum;
 
 use egui::Ui;
 use hopbench_testbed::Signal;
 
-use crate::desk::Desk;
-use crate::dock::Tab;
-use crate::export::Table;
-use crate::plot;
+use crate::actions::{Actions, PanelId};
+use crate::format::Table;
+use crate::model::Model;
+use crate::widgets::placeholder;
+
+/// Every panel, in the order of the View menu and of the tabs in each area.
+pub(crate) const PANELS: &[PanelInfo] = &[
+    map::PANEL,
+    scenario::PANEL,
+    compare::PANEL,
+    link::PANEL,
+    node::PANEL,
+    packets::PANEL,
+    air_time::PANEL,
+    spectrum::PANEL,
+    events::PANEL,
+    metrics::PANEL,
+    losses::PANEL,
+    constellation::PANEL,
+    iq_file::PANEL,
+];
+
+/// What the window needs to know of a panel.
+pub(crate) struct PanelInfo {
+    pub(crate) id: PanelId,
+    pub(crate) title: &'static str,
+    /// The tooltip of its tab.
+    pub(crate) description: &'static str,
+    /// The key that brings it to the front.
+    pub(crate) key: Option<egui::Key>,
+    pub(crate) area: Area,
+    /// Whether it implements [`Panel::table`].
+    pub(crate) has_table: bool,
+    pub(crate) new: fn() -> Box<dyn Panel>,
+}
+
+/// Where a panel is in the default layout.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Area {
+    TopLeft,
+    TopRight,
+    BottomLeft,
+    BottomMiddle,
+    BottomRight,
+}
 
 pub(crate) trait Panel {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk);
+    /// Draws it, and adds what the user asked for to `actions`.
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions);
 
     /// What it shows, for export.
-    fn table(&self, _desk: &Desk) -> Option<Table> {
+    fn table(&self, _model: &Model) -> Option<Table> {
         None
     }
 }
 
-pub(crate) fn new(tab: Tab) -> Box<dyn Panel> {
-    match tab {
-        Tab::Map => Box::<map::Map>::default(),
-        Tab::Scenario => Box::<scenario::Editor>::default(),
-        Tab::Compare => Box::<compare::Compare>::default(),
-        Tab::Link => Box::new(link::Link),
-        Tab::Node => Box::new(node::Node),
-        Tab::Packets => Box::<packets::Packets>::default(),
-        Tab::AirTime => Box::<air_time::AirTime>::default(),
-        Tab::Spectrum => Box::<spectrum::Spectrum>::default(),
-        Tab::Events => Box::<events::Events>::default(),
-        Tab::Metrics => Box::<metrics::Metrics>::default(),
-        Tab::Losses => Box::new(losses::Losses),
-        Tab::Constellation => Box::new(constellation::Constellation),
-        Tab::IqFile => Box::<iq_file::IqFile>::default(),
-    }
+pub(crate) fn info(id: PanelId) -> &'static PanelInfo {
+    let found = PANELS.iter().find(|panel| panel.id == id);
+    found.expect("every panel is listed")
 }
 
 /// The selected node's receiver.
-fn signal(desk: &Desk) -> Option<&Signal> {
-    desk.run.detail(desk.selection.node)?.signal.as_ref()
+fn signal(model: &Model) -> Option<&Signal> {
+    model.run.detail(model.selection.node)?.signal.as_ref()
 }
 
 /// The same, or else the reason why there is none fills the panel.
-fn signal_or_reason<'a>(ui: &mut Ui, desk: &'a Desk) -> Option<&'a Signal> {
-    if desk.run.archive().is_some() {
+fn signal_or_reason<'a>(ui: &mut Ui, model: &'a Model) -> Option<&'a Signal> {
+    if model.run.is_stored() {
         let reason = "A stored run shows no signal. Open a node's recording to browse it.";
-        plot::empty(ui, reason);
+        placeholder(ui, reason);
     }
-    let signal = desk.run.detail(desk.selection.node)?.signal.as_ref();
+    let signal = model.run.detail(model.selection.node)?.signal.as_ref();
     if signal.is_none() {
-        plot::empty(
+        placeholder(
             ui,
             "This medium has no samples. Choose the iq medium to see a signal.",
         );

@@ -3,24 +3,33 @@
 use egui::{Grid, RichText, ScrollArea, Ui};
 use hopbench_testbed::{CachedRoute, LinkState, NodeId, NodeState, PacketId};
 
-use super::{Panel, controls};
-use crate::desk::{Desk, Request};
-use crate::dock::Tab;
-use crate::export::{Table, cells, optional};
-use crate::palette::Palette;
-use crate::words;
+use super::{Area, Panel, PanelInfo, controls};
+use crate::actions::{Actions, PanelId, SelectAction};
+use crate::format::{self, Table, cells, optional};
+use crate::model::{Model, seconds};
+use crate::widgets::Palette;
+
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId("Node"),
+    title: "Node",
+    description: "The selected node's queue, routes and neighbours",
+    key: Some(egui::Key::F5),
+    area: Area::TopRight,
+    has_table: true,
+    new: || Box::new(Node),
+};
 
 /// A link cache on a large network holds more than anyone reads. The export has them all.
-const MOST_ROUTES: usize = 100;
+const MAX_ROUTES: usize = 100;
 
-const MOST_PACKETS: usize = 8;
+const MAX_PACKETS: usize = 8;
 
-pub(super) struct Node;
+struct Node;
 
 impl Panel for Node {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        let node = desk.selection.node;
-        let state = desk
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
+        let node = model.selection.node;
+        let state = model
             .run
             .snapshot
             .as_ref()
@@ -29,38 +38,38 @@ impl Panel for Node {
         ui.horizontal_wrapped(|ui| {
             let [x, y] = state.position_m;
             ui.strong(format!("Node {node}"));
-            controls::node(ui, &desk.run, node);
+            controls::node(ui, actions, &model.run, node);
             ui.label(format!("({x:.1}, {y:.1}) m"));
             ui.label(format!("{} queued", state.queued))
                 .on_hover_text("Packets in its MAC");
         });
-        controls::flow(ui, &desk.run, node);
+        controls::flow(ui, actions, &model.run, node);
         if let Some(radio) = &state.radio {
-            controls::gains(ui, &desk.run, node);
+            controls::gains(ui, actions, &model.run, node);
             ui.weak(format!(
                 "{}: {}",
                 radio.device,
-                words::faults(&radio.faults)
+                format::faults(&radio.faults)
             ));
         }
-        let has_oracle = !desk.run.scenario.is_on_radios();
+        let has_oracle = !model.run.scenario.is_on_radios();
         let (mut clicked, mut packet) = (None, None);
         ScrollArea::both().auto_shrink(false).show(ui, |ui| {
-            if let Some(detail) = desk.run.detail(node) {
+            if let Some(detail) = model.run.detail(node) {
                 let tip = "Data packets in its queue, then those that wait for a route";
                 packet = show_packets(ui, "Waiting", tip, &detail.held);
                 let tip = "Packets passed on that it could send again, newest first";
                 packet = show_packets(ui, "Data cache", tip, &detail.spares).or(packet);
             }
-            let routes = desk
+            let routes = model
                 .run
                 .detail(node)
                 .map_or(&[][..], |detail| &detail.routes);
             let dead = routes.iter().filter(|(_, works)| !works).count();
-            let title = match desk.run.archive() {
-                Some(_) => "Routes: a stored run does not have them".into(),
-                None if has_oracle => format!("Routes: {}, of which {dead} dead", routes.len()),
-                None => format!("Routes: {}", routes.len()),
+            let title = match model.run.is_stored() {
+                true => "Routes: a stored run does not have them".into(),
+                false if has_oracle => format!("Routes: {}, of which {dead} dead", routes.len()),
+                false => format!("Routes: {}", routes.len()),
             };
             egui::CollapsingHeader::new(title)
                 .id_salt("routes")
@@ -71,21 +80,22 @@ impl Panel for Node {
                 .id_salt("neighbours")
                 .default_open(true)
                 .show_unindented(ui, |ui| {
-                    clicked = show_neighbors(ui, desk, state);
+                    clicked = show_neighbors(ui, model, state);
                 });
         });
-        desk.selection.peer = clicked.or(desk.selection.peer);
-        if packet.is_some() {
-            desk.selection.packet = packet;
-            desk.requests.push(Request::Reveal(Tab::Packets));
+        if clicked.is_some() {
+            actions.push(SelectAction::Peer(clicked));
+        }
+        if let Some(packet) = packet {
+            actions.push(SelectAction::ShowPacket(packet));
         }
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let routes = &desk.run.detail(desk.selection.node)?.routes;
+    fn table(&self, model: &Model) -> Option<Table> {
+        let routes = &model.run.detail(model.selection.node)?.routes;
         let names = field_names(routes);
         let rows = routes.iter().map(|(route, works)| {
-            let dead = optional((!desk.run.scenario.is_on_radios()).then_some(!works));
+            let dead = optional((!model.run.scenario.is_on_radios()).then_some(!works));
             let mut row = cells![path(route), route.hops, route.stale, dead];
             row.extend(names.iter().map(|name| field(route, name).into()));
             row
@@ -102,12 +112,12 @@ fn show_packets(ui: &mut Ui, name: &str, tip: &str, packets: &[PacketId]) -> Opt
     ui.horizontal(|ui| {
         ui.label(format!("{name}: {}", packets.len()))
             .on_hover_text(tip);
-        let shown = packets.iter().take(MOST_PACKETS);
+        let shown = packets.iter().take(MAX_PACKETS);
         let clicked = shown
-            .filter(|&&id| ui.link(words::packet(id)).clicked())
+            .filter(|&&id| ui.link(format::packet(id)).clicked())
             .copied()
             .min();
-        if packets.len() > MOST_PACKETS {
+        if packets.len() > MAX_PACKETS {
             ui.weak("…");
         }
         clicked
@@ -129,7 +139,7 @@ fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)], has_oracle: bool) {
                 ui.weak(*name);
             }
             ui.end_row();
-            for (route, works) in routes.iter().take(MOST_ROUTES) {
+            for (route, works) in routes.iter().take(MAX_ROUTES) {
                 let (text, works) = (RichText::new(path(route)), *works || !has_oracle);
                 ui.label(if works {
                     text
@@ -160,24 +170,24 @@ fn show_routes(ui: &mut Ui, routes: &[(CachedRoute, bool)], has_oracle: bool) {
                 ui.end_row();
             }
         });
-    if routes.len() > MOST_ROUTES {
+    if routes.len() > MAX_ROUTES {
         ui.weak(format!(
             "The CSV export has the other {}.",
-            routes.len() - MOST_ROUTES
+            routes.len() - MAX_ROUTES
         ));
     }
 }
 
 /// Returns the neighbour that was clicked.
-fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<NodeId> {
+fn show_neighbors(ui: &mut Ui, model: &Model, state: &NodeState) -> Option<NodeId> {
     let (palette, mut clicked) = (Palette::of(ui), None);
     let level = |value: Option<f32>| value.map(|value| format!("{value:.1}")).unwrap_or_default();
-    let has_oracle = !desk.run.scenario.is_on_radios();
+    let has_oracle = !model.run.scenario.is_on_radios();
     Grid::new("neighbours").striped(true).show(ui, |ui| {
         for name in [
             "Node",
             "State",
-            &format!("RSSI ({})", desk.run.unit(desk.selection.node)),
+            &format!("RSSI ({})", model.run.unit(model.selection.node)),
             "SNR (dB)",
             "Heard (s ago)",
             if has_oracle { "In truth" } else { "" },
@@ -187,7 +197,7 @@ fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<NodeId>
         ui.end_row();
         for link in &state.links {
             let button = ui.selectable_label(
-                desk.selection.peer == Some(link.neighbor),
+                model.selection.peer == Some(link.neighbor),
                 link.neighbor.to_string(),
             );
             if button.on_hover_text("Select this link").clicked() {
@@ -195,11 +205,11 @@ fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<NodeId>
             }
             match link.state {
                 LinkState::Broken => ui.colored_label(palette.bad, "broken"),
-                _ if desk
+                _ if model
                     .run
                     .history
                     .links
-                    .is_stale(desk.selection.node, link.neighbor) =>
+                    .is_stale(model.selection.node, link.neighbor) =>
                 {
                     ui.colored_label(palette.weak, "stale")
                 }
@@ -208,7 +218,7 @@ fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<NodeId>
             };
             ui.label(level(link.rssi_dbm));
             ui.label(level(link.snr_db));
-            let silence = words::seconds(desk.run.now().saturating_sub(link.updated_ns));
+            let silence = seconds(model.run.now().saturating_sub(link.updated_ns));
             ui.label(level(link.rssi_dbm.map(|_| silence as f32)));
             if has_oracle {
                 ui.label(if link.works { "works" } else { "fails" });
@@ -223,9 +233,9 @@ fn show_neighbors(ui: &mut Ui, desk: &Desk, state: &NodeState) -> Option<NodeId>
 fn path(route: &CachedRoute) -> String {
     match route.nodes.split_last() {
         Some((last, known)) if route.nodes.len() <= route.hops => {
-            format!("{} … {last}", words::route(known))
+            format!("{} … {last}", format::route(known))
         }
-        _ => words::route(&route.nodes),
+        _ => format::route(&route.nodes),
     }
 }
 

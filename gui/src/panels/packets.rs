@@ -1,45 +1,59 @@
-//! Recent packets, and the journey of one.
+//! Recent packets, and the trace of one.
 
 use egui::{Color32, ScrollArea, Ui};
 
-use super::{Panel, events};
-use crate::desk::Desk;
-use crate::export::{Table, cells, optional};
-use crate::history::{Fate, Journey, Sieve};
-use crate::palette::Palette;
-use crate::plot;
-use crate::words::{self, millis, seconds};
+use super::{Area, Panel, PanelInfo, events};
+use crate::actions::{Actions, PanelId, SelectAction};
+use crate::format::{self, Table, cells, optional};
+use crate::model::history::{Outcome, PacketFilter, PacketTrace};
+use crate::model::{Model, millis, seconds};
+use crate::widgets::{Palette, list, placeholder};
 
-const SIEVES: [(Sieve, &str); 5] = [
-    (Sieve::All, "All"),
-    (Sieve::Lost, "Lost"),
-    (Sieve::Salvaged, "Salvaged"),
-    (Sieve::Retried, "Retried"),
-    (Sieve::InFlight, "In flight"),
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId::PACKETS,
+    title: "Packets",
+    description: "Each hop, retry and salvage of any recent packet",
+    key: Some(egui::Key::F6),
+    area: Area::TopRight,
+    has_table: true,
+    new: || Box::<Packets>::default(),
+};
+
+const FILTERS: [(PacketFilter, &str); 5] = [
+    (PacketFilter::All, "All"),
+    (PacketFilter::Lost, "Lost"),
+    (PacketFilter::Salvaged, "Salvaged"),
+    (PacketFilter::Retried, "Retried"),
+    (PacketFilter::InFlight, "In flight"),
 ];
 
 #[derive(Default)]
-pub(super) struct Packets {
+struct Packets {
     only_selected: bool,
 }
 
 impl Panel for Packets {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
         let palette = Palette::of(ui);
         ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().item_spacing.x = 3.0;
-            for (sieve, name) in SIEVES {
-                ui.selectable_value(&mut desk.sieve, sieve, name);
+            for (filter, name) in FILTERS {
+                if ui
+                    .selectable_label(model.packet_filter == filter, name)
+                    .clicked()
+                {
+                    actions.push(SelectAction::FilterPackets(filter));
+                }
             }
             ui.separator();
             ui.toggle_value(
                 &mut self.only_selected,
-                format!("Through {}", desk.selection.node),
+                format!("Through {}", model.selection.node),
             )
             .on_hover_text("Only packets that the selected node handled");
         });
         ui.spacing_mut().item_spacing.y = 0.0;
-        let (journeys, mut chosen) = (self.journeys(desk), desk.selection.packet);
+        let (packets, mut chosen) = (self.packets(model), model.selection.packet);
         let height = ui.available_height() * if chosen.is_some() { 0.33 } else { 1.0 };
         let area = ScrollArea::vertical()
             .id_salt("list")
@@ -47,90 +61,87 @@ impl Panel for Packets {
             .auto_shrink(false);
         area.stick_to_bottom(true).animated(false).show_rows(
             ui,
-            plot::row_height(ui),
-            journeys.len(),
+            list::row_height(ui),
+            packets.len(),
             |ui, rows| {
-                for journey in &journeys[rows] {
-                    let (fate, color) = fate(journey, palette);
-                    let time = format!("{:.3} s", seconds(journey.sent_ns));
-                    let name = format!(
-                        "{} to {}",
-                        words::packet(journey.packet),
-                        journey.destination
-                    );
+                for trace in &packets[rows] {
+                    let (outcome, color) = outcome(trace, palette);
+                    let time = format!("{:.3} s", seconds(trace.sent_ns));
+                    let name = format!("{} to {}", format::packet(trace.packet), trace.destination);
                     let cells = [
                         (66.0, &*time, palette.faint),
                         (100.0, &*name, palette.text),
-                        (0.0, &*fate, color),
+                        (0.0, &*outcome, color),
                     ];
-                    let is_chosen = chosen == Some(journey.packet);
-                    if plot::row(ui, &cells, is_chosen).clicked() {
-                        chosen = (!is_chosen).then_some(journey.packet);
+                    let is_chosen = chosen == Some(trace.packet);
+                    if list::row(ui, &cells, is_chosen).clicked() {
+                        chosen = (!is_chosen).then_some(trace.packet);
+                        actions.push(SelectAction::Packet(chosen));
                     }
                 }
             },
         );
-        desk.selection.packet = chosen;
+
         let Some(packet) = chosen else { return };
         ui.separator();
-        let Some(journey) = desk.run.history.journeys.get(packet) else {
-            return plot::empty(ui, "That packet is too old to be remembered.");
+        let Some(trace) = model.run.history.packets.get(packet) else {
+            return placeholder(ui, "That packet is too old to be remembered.");
         };
-        let (fate, color) = fate(journey, palette);
+        let (outcome, color) = outcome(trace, palette);
         ui.colored_label(
             color,
             format!(
-                "Packet {} of flow {}: {fate}",
-                words::packet(packet),
-                journey.flow
+                "Packet {} of flow {}: {outcome}",
+                format::packet(packet),
+                trace.flow
             ),
         );
         ui.add_space(3.0);
-        let area = ScrollArea::vertical().id_salt("journey").auto_shrink(false);
-        area.show_rows(ui, plot::row_height(ui), journey.steps.len(), |ui, rows| {
-            for event in &journey.steps[rows] {
+        let area = ScrollArea::vertical().id_salt("trace").auto_shrink(false);
+        area.show_rows(ui, list::row_height(ui), trace.steps.len(), |ui, rows| {
+            for event in &trace.steps[rows] {
                 let time = format!(
                     "+{:.2} ms",
-                    millis(event.time_ns.saturating_sub(journey.sent_ns))
+                    millis(event.time_ns.saturating_sub(trace.sent_ns))
                 );
-                let text = words::sentence(event);
+                let text = format::event_with_node(event);
                 let cells = [
                     (86.0, &*time, palette.faint),
                     (0.0, &*text, events::color(&event.what, palette)),
                 ];
-                if plot::row(ui, &cells, false).clicked() {
-                    desk.selection.pick(event.node, words::peer_of(&event.what));
+                if list::row(ui, &cells, false).clicked() {
+                    actions.push(SelectAction::for_event(event));
                 }
             }
         });
     }
 
-    /// The selected packet's journey, or else the list.
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        if let Some(packet) = desk.selection.packet {
+    /// The selected packet's trace, or else the list.
+    fn table(&self, model: &Model) -> Option<Table> {
+        if let Some(packet) = model.selection.packet {
             return Some(events::table(
-                desk.run.history.journeys.get(packet)?.steps.iter(),
+                model.run.history.packets.get(packet)?.steps.iter(),
             ));
         }
-        let row = |journey: &Journey| {
-            let (fate, arrival) = match journey.fate {
-                Fate::InFlight => ("in flight".into(), None),
-                Fate::Delivered { after_ns, hops } => {
+        let row = |trace: &PacketTrace| {
+            let (outcome, arrival) = match trace.outcome {
+                Outcome::InFlight => ("in flight".into(), None),
+                Outcome::Delivered { after_ns, hops } => {
                     ("delivered".into(), Some((millis(after_ns), hops)))
                 }
-                Fate::Lost { cause, .. } => (words::cause(cause), None),
+                Outcome::Lost { cause, .. } => (format::cause(cause), None),
             };
             let (latency_ms, hops) = arrival.unzip();
             cells![
-                seconds(journey.sent_ns),
-                journey.flow,
-                journey.packet.source,
-                journey.packet.ident,
-                journey.destination,
-                fate,
+                seconds(trace.sent_ns),
+                trace.flow,
+                trace.packet.source,
+                trace.packet.ident,
+                trace.destination,
+                outcome,
                 optional(latency_ms),
                 optional(hops),
-                journey.salvaged,
+                trace.salvaged,
             ]
         };
         let columns = [
@@ -146,50 +157,50 @@ impl Panel for Packets {
         ];
         Some(Table::new(
             &columns,
-            self.journeys(desk).into_iter().map(row),
+            self.packets(model).into_iter().map(row),
         ))
     }
 }
 
 impl Packets {
-    fn journeys<'a>(&self, desk: &'a Desk) -> Vec<&'a Journey> {
-        let is_near = |journey: &Journey| {
-            journey
+    fn packets<'a>(&self, model: &'a Model) -> Vec<&'a PacketTrace> {
+        let is_near = |trace: &PacketTrace| {
+            trace
                 .steps
                 .iter()
-                .any(|step| step.node == desk.selection.node)
+                .any(|step| step.node == model.selection.node)
         };
-        (desk.run.history.journeys.iter())
-            .filter(|journey| {
-                desk.sieve.passes(journey) && (!self.only_selected || is_near(journey))
+        (model.run.history.packets.iter())
+            .filter(|trace| {
+                model.packet_filter.matches(trace) && (!self.only_selected || is_near(trace))
             })
             .collect()
     }
 }
 
-fn fate(journey: &Journey, palette: &Palette) -> (String, Color32) {
-    let (text, color) = match journey.fate {
-        Fate::InFlight => ("in flight".into(), palette.faint),
-        Fate::Delivered { after_ns, hops } => (
+fn outcome(trace: &PacketTrace, palette: &Palette) -> (String, Color32) {
+    let (text, color) = match trace.outcome {
+        Outcome::InFlight => ("in flight".into(), palette.faint),
+        Outcome::Delivered { after_ns, hops } => (
             format!(
                 "delivered in {} over {}",
-                words::span(after_ns),
-                words::count(hops.into(), "hop")
+                format::duration(after_ns),
+                format::count(hops.into(), "hop")
             ),
-            if journey.salvaged {
+            if trace.salvaged {
                 palette.good
             } else {
                 palette.text
             },
         ),
-        Fate::Lost { at, cause } => (
-            format!("lost at {at}: {}", words::cause(cause)),
+        Outcome::Lost { at, cause } => (
+            format!("lost at {at}: {}", format::cause(cause)),
             palette.bad,
         ),
     };
-    let note = if journey.salvaged {
+    let note = if trace.salvaged {
         ", salvaged"
-    } else if journey.retried {
+    } else if trace.retried {
         ", with retries"
     } else {
         ""

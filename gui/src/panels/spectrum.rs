@@ -8,28 +8,38 @@ use egui_plot::{HLine, Line, LineStyle, PlotImage, PlotPoint, PlotUi};
 use hopbench_testbed::{Heard, Nanos, NodeId};
 use rustfft::{Fft, FftPlanner};
 
-use super::{Panel, signal, signal_or_reason};
-use crate::desk::Desk;
-use crate::export::{Table, cells};
-use crate::palette::{self, Palette};
-use crate::plot;
+use super::{Area, Panel, PanelInfo, signal, signal_or_reason};
+use crate::actions::{Actions, PanelId};
+use crate::format::{Table, cells};
+use crate::model::Model;
+use crate::widgets::{Palette, palette, placeholder, plot};
+
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId("Spectrum"),
+    title: "Spectrum",
+    description: "Spectrum and waterfall at the selected node",
+    key: Some(egui::Key::F8),
+    area: Area::TopRight,
+    has_table: true,
+    new: || Box::<Spectrum>::default(),
+};
 
 const BINS: usize = 128;
 
-/// The least range of the waterfall's colours, and the most where the noise is not known.
-const LEAST_RANGE_DB: f32 = 20.0;
-const MOST_RANGE_DB: f32 = 70.0;
+/// The minimum range of the waterfall's colours, and the maximum where the noise is not known.
+const MIN_RANGE_DB: f32 = 20.0;
+const MAX_RANGE_DB: f32 = 70.0;
 
 /// Milliwatts in each bin, from the lowest frequency. They add up to the power of the samples.
 type Row = [f32; BINS];
 
 pub(super) struct Spectrum {
     fft: Arc<dyn Fft<f32>>,
-    shown: Option<Shown>,
+    shown: Option<Analysis>,
 }
 
 /// What the samples are of.
-pub(super) struct Subject {
+pub(super) struct SampleSource {
     pub(super) name: String,
     /// It differs whenever the samples do.
     pub(super) key: (u64, NodeId, Nanos),
@@ -38,7 +48,7 @@ pub(super) struct Subject {
     pub(super) unit: &'static str,
 }
 
-struct Shown {
+struct Analysis {
     of: (u64, NodeId, Nanos),
     mean_dbm: Row,
     waterfall: TextureHandle,
@@ -56,38 +66,38 @@ impl Default for Spectrum {
 }
 
 impl Panel for Spectrum {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        let Some(signal) = signal_or_reason(ui, desk) else {
+    fn show(&mut self, ui: &mut Ui, model: &Model, _: &mut Actions) {
+        let Some(signal) = signal_or_reason(ui, model) else {
             return;
         };
-        let node = desk.selection.node;
-        let subject = Subject {
+        let node = model.selection.node;
+        let source = SampleSource {
             name: format!("Node {node}"),
-            key: (desk.generation, node, desk.run.now()),
+            key: (model.generation, node, model.run.now()),
             noise_db: Some(signal.noise_dbm),
-            unit: desk.run.unit(node),
+            unit: model.run.unit(node),
         };
-        self.draw(ui, &signal.heard, &subject);
+        self.draw(ui, &signal.heard, &source);
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let heard = &signal(desk)?.heard;
+    fn table(&self, model: &Model) -> Option<Table> {
+        let heard = &signal(model)?.heard;
         let rows = self.rows(heard);
         let mean_dbm = (!rows.is_empty()).then(|| mean(&rows).map(decibels))?;
         let rows = (0..BINS).map(|bin| cells![offset_hz(heard, bin), mean_dbm[bin]]);
-        let level = format!("mean_{}", desk.run.unit(desk.selection.node)).to_lowercase();
+        let level = format!("mean_{}", model.run.unit(model.selection.node)).to_lowercase();
         Some(Table::new(&["offset_hz", &level], rows))
     }
 }
 
 impl Spectrum {
-    pub(super) fn draw(&mut self, ui: &mut Ui, heard: &Heard, subject: &Subject) {
-        let (Subject { name, unit, .. }, palette) = (subject, Palette::of(ui));
+    pub(super) fn draw(&mut self, ui: &mut Ui, heard: &Heard, source: &SampleSource) {
+        let (SampleSource { name, unit, .. }, palette) = (source, Palette::of(ui));
         if heard.samples.len() < BINS {
-            return plot::empty(ui, &format!("{name}: no signal so far."));
+            return placeholder(ui, &format!("{name}: no signal so far."));
         }
-        let floor_dbm = subject.noise_db.map(|db| db - decibels(BINS as f32));
-        let shown = self.analyse(ui, subject.key, heard, floor_dbm);
+        let floor_dbm = source.noise_db.map(|db| db - decibels(BINS as f32));
+        let shown = self.analyse(ui, source.key, heard, floor_dbm);
         ui.horizontal_wrapped(|ui| {
             ui.strong(name);
             let [dark, bright] = shown.range_dbm;
@@ -104,10 +114,11 @@ impl Spectrum {
                 );
             }
             ui.label(format!("{bright:.0} {unit}"));
-            plot::key(ui, "┃", "frame", palette.good).on_hover_text("A frame that arrived whole");
-            plot::key(ui, "┋", "bad FCS", palette.bad)
+            plot::legend_entry(ui, "┃", "frame", palette.good)
+                .on_hover_text("A frame that arrived whole");
+            plot::legend_entry(ui, "┋", "bad FCS", palette.bad)
                 .on_hover_text("A frame with a good header and a bad FCS");
-            plot::key(ui, "╌", "gap", palette.faint)
+            plot::legend_entry(ui, "╌", "gap", palette.faint)
                 .on_hover_text("No samples were made or kept here");
         });
 
@@ -144,7 +155,7 @@ impl Spectrum {
                 let centre = PlotPoint::new(-half_mhz / BINS as f64, -span_ms / 2.0);
                 let size = [2.0 * half_mhz as f32, span_ms as f32];
                 plot.image(PlotImage::new("", shown.waterfall.id(), centre, size));
-                mark(plot, heard, palette);
+                draw_frames_and_gaps(plot, heard, palette);
             });
     }
 
@@ -177,7 +188,7 @@ impl Spectrum {
         of: (u64, NodeId, Nanos),
         heard: &Heard,
         floor_dbm: Option<f32>,
-    ) -> &Shown {
+    ) -> &Analysis {
         let shown = self
             .shown
             .take()
@@ -189,16 +200,16 @@ impl Spectrum {
                     let mut cells = rows.concat();
                     let quiet = cells.len() / 5;
                     let (_, quiet_mw, _) = cells.select_nth_unstable_by(quiet, f32::total_cmp);
-                    decibels(*quiet_mw).max(peak_dbm - MOST_RANGE_DB)
+                    decibels(*quiet_mw).max(peak_dbm - MAX_RANGE_DB)
                 });
                 // In steps of 10 dB, so that the scale does not shimmer.
-                let range_db = (10.0 * ((peak_dbm - floor_dbm) / 10.0).round()).max(LEAST_RANGE_DB);
+                let range_db = (10.0 * ((peak_dbm - floor_dbm) / 10.0).round()).max(MIN_RANGE_DB);
                 let color = |&mw: &f32| palette::heat((decibels(mw) - floor_dbm) / range_db);
                 let image = ColorImage::new(
                     [BINS, rows.len()],
                     rows.iter().flatten().map(color).collect(),
                 );
-                Shown {
+                Analysis {
                     of,
                     mean_dbm: mean(&rows).map(decibels),
                     waterfall: ui
@@ -212,7 +223,7 @@ impl Spectrum {
 }
 
 /// Brackets beside the frames, and lines where idle air is cut.
-fn mark(plot: &mut PlotUi<'_>, heard: &Heard, palette: &Palette) {
+fn draw_frames_and_gaps(plot: &mut PlotUi<'_>, heard: &Heard, palette: &Palette) {
     let half_mhz = heard.sample_rate_hz / 2e6;
     for &gap in &heard.gaps {
         let line = HLine::new("Gap", age_ms(heard, gap)).style(LineStyle::dashed_dense());
@@ -231,7 +242,7 @@ fn mark(plot: &mut PlotUi<'_>, heard: &Heard, palette: &Palette) {
                 .style(style),
         );
         if !fcs_ok {
-            plot::note(
+            plot::annotate(
                 plot,
                 [half_mhz, ends[1][1]],
                 Align2::RIGHT_TOP,

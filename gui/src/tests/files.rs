@@ -5,19 +5,19 @@ use hopbench_testbed::replay::assert_same;
 use super::*;
 
 #[test]
-fn forms_show_a_fault_in_place_and_save_with_the_comments() {
+fn forms_show_an_error_in_place_and_save_with_the_comments() {
     let mut user = User::new("demo", QUICK);
     user.press(Modifiers::NONE, Key::F2);
     user.press(Modifiers::NONE, Key::M);
     user.fill(Role::TextInput, "duration", "-1");
-    let problem = user.desk().draft.scenario().unwrap_err().problem.clone();
+    let problem = user.model().draft.scenario().unwrap_err().problem.clone();
     user.0.get_by_label(&problem);
     user.fill(Role::TextInput, "duration", "4");
     user.click("Traffic");
     user.click("Add a flow");
     user.click("Apply and restart");
     user.run_to(4 * SECOND);
-    assert_eq!(user.desk().run.phase, Phase::Ended);
+    assert_eq!(user.model().run.phase, Phase::Ended);
     assert!(user.summary().flows[2].delivered > 0);
 
     let folder = tempfile::tempdir().unwrap();
@@ -48,8 +48,9 @@ fn a_bad_file_is_explained_and_a_good_one_opens() {
     user.give_path(&bad);
     user.0.get_by_label_contains("bad.toml:2: duraton");
     user.give_path(&good);
-    user.wait("three nodes", |desk| {
-        desk.run
+    user.wait("three nodes", |model| {
+        model
+            .run
             .snapshot
             .as_ref()
             .is_some_and(|all| all.nodes.len() == 3)
@@ -88,9 +89,11 @@ fn a_recording_replays_and_its_frames_can_be_browsed() {
     user.click("Record…");
     user.0.get_by_label_contains("All samples: 112");
     user.give_path(&directory);
-    user.wait("the recording", |desk| desk.run.kept.is_some());
+    user.wait("the recording", |model| model.run.directory.is_some());
     user.run_to(SECOND);
-    user.wait("the files", |desk| desk.run.kept.as_ref().unwrap().closed);
+    user.wait("the files", |model| {
+        model.run.directory.as_ref().unwrap().closed
+    });
     assert_same(&directory);
 
     let meta = directory.join("node-1.sigmf-meta");
@@ -102,7 +105,10 @@ fn a_recording_replays_and_its_frames_can_be_browsed() {
     let verdict = format!("{frames} good headers");
     user.wait_for_label(&verdict);
     let console = user.console();
-    let csv = console.dock.table(Tab::IqFile, &console.desk).unwrap();
+    let csv = console
+        .dock
+        .table(PanelId::IQ_FILE, &console.model)
+        .unwrap();
     let rows = csv::Reader::from_reader(&csv.to_csv()[..])
         .records()
         .count();
@@ -126,12 +132,12 @@ fn a_stored_run_is_scrubbed_both_ways_and_can_be_taken_up() {
     user.give_path(folder.path());
     for second in [15, 4, 20, 9] {
         user.fill(Role::SpinButton, "Time", &second.to_string());
-        user.wait("that moment", |desk| desk.run.now() == second * SECOND);
+        user.wait("that moment", |model| model.run.now() == second * SECOND);
         assert_eq!(user.summary().sent, sent[second as usize]);
     }
     user.click("Run again to here");
-    user.wait("the same moment", |desk| {
-        desk.run.is_open() && desk.run.now() == 9 * SECOND
+    user.wait("the same moment", |model| {
+        model.run.accepts_commands() && model.run.now() == 9 * SECOND
     });
     assert_eq!(user.summary().sent, sent[9]);
 }

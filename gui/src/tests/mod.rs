@@ -2,6 +2,7 @@
 
 mod files;
 mod running;
+mod storage;
 mod watching;
 
 use std::path::Path;
@@ -13,10 +14,11 @@ use egui_kittest::kittest::Queryable;
 use hopbench_testbed::control::{Order, Phase};
 use hopbench_testbed::{Command, DropCause, Nanos, NodeState, Scenario, Simulation, Summary};
 
-use crate::Console;
-use crate::desk::Desk;
-use crate::dock::Tab;
-use crate::run::Run;
+use crate::actions::PanelId;
+use crate::model::{Model, Run};
+use crate::panels::PANELS;
+use crate::shell::Console;
+use crate::widgets::palette;
 
 const SECOND: Nanos = 1_000_000_000;
 const QUICK: &[(&str, &str)] = &[
@@ -38,16 +40,16 @@ impl User {
         let builder = Harness::builder()
             .with_size([1280.0, 720.0])
             .with_step_dt(0.05)
-            .with_context_setup(crate::palette::install);
+            .with_context_setup(palette::install);
         // The dock's splitters have no names.
         let builder = builder.with_accessibility_check(false);
         let mut user = Self(builder.build_ui_state(show, None));
-        user.wait("the start", |desk| desk.run.phase == Phase::Running);
+        user.wait("the start", |model| model.run.phase == Phase::Running);
         user.click("Pause");
-        user.wait("the pause", |desk| desk.run.phase == Phase::Paused);
+        user.wait("the pause", |model| model.run.phase == Phase::Paused);
         user.click("Restart");
-        user.wait("time zero", |desk| {
-            desk.generation == 1 && desk.run.detail(desk.selection.node).is_some()
+        user.wait("time zero", |model| {
+            model.generation == 1 && model.run.detail(model.selection.node).is_some()
         });
         user
     }
@@ -56,16 +58,20 @@ impl User {
         self.0.state().as_ref().unwrap()
     }
 
-    fn desk(&self) -> &Desk {
-        &self.console().desk
+    fn console_mut(&mut self) -> &mut Console {
+        self.0.state_mut().as_mut().unwrap()
+    }
+
+    fn model(&self) -> &Model {
+        &self.console().model
     }
 
     fn summary(&self) -> Summary {
-        self.desk().run.summary.clone().unwrap()
+        self.model().run.summary.clone().unwrap()
     }
 
-    fn wait(&mut self, what: &str, is_done: impl Fn(&Desk) -> bool) {
-        self.wait_until(what, |user| is_done(user.desk()));
+    fn wait(&mut self, what: &str, is_done: impl Fn(&Model) -> bool) {
+        self.wait_until(what, |user| is_done(user.model()));
     }
 
     fn wait_for_label(&mut self, part: &str) {
@@ -86,8 +92,8 @@ impl User {
     }
 
     fn run_to(&mut self, time: Nanos) {
-        self.desk().run.order(Order::RunTo(time));
-        self.wait("the time", |desk| desk.run.now() >= time);
+        self.console_mut().model.run.order(Order::RunTo(time));
+        self.wait("the time", |model| model.run.now() >= time);
     }
 
     fn click(&mut self, label: &str) {
@@ -118,6 +124,11 @@ impl User {
 
     fn give_path(&mut self, path: &Path) {
         self.fill(Role::TextInput, "Path", path.to_str().unwrap());
+    }
+
+    fn map_position(&self, node: u16) -> egui::Pos2 {
+        let label = format!("Map node {node}");
+        self.0.get_by_label(&label).rect().center()
     }
 
     fn select_link(&mut self, one: u16, other: u16) {

@@ -18,7 +18,7 @@ fn a_lost_packet_tells_where_and_why() {
     user.click("Map node 6");
     user.press(Modifiers::NONE, Key::F5);
     user.click("Crash node");
-    user.wait("the crash", |desk| !node(&desk.run, 6).up);
+    user.wait("the crash", |model| !node(&model.run, 6).up);
     user.run_to(2 * SECOND + SECOND / 10);
     assert_eq!(user.summary().dropped[&DropCause::NodeDown], 1);
     user.click("1 lost");
@@ -29,7 +29,7 @@ fn a_lost_packet_tells_where_and_why() {
 }
 
 #[test]
-fn a_packet_in_a_data_cache_leads_to_its_journey() {
+fn a_packet_in_a_data_cache_leads_to_its_trace() {
     for overrides in [
         &[("medium", "packet"), ("routing.protocol", "champ")],
         &[("medium", "packet"), ("routing.protocol", "dsr-full")],
@@ -38,7 +38,7 @@ fn a_packet_in_a_data_cache_leads_to_its_journey() {
         user.click("Map node 1");
         // Ten packets a second have left node 0 since 0.5 s.
         user.run_to(SECOND * 39 / 20);
-        user.wait("the pause", |desk| desk.run.phase == Phase::Paused);
+        user.wait("the pause", |model| model.run.phase == Phase::Paused);
         user.press(Modifiers::NONE, Key::F5);
         user.click("0#15");
         user.0
@@ -47,7 +47,7 @@ fn a_packet_in_a_data_cache_leads_to_its_journey() {
 }
 
 #[test]
-fn a_rival_meets_the_same_actions_before_and_after_it_joins() {
+fn a_compared_run_meets_the_same_actions_before_and_after_it_joins() {
     let mut user = User::new("demo", QUICK);
     user.run_to(3 * SECOND);
     user.select_link(1, 2);
@@ -57,15 +57,18 @@ fn a_rival_meets_the_same_actions_before_and_after_it_joins() {
     user.click("aodv");
     user.click("Unblock link");
     user.run_to(20 * SECOND);
-    user.wait("the rival", |desk| {
-        desk.rival.as_ref().unwrap().phase == Phase::Ended
+    user.wait("the compared run", |model| {
+        model.compared.as_ref().unwrap().phase == Phase::Ended
     });
 
-    let text = user.desk().run.as_draft().text().to_owned();
+    let text = user.model().run.as_draft().text().to_owned();
     let alone = Scenario::parse(&text, &[("routing.protocol", "aodv")]).unwrap();
-    let rival = user.desk().rival.as_ref().unwrap();
-    assert_eq!(rival.actions.len(), 2);
-    assert_eq!(rival.summary, Some(Simulation::new(&alone).finish(|_| {})));
+    let compared = user.model().compared.as_ref().unwrap();
+    assert_eq!(compared.commands.len(), 2);
+    assert_eq!(
+        compared.summary,
+        Some(Simulation::new(&alone).finish(|_| {}))
+    );
 }
 
 #[test]
@@ -79,19 +82,17 @@ fn every_panel_draws_and_exports_in_both_themes_without_changing_the_run() {
     ] {
         user.0.ctx.set_theme(theme);
         user.run_to(time);
-        for (tab, key) in Tab::ALL
-            .into_iter()
-            .filter_map(|tab| Some((tab, tab.key()?)))
-        {
+        for (panel, key) in PANELS.iter().filter_map(|panel| Some((panel, panel.key?))) {
+            let id = panel.id;
             user.press(Modifiers::NONE, key);
             let console = user.console();
-            assert!(console.dock.rect(tab).is_some(), "{tab:?}");
-            if time > 0 && tab.has_table() && tab != Tab::Compare {
-                let csv = console.dock.table(tab, &console.desk).unwrap().to_csv();
+            assert!(console.dock.rect(id).is_some(), "{id:?}");
+            if time > 0 && panel.has_table && id != PanelId("Compare") {
+                let csv = console.dock.table(id, &console.model).unwrap().to_csv();
                 let rows = csv::Reader::from_reader(&csv[..]).records().count();
                 assert!(
-                    rows > 0 || (tab == Tab::Metrics && time < SECOND),
-                    "{tab:?}"
+                    rows > 0 || (id == PanelId("Metrics") && time < SECOND),
+                    "{id:?}"
                 );
             }
         }

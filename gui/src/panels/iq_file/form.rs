@@ -6,9 +6,10 @@ use egui::{TextEdit, Ui};
 use hopbench_phy::iq::Options;
 use hopbench_testbed::run_dir::RunDir;
 
-use super::reading::{Modem, Recipe};
-use crate::draft::{Draft, text_at, value_at};
-use crate::toolbar::choose;
+use super::decoder::{DecodeSettings, Modem};
+use crate::format::optional;
+use crate::model::{Draft, text_at, value_at};
+use crate::widgets::dropdown;
 
 const MODEMS: [&str; 2] = ["ofdm", "gfsk"];
 
@@ -45,10 +46,10 @@ impl Form {
             return Self::default();
         };
         let draft = Draft::new(&scenario, &[]);
-        let number = |key| value_at(draft.in_force(), key).and_then(toml::Value::as_float);
-        let text = |value: Option<f64>| crate::export::optional(value);
+        let number = |key| value_at(draft.effective(), key).and_then(toml::Value::as_float);
+        let text = |value: Option<f64>| optional(value);
         Self {
-            is_gfsk: text_at(draft.in_force(), "phy.modem") == "gfsk",
+            is_gfsk: text_at(draft.effective(), "phy.modem") == "gfsk",
             symbol_rate_khz: text(number("phy.symbol_rate_hz").map(|hz| hz / 1e3)),
             index: text(number("phy.modulation_index")),
             ..Self::default()
@@ -58,11 +59,11 @@ impl Form {
     /// Returns whether a field is being typed in.
     pub(super) fn show(&mut self, ui: &mut Ui, path: &Path) -> bool {
         let modem = MODEMS[usize::from(self.is_gfsk)];
-        if let Some(index) = choose(ui, "File's modem", "Modem", modem, MODEMS) {
+        if let Some(index) = dropdown(ui, "File's modem", "Modem", modem, MODEMS) {
             self.is_gfsk = index == 1;
         }
         let format = FORMATS[self.format];
-        let format = choose(ui, "File's format", "Sample format", format, FORMATS);
+        let format = dropdown(ui, "File's format", "Sample format", format, FORMATS);
         self.format = format.unwrap_or(self.format);
         let mut fields = vec![
             ("Sample rate (MHz)", &mut self.sample_rate_mhz, "its own"),
@@ -91,7 +92,7 @@ impl Form {
         is_typing
     }
 
-    pub(super) fn recipe(&self, path: &Path) -> Result<Recipe, String> {
+    pub(super) fn settings(&self, path: &Path) -> Result<DecodeSettings, String> {
         let mut options = Options::default();
         options.format = FORMATS[self.format].parse().ok();
         options.sample_rate_hz = number("the sample rate", &self.sample_rate_mhz, 1e6)?;
@@ -109,7 +110,7 @@ impl Form {
                 bandwidth_hz: number("the bandwidth", &self.bandwidth_mhz, 1e6)?,
             },
         };
-        Ok(Recipe {
+        Ok(DecodeSettings {
             path: path.into(),
             options,
             offset_hz: number("the offset", &self.offset_mhz, 1e6)?.unwrap_or(0.0),

@@ -1,25 +1,34 @@
 //! The frames of an IQ file, with the octets, constellation and waterfall of the selected one.
 
 mod contents;
+mod decoder;
 mod form;
-mod reading;
 
 use std::path::{Path, PathBuf};
 
 use egui::{Key, Modifiers, RichText, ScrollArea, Ui};
 use hopbench_testbed::Heard;
 
+use self::decoder::{DecodeSettings, Decoded, Entry, Job, MAX_SHOWN_SAMPLES, Modem};
 use self::form::Form;
-use self::reading::{Entry, Findings, Job, MOST_SHOWN, Modem, Recipe};
-use super::spectrum::{Spectrum, Subject};
-use super::{Panel, constellation};
-use crate::desk::{Desk, Request};
-use crate::export::{Table, cells};
-use crate::palette::Palette;
-use crate::plot;
-use crate::run::waker;
+use super::spectrum::{SampleSource, Spectrum};
+use super::{Area, Panel, PanelInfo, constellation};
+use crate::actions::{Actions, PanelId, WindowAction};
+use crate::format::{Table, cells};
+use crate::model::Model;
+use crate::widgets::{Palette, list, placeholder, waker};
 
-/// The least that is shown on either side of a frame, in samples.
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId::IQ_FILE,
+    title: "IQ file",
+    description: "The frames in a file of samples",
+    key: None,
+    area: Area::TopLeft,
+    has_table: true,
+    new: || Box::<IqFile>::default(),
+};
+
+/// The minimum shown on either side of a frame, in samples.
 const MARGIN: u64 = 2_048;
 
 const COLUMNS: [(f32, &str); 7] = [
@@ -33,73 +42,84 @@ const COLUMNS: [(f32, &str); 7] = [
 ];
 
 #[derive(Default)]
-pub(super) struct IqFile {
+struct IqFile {
     path: PathBuf,
+    /// That of the file on display.
+    generation: u64,
     form: Form,
-    reading: Option<Reading>,
+    decoding: Option<Decoding>,
     spectrum: Spectrum,
     /// Counts the excerpts fetched, so that the waterfall knows a new one.
     excerpts: u64,
 }
 
 /// One pass over the file.
-struct Reading {
+struct Decoding {
     form: Form,
-    recipe: Result<Recipe, String>,
-    findings: Job<Findings>,
+    settings: Result<DecodeSettings, String>,
+    decoded: Job<Decoded>,
     selected: usize,
     /// The frame that it is around, or with none the file's start; its first sample; its samples.
     excerpt: Option<(Option<usize>, u64, Job<Option<Heard>>)>,
 }
 
 impl Panel for IqFile {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        if let Some(path) = desk.iq_file.take() {
-            (self.form, self.path, self.reading) = (Form::new(&path), path, None);
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
+        if let Some(file) = &model.iq_file
+            && file.generation != self.generation
+        {
+            (self.form, self.decoding) = (Form::new(&file.path), None);
+            (self.path, self.generation) = (file.path.clone(), file.generation);
         }
         let mut is_typing = false;
         ui.horizontal_wrapped(|ui| {
             if ui.button("Open a file…").clicked() {
-                desk.requests.push(Request::Open);
+                actions.push(WindowAction::OpenDialog);
             }
             is_typing = self.path.file_name().is_some() && self.form.show(ui, &self.path);
         });
         if self.path.file_name().is_none() {
-            return plot::empty(ui, "Open a SigMF, WAV or raw IQ file to browse its frames.");
+            return placeholder(ui, "Open a SigMF, WAV or raw IQ file to browse its frames.");
         }
-        self.reading
-            .take_if(|reading| reading.form != self.form && !is_typing);
-        let reading =
-            (self.reading).get_or_insert_with(|| Reading::start(ui, &self.form, &self.path));
-        let Some(recipe) = reading.report(ui, &self.path) else {
+        self.decoding
+            .take_if(|decoding| decoding.form != self.form && !is_typing);
+        let decoding =
+            (self.decoding).get_or_insert_with(|| Decoding::start(ui, &self.form, &self.path));
+        let Some(settings) = decoding.report(ui, &self.path) else {
             return;
         };
-        self.excerpts += u64::from(reading.fetch(ui, &recipe));
-        let (height, findings) = (ui.available_height(), reading.findings.lock());
+        self.excerpts += u64::from(decoding.fetch(ui, &settings));
+        let (height, decoded) = (ui.available_height(), decoding.decoded.lock());
         ui.columns_const(|[left, right]| {
-            let entries = &findings.entries;
-            list(left, entries, &mut reading.selected, &recipe, 0.6 * height);
-            if let Some(entry) = entries.get(reading.selected) {
+            let entries = &decoded.entries;
+            frame_list(
+                left,
+                entries,
+                &mut decoding.selected,
+                &settings,
+                0.6 * height,
+            );
+            if let Some(entry) = entries.get(decoding.selected) {
                 left.separator();
-                inside(left, entry);
+                frame_detail(left, entry);
             }
-            if let Some((_, first, job)) = &reading.excerpt
+            if let Some((_, first, job)) = &decoding.excerpt
                 && let Some(heard) = &mut *job.lock()
             {
                 mark_frames(heard, *first, entries);
-                let subject = Subject {
+                let source = SampleSource {
                     name: format!("From sample {first}"),
                     key: (self.excerpts, 0, 0),
                     noise_db: None,
                     unit: "dBFS",
                 };
-                self.spectrum.draw(right, heard, &subject);
+                self.spectrum.draw(right, heard, &source);
             }
         });
     }
 
-    fn table(&self, _: &Desk) -> Option<Table> {
-        let findings = self.reading.as_ref()?.findings.lock();
+    fn table(&self, _: &Model) -> Option<Table> {
+        let decoded = self.decoding.as_ref()?.decoded.lock();
         let row = |Entry { frame, time_s, .. }: &Entry| {
             cells![
                 time_s,
@@ -126,73 +146,71 @@ impl Panel for IqFile {
             "cfo_hz",
             "psdu",
         ];
-        Some(Table::new(&columns, findings.entries.iter().map(row)))
+        Some(Table::new(&columns, decoded.entries.iter().map(row)))
     }
 }
 
-impl Reading {
+impl Decoding {
     fn start(ui: &Ui, form: &Form, path: &Path) -> Self {
-        let (recipe, wake) = (form.recipe(path), waker(ui.ctx()));
-        let decode = |recipe: Recipe| Job::start(move |job| recipe.decode(&job, wake));
+        let (settings, wake) = (form.settings(path), waker(ui.ctx()));
+        let decode = |settings: DecodeSettings| Job::start(move |job| settings.decode(&job, wake));
         Self {
             form: form.clone(),
-            findings: recipe.clone().map(decode).unwrap_or_default(),
-            recipe,
+            decoded: settings.clone().map(decode).unwrap_or_default(),
+            settings,
             selected: 0,
             excerpt: None,
         }
     }
 
-    /// A line on how decoding goes. Returns the recipe if there are samples to show.
-    fn report(&self, ui: &mut Ui, path: &Path) -> Option<Recipe> {
-        let (findings, palette) = (self.findings.lock(), Palette::of(ui));
-        let counters = findings.counters;
+    /// A line on how decoding goes. Returns the settings if there are samples to show.
+    fn report(&self, ui: &mut Ui, path: &Path) -> Option<DecodeSettings> {
+        let (decoded, palette) = (self.decoded.lock(), Palette::of(ui));
+        let counters = decoded.counters;
         ui.horizontal_wrapped(|ui| {
             ui.strong(path.file_name().unwrap_or_default().to_string_lossy());
-            if let Some(fault) = self.recipe.as_ref().err().or(findings.fault.as_ref()) {
-                ui.colored_label(palette.bad, fault);
+            if let Some(error) = self.settings.as_ref().err().or(decoded.error.as_ref()) {
+                ui.colored_label(palette.bad, error);
                 return;
             }
-            let state = match findings.is_done {
-                true => format!("{} MHz", findings.sample_rate_hz / 1e6),
-                false => format!("Decoding, {:.0}%", 100.0 * findings.progress),
+            let state = match decoded.is_done {
+                true => format!("{} MHz", decoded.sample_rate_hz / 1e6),
+                false => format!("Decoding, {:.0}%", 100.0 * decoded.progress),
             };
             ui.label(format!(
                 "{state}: {} preambles, {} good headers, {} good FCS, {} samples clipped",
                 counters.detected, counters.header_good, counters.fcs_good, counters.clipped
             ));
-            for warning in &findings.warnings {
+            for warning in &decoded.warnings {
                 ui.colored_label(palette.weak, format!("It {warning}."));
             }
-            let listed = findings.entries.len();
-            if findings.is_done && counters.fcs_good == 0 {
+            let listed = decoded.entries.len();
+            if decoded.is_done && counters.fcs_good == 0 {
                 let advice = "Check the modem, format, rates and offset.";
                 ui.colored_label(palette.weak, advice);
-            } else if listed > 0 && findings.is_full {
+            } else if listed > 0 && decoded.is_full {
                 ui.colored_label(palette.weak, format!("Only the first {listed} are listed."));
             }
         });
-        (self.recipe.clone().ok()).filter(|_| findings.sample_rate_hz > 0.0)
+        (self.settings.clone().ok()).filter(|_| decoded.sample_rate_hz > 0.0)
     }
 
-    /// Sends for the selected frame's samples, if they are not at hand. Returns whether it did.
-    fn fetch(&mut self, ui: &Ui, recipe: &Recipe) -> bool {
-        let findings = self.findings.lock();
-        let frame = findings
-            .entries
-            .get(self.selected)
-            .map(|entry| &entry.frame);
+    /// Starts to read the selected frame's samples, if they are not loaded. Returns whether it did.
+    fn fetch(&mut self, ui: &Ui, settings: &DecodeSettings) -> bool {
+        let decoded = self.decoded.lock();
+        let frame = decoded.entries.get(self.selected).map(|entry| &entry.frame);
         let around = frame.map(|_| self.selected);
         if self.excerpt.as_ref().is_some_and(|held| held.0 == around) {
             return false;
         }
-        let (first, end) = frame.map_or((0, MOST_SHOWN), |frame| {
-            let margin = (frame.end.saturating_sub(frame.start) / 4).clamp(MARGIN, MOST_SHOWN / 8);
+        let (first, end) = frame.map_or((0, MAX_SHOWN_SAMPLES), |frame| {
+            let margin =
+                (frame.end.saturating_sub(frame.start) / 4).clamp(MARGIN, MAX_SHOWN_SAMPLES / 8);
             (frame.start.saturating_sub(margin), frame.end + margin)
         });
-        let (recipe, wake) = (recipe.clone(), waker(ui.ctx()));
+        let (settings, wake) = (settings.clone(), waker(ui.ctx()));
         let job = Job::start(move |job| {
-            recipe.fetch(first..end.min(first + MOST_SHOWN), &job);
+            settings.fetch(first..end.min(first + MAX_SHOWN_SAMPLES), &job);
             wake();
         });
         self.excerpt = Some((around, first, job));
@@ -200,11 +218,17 @@ impl Reading {
     }
 }
 
-fn list(ui: &mut Ui, entries: &[Entry], selected: &mut usize, recipe: &Recipe, height: f32) {
-    let (palette, row_height) = (Palette::of(ui), plot::row_height(ui));
+fn frame_list(
+    ui: &mut Ui,
+    entries: &[Entry],
+    selected: &mut usize,
+    settings: &DecodeSettings,
+    height: f32,
+) {
+    let (palette, row_height) = (Palette::of(ui), list::row_height(ui));
     ui.spacing_mut().item_spacing.y = 0.0;
     let names = COLUMNS.map(|(width, name)| (width, name, palette.faint));
-    plot::row(ui, &names, false);
+    list::row(ui, &names, false);
     let mut area = ScrollArea::vertical().id_salt("frames").max_height(height);
     let is_free = !ui.ctx().egui_wants_keyboard_input();
     for (key, by) in [(Key::ArrowDown, 1), (Key::ArrowUp, -1)] {
@@ -226,11 +250,11 @@ fn list(ui: &mut Ui, entries: &[Entry], selected: &mut usize, recipe: &Recipe, h
                 format!("{:.1}", frame.rssi_dbfs),
                 format!("{:.1}", frame.snr_db),
                 format!("{:+.1}", frame.cfo_hz / 1e3),
-                contents::describe(frame, matches!(recipe.modem, Modem::Ofdm { .. })),
+                contents::describe(frame, matches!(settings.modem, Modem::Ofdm { .. })),
             ];
             let color = [palette.bad, palette.text][usize::from(frame.fcs_ok)];
             let cells: [_; 7] = std::array::from_fn(|at| (COLUMNS[at].0, &*texts[at], color));
-            if plot::row(ui, &cells, index == *selected).clicked() {
+            if list::row(ui, &cells, index == *selected).clicked() {
                 *selected = index;
                 ui.ctx().request_repaint();
             }
@@ -239,7 +263,7 @@ fn list(ui: &mut Ui, entries: &[Entry], selected: &mut usize, recipe: &Recipe, h
 }
 
 /// A frame's constellation, and its octets.
-fn inside(ui: &mut Ui, entry: &Entry) {
+fn frame_detail(ui: &mut Ui, entry: &Entry) {
     let (size, psdu) = (ui.available_size(), &entry.frame.psdu);
     ui.horizontal_top(|ui| {
         let side = size.y.min(0.3 * size.x);

@@ -1,17 +1,17 @@
-//! Which part of the ground the map shows, and its grid.
+//! Which area the map shows, and its grid.
 
 use egui::{Align2, FontId, Painter, Pos2, Rect, Response, Stroke, Ui, Vec2, vec2};
 use hopbench_testbed::Snapshot;
 
-use crate::palette::Palette;
+use crate::widgets::{Palette, plot};
 
 /// Points left free around the nodes.
 const MARGIN: f32 = 34.0;
 
-/// The least width and height shown, in metres.
-const LEAST_SPAN_M: f32 = 20.0;
+/// The minimum width and height shown, in metres.
+const MIN_SPAN_M: f32 = 20.0;
 
-/// The least distance between grid lines, in points.
+/// The minimum distance between grid lines, in points.
 const GRID_SPACING: f32 = 56.0;
 
 /// Metres east and north, to points on the screen.
@@ -23,7 +23,7 @@ pub(crate) struct View {
 }
 
 impl View {
-    pub(crate) fn place(&self, at_m: [f64; 2]) -> Pos2 {
+    pub(crate) fn to_screen(self, at_m: [f64; 2]) -> Pos2 {
         let offset = vec2(
             at_m[0] as f32 - self.centre_m.x,
             self.centre_m.y - at_m[1] as f32,
@@ -31,17 +31,17 @@ impl View {
         self.rect.center() + offset * self.points_per_m
     }
 
-    pub(crate) fn ground(&self, at: Pos2) -> Pos2 {
+    pub(crate) fn to_world(self, at: Pos2) -> Pos2 {
         let offset = (at - self.rect.center()) / self.points_per_m;
         self.centre_m + vec2(offset.x, -offset.y)
     }
 
     pub(crate) fn draw_grid(&self, painter: &Painter, palette: &Palette) {
-        painter.rect_filled(self.rect, 3.0, palette.paper);
-        let step = crate::plot::round_step((GRID_SPACING / self.points_per_m).into()) as f32;
+        painter.rect_filled(self.rect, 3.0, palette.background);
+        let step = plot::round_step((GRID_SPACING / self.points_per_m).into()) as f32;
         let (low, high) = (
-            self.ground(self.rect.left_bottom()),
-            self.ground(self.rect.right_top()),
+            self.to_world(self.rect.left_bottom()),
+            self.to_world(self.rect.right_top()),
         );
         let lines = |low: f32, high: f32| {
             ((low / step).ceil() as i64..=(high / step).floor() as i64)
@@ -54,7 +54,7 @@ impl View {
         };
         let stroke = Stroke::new(1.0, palette.grid);
         for east in lines(low.x, high.x) {
-            let x = self.place([east, 0.0]).x;
+            let x = self.to_screen([east, 0.0]).x;
             painter.vline(x, self.rect.y_range(), stroke);
             if x < self.rect.right() - 40.0 {
                 label(
@@ -65,7 +65,7 @@ impl View {
             }
         }
         for north in lines(low.y, high.y) {
-            let y = self.place([0.0, north]).y;
+            let y = self.to_screen([0.0, north]).y;
             painter.hline(self.rect.x_range(), y, stroke);
             if (self.rect.top() + 14.0..self.rect.bottom() - 14.0).contains(&y) {
                 label(
@@ -78,7 +78,7 @@ impl View {
     }
 }
 
-/// Until the user pans or zooms, it shows all the ground that nodes have stood on.
+/// Until the user pans or zooms, it shows every position that a node has had.
 #[derive(Default)]
 pub(crate) struct Camera {
     generation: u64,
@@ -88,7 +88,7 @@ pub(crate) struct Camera {
 }
 
 impl Camera {
-    /// While `is_held`, the view stays put, so that the ground does not slide under a drag.
+    /// While `is_held`, the view stays put, so that the map does not slide under a drag.
     pub(crate) fn view(
         &mut self,
         rect: Rect,
@@ -109,7 +109,7 @@ impl Camera {
             }
         }
         let room = (rect.size() - Vec2::splat(2.0 * MARGIN)).max(Vec2::splat(MARGIN));
-        let scale = (room / visited.size().max(Vec2::splat(LEAST_SPAN_M))).min_elem();
+        let scale = (room / visited.size().max(Vec2::splat(MIN_SPAN_M))).min_elem();
         let (centre_m, points_per_m) = self.chosen.unwrap_or((visited.center(), scale));
         View {
             rect,
@@ -119,14 +119,14 @@ impl Camera {
     }
 
     /// Pans and zooms as the pointer says.
-    pub(crate) fn steer(&mut self, ui: &Ui, response: &Response, view: View) {
+    pub(crate) fn pan_and_zoom(&mut self, ui: &Ui, response: &Response, view: View) {
         let mut next = view;
         if let Some(pointer) = response.hover_pos() {
             let zoom =
                 ui.input(|input| input.zoom_delta() * (input.smooth_scroll_delta.y / 300.0).exp());
             if zoom != 1.0 {
                 next.points_per_m = (view.points_per_m * zoom).clamp(1e-4, 200.0);
-                next.centre_m += view.ground(pointer) - next.ground(pointer);
+                next.centre_m += view.to_world(pointer) - next.to_world(pointer);
             }
         }
         let drag = response.drag_delta() / next.points_per_m;

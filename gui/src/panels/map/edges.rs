@@ -5,21 +5,21 @@ use std::collections::{BTreeMap, BTreeSet};
 use egui::{Align2, Color32, FontId, Painter, Pos2, Shape, Stroke, vec2};
 use hopbench_testbed::{LinkState, Nanos, NodeId, Snapshot};
 
-use crate::history::{Links, pair};
-use crate::palette::Palette;
+use crate::model::history::{Links, pair};
+use crate::widgets::Palette;
 
-/// A link that has been silent for this long is drawn faintly, or on a crowded map not at all.
-const QUIET: Nanos = 5_000_000_000;
+/// A link that has been silent for this long is drawn faintly, or on a dense map not at all.
+const MAX_SILENCE: Nanos = 5_000_000_000;
 
-/// A crowded map shows a break for this long.
-const NEWS: Nanos = 1_000_000_000;
+/// A dense map shows a break for this long.
+const RECENT_BREAK: Nanos = 1_000_000_000;
 
 /// The colours span this range above the level at which a link fails.
 pub(super) const SPAN_DB: f32 = 18.0;
 
-/// The worse of two ends' verdicts is the greater.
+/// In order from best to worst. A link shows the worse of its two ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Look {
+pub(super) enum Status {
     Good,
     Weak,
     Stale,
@@ -27,7 +27,7 @@ pub(super) enum Look {
     Blocked,
 }
 
-impl Look {
+impl Status {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Good => "good",
@@ -41,7 +41,7 @@ impl Look {
 
 pub(super) struct Edge {
     pub(super) ends: (NodeId, NodeId),
-    pub(super) look: Look,
+    pub(super) status: Status,
     /// The latest reading at either end: dBm, and dB above the noise.
     pub(super) level: Option<(f32, f32)>,
     /// The end that took that reading.
@@ -51,7 +51,7 @@ pub(super) struct Edge {
     heard_ns: Nanos,
 }
 
-/// The links to draw. With `only`, those in it, those of its node, and fresh trouble.
+/// The links to draw. With `only`, those in it, those of its node, and recent breaks.
 pub(super) fn gather(
     snapshot: &Snapshot,
     links: &Links,
@@ -61,10 +61,10 @@ pub(super) fn gather(
         let loss_db = links.loss_db(ends.0, ends.1);
         Edge {
             ends,
-            look: if loss_db.is_finite() {
-                Look::Good
+            status: if loss_db.is_finite() {
+                Status::Good
             } else {
-                Look::Blocked
+                Status::Blocked
             },
             level: None,
             listener: ends.0,
@@ -86,20 +86,20 @@ pub(super) fn gather(
             let broke_within = |span| {
                 is_broken
                     && links
-                        .marks(node, neighbor)
+                        .changes(node, neighbor)
                         .last()
-                        .is_some_and(|mark| age(mark.0) < span)
+                        .is_some_and(|change| age(change.0) < span)
             };
-            let is_quiet = age(reading.updated_ns) >= QUIET && !broke_within(QUIET);
+            let is_quiet = age(reading.updated_ns) >= MAX_SILENCE && !broke_within(MAX_SILENCE);
             // What was heard long ago from a node that has since gone is no link.
             let is_shown = match only {
                 None => {
                     reading.works
                         || !is_quiet
-                        || (is_broken && snapshot.nodes.len() <= super::CROWD)
+                        || (is_broken && snapshot.nodes.len() <= super::MAX_DETAILED_NODES)
                 }
                 Some((used, chosen)) => {
-                    broke_within(NEWS)
+                    broke_within(RECENT_BREAK)
                         || used.contains(&ends)
                         || (node == chosen && (reading.works || !is_quiet))
                 }
@@ -108,11 +108,11 @@ pub(super) fn gather(
                 continue;
             }
             let edge = edges.entry(ends).or_insert_with(|| new(ends));
-            edge.look = edge.look.max(match reading.state {
-                LinkState::Broken => Look::Broken,
-                _ if links.is_stale(node, neighbor) => Look::Stale,
-                LinkState::Weak => Look::Weak,
-                LinkState::Good => Look::Good,
+            edge.status = edge.status.max(match reading.state {
+                LinkState::Broken => Status::Broken,
+                _ if links.is_stale(node, neighbor) => Status::Stale,
+                LinkState::Weak => Status::Weak,
+                LinkState::Good => Status::Good,
             });
             edge.is_quiet &= is_quiet;
             if reading.updated_ns >= edge.heard_ns && reading.rssi_dbm.is_some() {
@@ -139,7 +139,7 @@ impl Edge {
             "Link {} – {}: {}",
             self.ends.0,
             self.ends.1,
-            self.look.name()
+            self.status.name()
         );
         if let Some((rssi_dbm, snr_db)) = self.level {
             text += &format!("\nLast heard at {rssi_dbm:.1} {unit}, SNR {snr_db:.1} dB");
@@ -151,16 +151,16 @@ impl Edge {
     }
 }
 
-pub(super) fn color(palette: &Palette, look: Look, strength: f32) -> Color32 {
-    match look {
-        Look::Good | Look::Weak | Look::Stale => palette.level(strength),
-        Look::Broken => palette.bad,
-        Look::Blocked => palette.faint,
+pub(super) fn color(palette: &Palette, status: Status, strength: f32) -> Color32 {
+    match status {
+        Status::Good | Status::Weak | Status::Stale => palette.level(strength),
+        Status::Broken => palette.bad,
+        Status::Blocked => palette.faint,
     }
 }
 
 /// Solid, dashed, dashed with a diamond, dotted with a cross, or dotted with a bar.
-pub(super) fn draw(painter: &Painter, ends: [Pos2; 2], look: Look, stroke: Stroke) {
+pub(super) fn draw(painter: &Painter, ends: [Pos2; 2], status: Status, stroke: Stroke) {
     let dashes = |dash: f32, gap: f32| {
         // Zoomed far in, a line is longer than any screen, and its dashes would be countless.
         let stretch = (ends[0].distance(ends[1]) / 2_000.0).max(1.0);
@@ -171,23 +171,23 @@ pub(super) fn draw(painter: &Painter, ends: [Pos2; 2], look: Look, stroke: Strok
             gap * stretch,
         ));
     };
-    match look {
-        Look::Good => {
+    match status {
+        Status::Good => {
             painter.line_segment(ends, stroke);
         }
-        Look::Weak | Look::Stale => dashes(7.0, 4.0),
-        Look::Broken | Look::Blocked => dashes(2.0, 4.0),
+        Status::Weak | Status::Stale => dashes(7.0, 4.0),
+        Status::Broken | Status::Blocked => dashes(2.0, 4.0),
     }
     let middle = ends[0].lerp(ends[1], 0.5);
-    // Thin lines, as on a crowded map, get small signs.
+    // Thin lines, as on a dense map, get small signs.
     let scale = (stroke.width / 1.6).min(1.0);
     let bold = Stroke::new(2.2 * scale, stroke.color);
     let bar = |half: egui::Vec2| {
         painter.line_segment([middle - half * scale, middle + half * scale], bold);
     };
-    match look {
-        Look::Good | Look::Weak => {}
-        Look::Stale => {
+    match status {
+        Status::Good | Status::Weak => {}
+        Status::Stale => {
             let corners = [
                 vec2(0.0, -6.0),
                 vec2(6.0, 0.0),
@@ -197,19 +197,25 @@ pub(super) fn draw(painter: &Painter, ends: [Pos2; 2], look: Look, stroke: Strok
             let corners = corners.map(|corner| middle + corner * scale).to_vec();
             painter.add(Shape::convex_polygon(corners, stroke.color, Stroke::NONE));
         }
-        Look::Broken => [vec2(5.0, 5.0), vec2(5.0, -5.0)].into_iter().for_each(bar),
-        Look::Blocked => bar((ends[1] - ends[0]).normalized().rot90() * 8.0),
+        Status::Broken => [vec2(5.0, 5.0), vec2(5.0, -5.0)].into_iter().for_each(bar),
+        Status::Blocked => bar((ends[1] - ends[0]).normalized().rot90() * 8.0),
     }
 }
 
-/// Small words on a patch of paper, so that lines do not cross them.
-pub(super) fn tag(painter: &Painter, palette: &Palette, at: Pos2, text: String, color: Color32) {
+/// Small text on its own background, so that lines do not cross it.
+pub(super) fn text_label(
+    painter: &Painter,
+    palette: &Palette,
+    at: Pos2,
+    text: String,
+    color: Color32,
+) {
     let galley = painter.layout_no_wrap(text, FontId::proportional(11.0), color);
     let rect = Align2::CENTER_CENTER.anchor_size(at, galley.size());
     painter.rect_filled(
         rect.expand2(vec2(2.0, 0.0)),
         3.0,
-        palette.paper.gamma_multiply(0.85),
+        palette.background.gamma_multiply(0.85),
     );
     painter.galley(rect.min, galley, color);
 }

@@ -1,4 +1,4 @@
-//! The map: the network from above, and the place to lay hands on it.
+//! The map: the network from above, where nodes and links can be selected and changed.
 
 mod camera;
 mod edges;
@@ -8,67 +8,72 @@ use egui::{
     Painter, Popup, PopupCloseBehavior, Pos2, Rect, Response, RichText, Sense, Stroke, Ui, Vec2,
 };
 use hopbench_testbed::control::Phase;
-use hopbench_testbed::{Command, NodeId, PacketId, Snapshot};
+use hopbench_testbed::{Command, NodeId, Snapshot};
 
 pub(super) use self::camera::Camera;
 pub(super) use self::scene::Scene;
 
 use self::camera::View;
-use self::edges::{Edge, Look};
-use super::{Panel, controls};
-use crate::desk::{Desk, Request, Selection};
-use crate::dock::Tab;
-use crate::export::{Table, cells, optional};
-use crate::palette::Palette;
-use crate::run::Run;
-use crate::words;
+use self::edges::{Edge, Status};
+use super::{Area, Panel, PanelInfo, controls};
+use crate::actions::{Actions, PanelId, SelectAction};
+use crate::format::{self, Table, cells, optional};
+use crate::model::{Model, Run, seconds};
+use crate::widgets::Palette;
+
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId::MAP,
+    title: "Map",
+    description: "Nodes, links, routes and packets",
+    key: Some(egui::Key::F1),
+    area: Area::TopLeft,
+    has_table: true,
+    new: || Box::<Map>::default(),
+};
 
 /// With more nodes than this, everything is drawn smaller, and only the links that matter.
-const CROWD: usize = 24;
+const MAX_DETAILED_NODES: usize = 24;
 
 /// How near the pointer must be to a link or a packet, in points.
-const REACH: f32 = 7.0;
+const PICK_RADIUS: f32 = 7.0;
 
 /// Wall time between the commands of one drag, each of which goes in the run's script.
 const DRAG_INTERVAL_S: f64 = 0.1;
 
 #[derive(Default)]
-pub(super) struct Map {
+struct Map {
     camera: Camera,
     all_links: bool,
-    /// The node in hand, and when it was last placed.
+    /// The node being dragged, and when it was last placed.
     dragged: Option<(NodeId, f64)>,
 }
 
 impl Panel for Map {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        let Some(snapshot) = &desk.run.snapshot else {
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
+        let Some(snapshot) = &model.run.snapshot else {
             return;
         };
         let palette = Palette::of(ui);
-        self.key(ui, snapshot, palette);
+        self.legend(ui, snapshot, palette);
         let (response, painter) = ui.allocate_painter(ui.available_size(), Sense::click_and_drag());
         let view = self.camera.view(
             response.rect,
             snapshot,
-            desk.generation,
+            model.generation,
             self.dragged.is_some(),
         );
         let mut scene = Scene::new(
-            (&desk.run, snapshot),
+            (&model.run, snapshot),
             view,
             palette,
-            desk.selection,
-            desk.pace(),
+            model.selection,
+            model.target_speed(),
             self.all_links,
         );
 
-        self.camera.steer(ui, &response, view);
-        if let Some(packet) = touch_ground(&response, &scene, &desk.run, &mut desk.selection) {
-            desk.selection.packet = Some(packet);
-            desk.requests.push(Request::Reveal(Tab::Packets));
-        }
-        for (node, at) in (0..).zip(&mut scene.places) {
+        self.camera.pan_and_zoom(ui, &response, view);
+        interact_with_background(&response, &scene, model, actions);
+        for (node, at) in (0..).zip(&mut scene.positions) {
             let rect = Rect::from_center_size(*at, Vec2::splat(2.0 * scene.radius));
             if response.rect.intersects(rect) || self.dragged.is_some_and(|held| held.0 == node) {
                 let handle = ui.interact(
@@ -76,15 +81,17 @@ impl Panel for Map {
                     response.id.with(node),
                     Sense::click_and_drag(),
                 );
-                *at = self.drag(ui, &handle, node, view, &desk.run).unwrap_or(*at);
-                touch_node(ui, handle, node, &desk.run, &mut desk.selection);
+                *at = self
+                    .drag(ui, &handle, node, view, &model.run, actions)
+                    .unwrap_or(*at);
+                interact_with_node(ui, handle, node, model, actions);
             }
         }
         scene.paint(&painter);
     }
 
-    fn table(&self, desk: &Desk) -> Option<Table> {
-        let snapshot = desk.run.snapshot.as_ref()?;
+    fn table(&self, model: &Model) -> Option<Table> {
+        let snapshot = model.run.snapshot.as_ref()?;
         let rows = (0..)
             .zip(&snapshot.nodes)
             .flat_map(|(number, node): (NodeId, _)| {
@@ -96,15 +103,15 @@ impl Panel for Map {
                     .chain(node.links.is_empty().then_some(None));
                 links.map(move |link| {
                     cells![
-                        words::seconds(snapshot.time_ns),
+                        seconds(snapshot.time_ns),
                         number,
                         x,
                         y,
                         node.up,
                         optional(link.map(|link| link.neighbor)),
-                        optional(link.map(|link| words::state(link.state))),
+                        optional(link.map(|link| format::state(link.state))),
                         optional(link.and_then(|link| link.rssi_dbm)),
-                        desk.run.unit(number),
+                        model.run.unit(number),
                         optional(link.and_then(|link| link.snr_db)),
                     ]
                 })
@@ -117,7 +124,7 @@ impl Panel for Map {
 }
 
 impl Map {
-    /// Where the node is while it is in hand.
+    /// Where the node is while it is dragged.
     fn drag(
         &mut self,
         ui: &Ui,
@@ -125,21 +132,22 @@ impl Map {
         node: NodeId,
         view: View,
         run: &Run,
+        actions: &mut Actions,
     ) -> Option<Pos2> {
-        if handle.drag_started() && run.is_open() {
+        if handle.drag_started() && run.accepts_commands() {
             self.dragged = Some((node, f64::NEG_INFINITY));
         }
         let (_, placed_s) = self.dragged.filter(|held| held.0 == node)?;
         let (pointer, now_s) = (handle.interact_pointer_pos(), ui.ctx().time());
         let pointer = pointer.map(|at| view.rect.clamp(at));
         let at_m = pointer.map(|at| {
-            <[f32; 2]>::from(view.ground(at)).map(|m| (f64::from(m) * 10.0).round() / 10.0)
+            <[f32; 2]>::from(view.to_world(at)).map(|m| (f64::from(m) * 10.0).round() / 10.0)
         });
         let is_due = run.phase == Phase::Running && now_s - placed_s >= DRAG_INTERVAL_S;
         if let Some(at_m) = at_m.filter(|_| is_due || !handle.dragged()) {
             let command = Command::Place { node, at_m };
-            if run.actions.last().is_none_or(|(_, last)| *last != command) {
-                run.command(command);
+            if run.commands.last().is_none_or(|(_, last)| *last != command) {
+                actions.push(command);
             }
             self.dragged = Some((node, now_s));
         }
@@ -148,7 +156,7 @@ impl Map {
     }
 
     /// What the lines mean.
-    fn key(&mut self, ui: &mut Ui, snapshot: &Snapshot, palette: &Palette) {
+    fn legend(&mut self, ui: &mut Ui, snapshot: &Snapshot, palette: &Palette) {
         let small = |text: &str| RichText::new(text).size(11.5);
         ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().item_spacing.x = 4.0;
@@ -158,21 +166,21 @@ impl Map {
                 ui.label(small(name)).on_hover_text(tip);
                 ui.add_space(5.0);
             };
-            let (least, most) = (snapshot.usable_snr_db, snapshot.usable_snr_db + edges::SPAN_DB);
+            let (min, max) = (snapshot.usable_snr_db, snapshot.usable_snr_db + edges::SPAN_DB);
             let tip = "A link's colour is its RSSI, as a level above the noise. Faint links have been silent for 5 s";
-            entry(ui, &format!("SNR {least:.0} to {most:.0} dB"), tip, &|painter, [from, to]| {
+            entry(ui, &format!("SNR {min:.0} to {max:.0} dB"), tip, &|painter, [from, to]| {
                 for step in 0..7 {
                     let ends = [step, step + 1].map(|step| from.lerp(to, step as f32 / 7.0));
                     painter.line_segment(ends, Stroke::new(5.0, palette.level(step as f32 / 6.0)));
                 }
             });
-            for (look, tip) in [
-                (Look::Weak, "Still heard, but below the link monitor's threshold"),
-                (Look::Stale, "Routes over it still carry data, but are not offered to others"),
-                (Look::Broken, "The neighbour did not answer"),
+            for (status, tip) in [
+                (Status::Weak, "Still heard, but below the link monitor's threshold"),
+                (Status::Stale, "Routes over it still carry data, but are not offered to others"),
+                (Status::Broken, "The neighbour did not answer"),
             ] {
-                let stroke = Stroke::new(1.6, edges::color(palette, look, 0.15));
-                entry(ui, look.name(), tip, &|painter, ends| edges::draw(painter, ends, look, stroke));
+                let stroke = Stroke::new(1.6, edges::color(palette, status, 0.15));
+                entry(ui, status.name(), tip, &|painter, ends| edges::draw(painter, ends, status, stroke));
             }
             let tip = "Each flow has a colour. Its packets are dots, slowed down so that the eye can follow";
             entry(ui, "route", tip, &|painter, ends| {
@@ -186,7 +194,7 @@ impl Map {
             entry(ui, "salvage", "A node sends a packet another way after a break", &|painter, ends| {
                 painter.circle_stroke(ends[0].lerp(ends[1], 0.7), 5.0, Stroke::new(2.0, palette.good));
             });
-            if snapshot.nodes.len() > CROWD {
+            if snapshot.nodes.len() > MAX_DETAILED_NODES {
                 ui.checkbox(&mut self.all_links, small("All links")).on_hover_text(
                     "Otherwise only those in use, those just broken, and the selected node's",
                 );
@@ -195,20 +203,27 @@ impl Map {
     }
 }
 
-fn touch_node(ui: &Ui, handle: Response, node: NodeId, run: &Run, selection: &mut Selection) {
+fn interact_with_node(
+    ui: &Ui,
+    handle: Response,
+    node: NodeId,
+    model: &Model,
+    actions: &mut Actions,
+) {
+    let (run, selection) = (&model.run, model.selection);
     handle.widget_info(|| {
         egui::WidgetInfo::labeled(egui::Role::Button, true, format!("Map node {node}"))
     });
     if handle.clicked() && ui.input(|input| input.modifiers.shift) && node != selection.node {
-        selection.peer = Some(node);
+        actions.push(SelectAction::Peer(Some(node)));
     } else if handle.clicked() || handle.secondary_clicked() || handle.drag_started() {
-        selection.pick(node, None);
+        actions.push(SelectAction::Node(node));
     }
     menu(&handle, |ui| {
         ui.strong(format!("Node {node}"));
-        controls::node(ui, run, node);
-        controls::flow(ui, run, node);
-        controls::gains(ui, run, node);
+        controls::node(ui, actions, run, node);
+        controls::flow(ui, actions, run, node);
+        controls::gains(ui, actions, run, node);
     });
     handle
         .on_hover_cursor(egui::CursorIcon::Grab)
@@ -228,13 +243,14 @@ fn touch_node(ui: &Ui, handle: Response, node: NodeId, run: &Run, selection: &mu
         });
 }
 
-/// Clicks on links and on bare ground. Returns the packet that was clicked, if one was.
-fn touch_ground(
+/// Clicks on packets, on links and on empty space.
+fn interact_with_background(
     response: &Response,
     scene: &Scene<'_>,
-    run: &Run,
-    selection: &mut Selection,
-) -> Option<PacketId> {
+    model: &Model,
+    actions: &mut Actions,
+) {
+    let (run, selection) = (&model.run, model.selection);
     let pointer = response.hover_pos();
     let edge = pointer.and_then(|at| nearest_edge(scene, at));
     let packet = pointer.filter(|_| response.clicked() && run.phase != Phase::Running);
@@ -243,17 +259,23 @@ fn touch_ground(
             .packets()
             .find(|(_, at, _)| at.distance(pointer) < 5.0)
     });
-    if packet.is_none() && (response.clicked() || response.secondary_clicked()) {
-        match edge.map(|edge| edge.ends) {
-            Some((one, other)) if other == selection.node => selection.peer = Some(one),
-            Some((one, other)) => selection.pick(one, Some(other)),
-            None => (selection.peer, selection.packet) = (None, None),
-        }
+    // The menu opens in this frame, before the selection has changed.
+    let mut link = selection.peer.map(|peer| (selection.node, peer));
+    if let Some((packet, ..)) = packet {
+        actions.push(SelectAction::ShowPacket(packet));
+    } else if response.clicked() || response.secondary_clicked() {
+        link = edge.map(|edge| match edge.ends {
+            (one, other) if other == selection.node => (other, one),
+            ends => ends,
+        });
+        actions.push(link.map_or(SelectAction::OnlyNode, |(node, peer)| {
+            SelectAction::Link(node, peer)
+        }));
     }
-    menu(response, |ui| match selection.peer {
-        Some(peer) => {
-            ui.strong(format!("Link {} – {peer}", selection.node));
-            controls::link(ui, run, selection.node, peer);
+    menu(response, |ui| match link {
+        Some((node, peer)) => {
+            ui.strong(format!("Link {node} – {peer}"));
+            controls::link(ui, actions, run, node, peer);
         }
         None => ui.close(),
     });
@@ -262,7 +284,6 @@ fn touch_ground(
             .clone()
             .on_hover_text_at_pointer(edge.describe(run.unit(edge.listener)));
     }
-    packet.map(|(packet, ..)| packet)
 }
 
 /// A context menu that stays open while a number in it is edited.
@@ -283,7 +304,7 @@ fn nearest_edge<'a>(scene: &'a Scene<'_>, at: Pos2) -> Option<&'a Edge> {
         .edges
         .iter()
         .filter_map(distance)
-        .filter(|(_, distance)| *distance < REACH);
+        .filter(|(_, distance)| *distance < PICK_RADIUS);
     near.min_by(|a, b| a.1.total_cmp(&b.1))
         .map(|(edge, _)| edge)
 }

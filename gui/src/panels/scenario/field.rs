@@ -1,13 +1,11 @@
-//! One row of a form: a setting's name with its unit, its value, and its fault if it has one.
+//! One row of a form: a setting's name with its unit, its value, and its error if it has one.
 
 use egui::{Response, RichText, TextEdit, Ui};
 use toml::Value;
 
-use super::Edit;
-use super::schema::{choices, meaning};
-use crate::draft::Draft;
-use crate::palette::Palette;
-use crate::toolbar::choose;
+use crate::actions::Edit;
+use crate::model::{Draft, schema};
+use crate::widgets::{Palette, dropdown};
 
 /// The endings by which keys name their units.
 const UNITS: [(&str, &str); 9] = [
@@ -34,13 +32,13 @@ pub(super) fn row(ui: &mut Ui, draft: &Draft, key: &str, label: &str) -> Option<
     } else {
         "left at its default"
     };
-    let tip = format!("{}\n{key}, {source}", meaning(key));
+    let tip = format!("{}\n{key}, {source}", schema::description(key));
     ui.label(label).on_hover_text(tip.trim());
     let edit = ui.horizontal(|ui| {
         let edit = widget(ui, draft, key);
-        let fault = draft.scenario().err();
+        let error = draft.scenario().err();
         if let Some(error) =
-            fault.filter(|error| error.key.as_deref().is_some_and(|at| is_within(at, key)))
+            error.filter(|error| error.key.as_deref().is_some_and(|at| is_within(at, key)))
         {
             ui.add(egui::Label::new(RichText::new(&error.problem).color(palette.bad)).wrap());
         }
@@ -60,10 +58,16 @@ fn widget(ui: &mut Ui, draft: &Draft, key: &str) -> Option<Edit> {
         name(&toggle, key);
         return toggle.changed().then(|| set(is_on.into()));
     }
-    if !choices(key).is_empty() {
+    if !schema::choices(key).is_empty() {
         let current = value.and_then(Value::as_str).unwrap_or_default();
-        return choose(ui, key, meaning(key), current, choices(key))
-            .map(|index| set(choices(key)[index].into()));
+        return dropdown(
+            ui,
+            key,
+            schema::description(key),
+            current,
+            schema::choices(key),
+        )
+        .map(|index| set(schema::choices(key)[index].into()));
     }
 
     // What is typed counts when the field is left, since half a number is seldom valid.
@@ -75,8 +79,8 @@ fn widget(ui: &mut Ui, draft: &Draft, key: &str) -> Option<Edit> {
     let mut text = ui
         .data_mut(|data| data.remove_temp(id))
         .unwrap_or_else(|| shown.clone());
-    let is_prose = key == "description" || key.ends_with(".file") || key.ends_with(".device");
-    let width = if is_prose {
+    let is_text = key == "description" || key.ends_with(".file") || key.ends_with(".device");
+    let width = if is_text {
         ui.available_width().min(460.0) - 12.0
     } else {
         130.0
@@ -102,7 +106,7 @@ fn widget(ui: &mut Ui, draft: &Draft, key: &str) -> Option<Edit> {
     match text.trim() {
         _ if is_same || ui.input(|input| input.key_pressed(egui::Key::Escape)) => None,
         "" => (!is_item).then(|| Edit::Remove(key.into())),
-        text if is_prose => Some(set(text.into())),
+        text if is_text => Some(set(text.into())),
         text => Some(set(text.parse().unwrap_or_else(|_| text.into()))),
     }
 }

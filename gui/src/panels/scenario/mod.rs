@@ -2,20 +2,27 @@
 //! have every key that the chosen protocol has.
 
 mod field;
-mod schema;
 
 use egui::{CollapsingHeader, Grid, ScrollArea, Ui};
 use toml::Value;
 
-pub(crate) use self::schema::choices;
+use super::{Area, Panel, PanelInfo};
+use crate::actions::{Actions, Edit, PanelId, RunAction, ScenarioAction, WindowAction};
+use crate::model::{Draft, Model, value_at};
+use crate::widgets::Palette;
 
-use super::Panel;
-use crate::desk::{Desk, Request};
-use crate::draft::{Draft, value_at};
-use crate::palette::Palette;
+pub(super) const PANEL: PanelInfo = PanelInfo {
+    id: PanelId::SCENARIO,
+    title: "Scenario",
+    description: "Every setting, as forms or as TOML",
+    key: Some(egui::Key::F2),
+    area: Area::TopLeft,
+    has_table: false,
+    new: || Box::<Editor>::default(),
+};
 
 /// Longer lists are edited as text.
-const MOST_ITEMS: usize = 200;
+const MAX_ITEMS: usize = 200;
 
 /// The sections, and the keys that each can have beyond those in force.
 const SECTIONS: [(&str, &str, &[&str]); 7] = [
@@ -32,65 +39,58 @@ const RADIO_EXTRAS: &[&str] = &["device", "rx_antenna", "clock_source", "calibra
 
 const FLOW_EXTRAS: &[&str] = &["source", "destination", "stop_s", "max_packets"];
 
-/// A change to the draft, which is made once the forms are drawn.
-enum Edit {
-    Set(String, toml_edit::Value),
-    Remove(String),
-    Push(&'static str, String),
-}
-
 #[derive(Default)]
-pub(super) struct Editor {
+struct Editor {
     as_text: bool,
 }
 
 impl Panel for Editor {
-    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+    fn show(&mut self, ui: &mut Ui, model: &Model, actions: &mut Actions) {
         ui.horizontal_wrapped(|ui| {
             ui.selectable_value(&mut self.as_text, false, "Forms");
             ui.selectable_value(&mut self.as_text, true, "TOML");
             ui.separator();
-            let is_changed = desk.draft.text() != desk.run.draft.text();
+            let is_changed = model.draft.text() != model.run.draft.text();
             let apply = egui::Button::new("Apply and restart");
             if ui
-                .add_enabled(is_changed && desk.draft.scenario().is_ok(), apply)
+                .add_enabled(is_changed && model.draft.scenario().is_ok(), apply)
                 .clicked()
             {
-                desk.restart();
+                actions.push(RunAction::Restart);
             }
             let revert = ui.add_enabled(is_changed, egui::Button::new("Revert"));
             if revert
                 .on_hover_text("Go back to the scenario that is running")
                 .clicked()
             {
-                desk.draft = desk.run.draft.clone();
+                actions.push(ScenarioAction::Revert);
             }
             if ui
                 .button("Save…")
                 .on_hover_text("As TOML, with its comments (Ctrl+S)")
                 .clicked()
             {
-                desk.requests.push(Request::SaveDraft);
+                actions.push(WindowAction::SaveDraftDialog);
             }
         });
         // Always one line, so that the field being edited does not move.
-        let verdict = match desk.draft.scenario() {
-            Ok(_) => egui::RichText::new(desk.draft.path().display().to_string()).weak(),
+        let validity = match model.draft.scenario() {
+            Ok(_) => egui::RichText::new(model.draft.path().display().to_string()).weak(),
             Err(error) => egui::RichText::new(error.to_string()).color(Palette::of(ui).bad),
         };
-        ui.add(egui::Label::new(verdict).truncate());
+        ui.add(egui::Label::new(validity).truncate());
         ScrollArea::vertical()
             .id_salt(self.as_text)
             .auto_shrink(false)
             .show(ui, |ui| match self.as_text {
-                true => text(ui, &mut desk.draft),
-                false => forms(ui, &mut desk.draft),
+                true => text(ui, &model.draft, actions),
+                false => forms(ui, &model.draft, actions),
             });
     }
 }
 
-fn text(ui: &mut Ui, draft: &mut Draft) {
-    let (palette, faulty) = (
+fn text(ui: &mut Ui, draft: &Draft, actions: &mut Actions) {
+    let (palette, error_line) = (
         Palette::of(ui),
         draft.scenario().err().and_then(|error| error.line),
     );
@@ -104,7 +104,7 @@ fn text(ui: &mut Ui, draft: &mut Draft) {
                 _ => palette.text,
             };
             let mut format = egui::TextFormat::simple(egui::FontId::monospace(12.0), color);
-            if faulty == Some(number) {
+            if error_line == Some(number) {
                 (format.color, format.underline) = (palette.bad, (1.0, palette.bad).into());
             }
             job.append(line, 0.0, format);
@@ -118,11 +118,11 @@ fn text(ui: &mut Ui, draft: &mut Draft) {
     let editor = ui.add(editor.layouter(&mut layouter));
     field::name(&editor, "Scenario text");
     if editor.changed() {
-        draft.set_text(text);
+        actions.push(Edit::Text(text));
     }
 }
 
-fn forms(ui: &mut Ui, draft: &mut Draft) {
+fn forms(ui: &mut Ui, draft: &Draft, actions: &mut Actions) {
     if !draft.is_toml() {
         ui.label("The text is not TOML. Mend it there, or revert.");
         return;
@@ -150,15 +150,7 @@ fn forms(ui: &mut Ui, draft: &mut Draft) {
         });
     }
     for edit in form.edits {
-        match edit {
-            Edit::Set(key, value) if key == "routing.protocol" => {
-                draft.set_protocol(value.as_str().unwrap_or_default());
-            }
-            Edit::Set(key, value) => draft.set(&key, value),
-            Edit::Remove(key) => draft.remove(&key),
-            Edit::Push(key, item) => draft.push(key, item.parse().expect("it is written here")),
-        }
-        ui.ctx().request_repaint();
+        actions.push(edit);
     }
 }
 
@@ -175,7 +167,7 @@ impl Form<'_> {
             .map_or(0, Vec::len)
     }
 
-    /// Its title is red if the fault is inside.
+    /// Its title is red if the error is inside.
     fn section(
         &mut self,
         ui: &mut Ui,
@@ -183,12 +175,12 @@ impl Form<'_> {
         title: &str,
         body: impl FnOnce(&mut Ui, &mut Self),
     ) {
-        let fault = self
+        let error = self
             .draft
             .scenario()
             .err()
             .and_then(|error| error.key.as_deref());
-        let title = match fault.is_some_and(|fault| field::is_within(fault, key)) {
+        let title = match error.is_some_and(|error| field::is_within(error, key)) {
             true => {
                 egui::RichText::new(format!("{title} (has an error)")).color(Palette::of(ui).bad)
             }
@@ -203,10 +195,9 @@ impl Form<'_> {
     fn table(&mut self, ui: &mut Ui, key: &str, extras: &[&str]) {
         let draft = self.draft;
         let tables = match key {
-            "" => [Some(draft.in_force()), None],
-            _ => {
-                [value_at(draft.in_force(), key), draft.written(key)].map(|value| value?.as_table())
-            }
+            "" => [Some(draft.effective()), None],
+            _ => [value_at(draft.effective(), key), draft.written(key)]
+                .map(|value| value?.as_table()),
         };
         let mut names: Vec<&str> = Vec::new();
         let plain =
@@ -240,7 +231,7 @@ impl Form<'_> {
     }
 
     fn list(&mut self, ui: &mut Ui, key: &str, noun: &str, extras: &[&str]) {
-        for index in 0..self.count(key).min(MOST_ITEMS) {
+        for index in 0..self.count(key).min(MAX_ITEMS) {
             let item = format!("{key}.{index}");
             self.section(ui, &item, &format!("{noun} {index}"), |ui, form| {
                 form.table(ui, &item, extras);
@@ -259,7 +250,7 @@ impl Form<'_> {
                 }
             });
         }
-        if self.count(key) > MOST_ITEMS {
+        if self.count(key) > MAX_ITEMS {
             ui.weak("The TOML has the rest.");
         }
     }
@@ -295,7 +286,7 @@ impl Form<'_> {
             .num_columns(2)
             .min_col_width(150.0)
             .show(ui, |ui| {
-                for node in 0..count.min(MOST_ITEMS) {
+                for node in 0..count.min(MAX_ITEMS) {
                     let name = format!("node {node}, east and north_m");
                     self.edits
                         .extend(field::row(ui, self.draft, &format!("{KEY}.{node}"), &name));

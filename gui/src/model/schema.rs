@@ -1,0 +1,53 @@
+//! What the scenario's JSON Schema says of a key.
+
+use std::sync::LazyLock;
+
+use hopbench_testbed::Scenario;
+use serde_json::Value;
+
+static SCHEMA: LazyLock<Value> =
+    LazyLock::new(|| serde_json::from_str(Scenario::schema()).expect("it is generated"));
+
+fn field(key: &str) -> &'static Value {
+    (key.split('.')).fold(&*SCHEMA, |outer, part| match part.parse::<usize>() {
+        Ok(_) => &outer["items"],
+        Err(_) => &outer["properties"][part],
+    })
+}
+
+pub(crate) fn description(key: &str) -> &'static str {
+    field(key)["description"].as_str().unwrap_or_default()
+}
+
+/// The names that a key can take, if it takes names.
+pub(crate) fn choices(key: &str) -> Vec<&'static str> {
+    let items = |list: &'static Value| list.as_array().into_iter().flatten();
+    let field = field(key);
+    (std::iter::once(field).chain(items(&field["oneOf"])))
+        .flat_map(|choice| items(&choice["enum"]).chain([&choice["const"]]))
+        .filter_map(Value::as_str)
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_choice_is_a_name_that_a_scenario_takes() {
+        for (key, count) in [
+            ("channel.model", 4),
+            ("channel.fading", 3),
+            ("routing.protocol", 10),
+            ("routing.local_repair", 3),
+            ("traffic.flow.0.kind", 4),
+            ("duration", 0),
+        ] {
+            assert_eq!(choices(key).len(), count, "{key}");
+            assert!(!description(key).is_empty());
+            for name in choices(key) {
+                Scenario::open("demo", &[(key, name)]).unwrap();
+            }
+        }
+    }
+}
