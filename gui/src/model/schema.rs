@@ -1,15 +1,25 @@
 //! What the scenario's JSON Schema says of a key.
 
-use std::sync::LazyLock;
+use std::sync::{Mutex, PoisonError};
 
 use hopbench_testbed::Scenario;
 use serde_json::Value;
 
-static SCHEMA: LazyLock<Value> =
-    LazyLock::new(|| serde_json::from_str(Scenario::schema()).expect("it is generated"));
+/// The schema grows when the program registers a protocol. It is parsed and leaked once for each.
+fn schema() -> &'static Value {
+    static PARSED: Mutex<(&str, &Value)> = Mutex::new(("", &Value::Null));
+
+    let mut parsed = PARSED.lock().unwrap_or_else(PoisonError::into_inner);
+    let text = Scenario::schema();
+    if !std::ptr::eq(parsed.0, text) {
+        let value = serde_json::from_str(text).expect("it is generated");
+        *parsed = (text, Box::leak(Box::new(value)));
+    }
+    parsed.1
+}
 
 fn field(key: &str) -> &'static Value {
-    (key.split('.')).fold(&*SCHEMA, |outer, part| match part.parse::<usize>() {
+    (key.split('.')).fold(schema(), |outer, part| match part.parse::<usize>() {
         Ok(_) => &outer["items"],
         Err(_) => &outer["properties"][part],
     })
@@ -31,14 +41,22 @@ pub(crate) fn choices(key: &str) -> Vec<&'static str> {
 
 #[cfg(test)]
 mod tests {
+    use hopbench_routing::Protocol;
+
     use super::*;
+
+    /// Another test may have registered one more.
+    #[test]
+    fn the_built_in_protocols_are_the_first_choices() {
+        assert!(choices("routing.protocol").starts_with(Protocol::PRESETS));
+    }
 
     #[test]
     fn each_choice_is_a_name_that_a_scenario_takes() {
         for (key, count) in [
             ("channel.model", 4),
             ("channel.fading", 3),
-            ("routing.protocol", 10),
+            ("mac.access", 2),
             ("routing.local_repair", 3),
             ("traffic.flow.0.kind", 4),
             ("duration", 0),

@@ -1,14 +1,13 @@
 //! Two protocols on one seed: the same movement, load and actions, in step.
 
 use egui::{Grid, RichText, ScrollArea, Sense, Ui};
-use hopbench_routing::Protocol;
 use hopbench_testbed::Summary;
 
 use super::map::{Camera, Scene};
 use super::{Area, Panel, PanelInfo};
 use crate::actions::{Actions, PanelId, RunAction};
 use crate::format::{Table, cells, optional};
-use crate::model::{Model, seconds};
+use crate::model::{Model, schema, seconds};
 use crate::widgets::{Palette, placeholder};
 
 pub(super) const PANEL: PanelInfo = PanelInfo {
@@ -131,9 +130,9 @@ fn choose_protocol(ui: &mut Ui, model: &Model, actions: &mut Actions) {
     ui.horizontal_wrapped(|ui| {
         ui.spacing_mut().item_spacing.x = 3.0;
         ui.strong(format!("{own} against"));
-        for &name in Protocol::PRESETS
-            .iter()
-            .filter(|&&name| name != own || compared.as_deref() == Some(name))
+        for name in schema::choices("routing.protocol")
+            .into_iter()
+            .filter(|&name| name != own || compared.as_deref() == Some(name))
         {
             let is_chosen = compared.as_deref() == Some(name);
             let tip = if is_chosen {

@@ -1,6 +1,7 @@
 //! The commands on a node, a link and the network, as the panels and the map's menus offer them.
 
 use egui::{DragValue, Ui};
+use hopbench_phy::ofdm::Rate;
 use hopbench_phy::radio::Config;
 use hopbench_testbed::{Command, Direction, NodeId};
 
@@ -8,8 +9,6 @@ use crate::actions::Actions;
 use crate::format;
 use crate::model::{Run, text_at, value_at};
 use crate::widgets::{dropdown, number_field};
-
-const OFDM_RATES: [u32; 8] = [6, 9, 12, 18, 24, 36, 48, 54];
 
 /// The settings that all nodes share.
 pub(super) fn network(ui: &mut Ui, actions: &mut Actions, run: &Run) {
@@ -26,8 +25,9 @@ pub(super) fn network(ui: &mut Ui, actions: &mut Actions, run: &Run) {
             let now = run.history.data_rate.unwrap_or(first.unwrap_or(0) as u32);
             let name = |rate: u32| format!("Rate {rate}");
             let tip = "Every node's data rate, named by its Mb/s at 20 MHz. The run goes on";
-            let picked = dropdown(ui, "Data rate", tip, &name(now), OFDM_RATES.map(name));
-            if let Some(data_rate) = picked.map(|index| OFDM_RATES[index]) {
+            let rates = Rate::ALL.map(Rate::mbps);
+            let picked = dropdown(ui, "Data rate", tip, &name(now), rates.map(name));
+            if let Some(data_rate) = picked.map(|index| rates[index]) {
                 actions.push(Command::Rate { data_rate });
             }
         }

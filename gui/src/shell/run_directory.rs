@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use egui::{Button, Context, Id, Key, RichText, Ui};
-
 use hopbench_testbed::recording::{self, Mode};
 use hopbench_testbed::run_dir::Status;
 

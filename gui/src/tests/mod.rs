@@ -1,6 +1,7 @@
 //! The main tasks, done by clicking and typing, and judged by what the engine then reports.
 
 mod files;
+mod protocols;
 mod running;
 mod storage;
 mod watching;

@@ -154,6 +154,16 @@ fn forms(ui: &mut Ui, draft: &Draft, actions: &mut Actions) {
     }
 }
 
+/// Tables and lists of them have forms of their own. Those of a routing protocol cannot, since any
+/// program may register one, and so are typed as TOML.
+fn has_row(table: &str, name: &str, value: &Value) -> bool {
+    let has_own_form = value.is_table()
+        || value.get(0).is_some_and(Value::is_table)
+        || ["version", "positions_m", "flow", "link"].contains(&name)
+        || (table, name) == ("radio", "node");
+    table == "routing" || !has_own_form
+}
+
 struct Form<'a> {
     draft: &'a Draft,
     edits: Vec<Edit>,
@@ -200,18 +210,13 @@ impl Form<'_> {
                 .map(|value| value?.as_table()),
         };
         let mut names: Vec<&str> = Vec::new();
-        let plain =
-            tables.into_iter().flatten().flatten().filter(|(_, value)| {
-                !value.is_table() && !value.get(0).is_some_and(Value::is_table)
-            });
-        for name in plain
+        let entries = tables.into_iter().flatten().flatten();
+        let rows = entries.filter(|(name, value)| has_row(key, name, value));
+        for name in rows
             .map(|(name, _)| name.as_str())
             .chain(extras.iter().copied())
         {
-            if !names.contains(&name)
-                && !["version", "positions_m", "flow", "link"].contains(&name)
-                && (key, name) != ("radio", "node")
-            {
+            if !names.contains(&name) {
                 names.push(name);
             }
         }
