@@ -13,15 +13,10 @@ use crate::model::history::Topic;
 use crate::model::{Model, millis, packet_of, seconds};
 use crate::widgets::{Palette, placeholder, plot};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("AirTime"),
-    title: "Air time",
-    description: "Who transmitted when",
-    key: Some(egui::Key::F7),
-    area: Area::TopRight,
-    has_table: true,
-    new: || Box::<AirTime>::default(),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<AirTime>(PanelId("AirTime"), "Air time", Area::TopRight)
+        .with_description("Who transmitted when")
+        .with_key(egui::Key::F7);
 
 const WINDOWS: [(&str, Nanos); 4] = [
     ("20 ms", 20_000_000),

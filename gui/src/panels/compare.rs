@@ -10,15 +10,10 @@ use crate::format::{Table, cells, optional};
 use crate::model::{Model, schema, seconds};
 use crate::widgets::{Palette, placeholder};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("Compare"),
-    title: "Compare",
-    description: "Another protocol on the same seed, side by side",
-    key: Some(egui::Key::F3),
-    area: Area::TopLeft,
-    has_table: true,
-    new: || Box::<Compare>::default(),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<Compare>(PanelId("Compare"), "Compare", Area::TopLeft)
+        .with_description("Another protocol on the same seed, side by side")
+        .with_key(egui::Key::F3);
 
 /// A name with its unit, the decimals to show, and the value.
 type Statistic = (&'static str, usize, fn(&Summary) -> Option<f64>);

@@ -10,19 +10,15 @@ use crate::format::{Table, cells};
 use crate::model::Model;
 use crate::widgets::{Palette, plot};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("Constellation"),
-    title: "Constellation",
-    description: "The selected node's latest frame and counters",
-    key: Some(egui::Key::F12),
-    area: Area::BottomRight,
-    has_table: true,
-    new: || Box::new(Constellation),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<Constellation>(PanelId("Constellation"), "Constellation", Area::BottomRight)
+        .with_description("The selected node's latest frame and counters")
+        .with_key(egui::Key::F12);
 
 /// Beyond the corners of 64-QAM.
 const AXIS_LIMIT: f64 = 1.5;
 
+#[derive(Default)]
 struct Constellation;
 
 impl Panel for Constellation {

@@ -12,15 +12,10 @@ use crate::model::history::{Topic, push_bounded};
 use crate::model::{Model, packet_of, peer_of, seconds};
 use crate::widgets::{Palette, list};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("Events"),
-    title: "Events",
-    description: "The event log",
-    key: Some(egui::Key::F9),
-    area: Area::BottomLeft,
-    has_table: true,
-    new: || Box::<Events>::default(),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<Events>(PanelId("Events"), "Events", Area::BottomLeft)
+        .with_description("The event log")
+        .with_key(egui::Key::F9);
 
 const MAX_LINES: usize = 5_000;
 

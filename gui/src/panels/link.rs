@@ -11,15 +11,9 @@ use crate::model::history::{Change, Links};
 use crate::model::{Model, Selection, seconds};
 use crate::widgets::{Palette, placeholder, plot};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("Link"),
-    title: "Link",
-    description: "RSSI over time at the selected node, or on the selected link",
-    key: Some(egui::Key::F4),
-    area: Area::TopRight,
-    has_table: true,
-    new: || Box::new(Link),
-};
+pub(super) const PANEL: PanelInfo = PanelInfo::new::<Link>(PanelId("Link"), "Link", Area::TopRight)
+    .with_description("RSSI over time at the selected node, or on the selected link")
+    .with_key(egui::Key::F4);
 
 /// A node with more neighbours shows only this many.
 const MAX_CURVES: usize = 6;
@@ -37,6 +31,7 @@ const MARKERS: [(Change, &str, MarkerShape); 4] = [
     (Change::Broken, "×", MarkerShape::Cross),
 ];
 
+#[derive(Default)]
 struct Link;
 
 impl Panel for Link {

@@ -9,18 +9,14 @@ use crate::format::{self, Table, cells};
 use crate::model::Model;
 use crate::widgets::Palette;
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("Losses"),
-    title: "Losses",
-    description: "Lost packets by cause, and delivery by flow",
-    key: Some(egui::Key::F11),
-    area: Area::BottomMiddle,
-    has_table: true,
-    new: || Box::new(Losses),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<Losses>(PanelId("Losses"), "Losses", Area::BottomMiddle)
+        .with_description("Lost packets by cause, and delivery by flow")
+        .with_key(egui::Key::F11);
 
 const MAX_FLOWS: usize = 200;
 
+#[derive(Default)]
 struct Losses;
 
 impl Panel for Losses {

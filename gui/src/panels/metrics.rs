@@ -10,15 +10,10 @@ use crate::model::history::{METRICS, Metric};
 use crate::model::{Model, seconds};
 use crate::widgets::{Palette, plot};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("Metrics"),
-    title: "Metrics",
-    description: "Delivery, latency and overhead over time",
-    key: Some(egui::Key::F10),
-    area: Area::BottomMiddle,
-    has_table: true,
-    new: || Box::<Metrics>::default(),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<Metrics>(PanelId("Metrics"), "Metrics", Area::BottomMiddle)
+        .with_description("Delivery, latency and overhead over time")
+        .with_key(egui::Key::F10);
 
 /// A panel that is taller than this many points for each plot shows more than one.
 const PLOT_HEIGHT: f32 = 150.0;

@@ -52,7 +52,40 @@ pub(crate) struct PanelInfo {
     pub(crate) area: Area,
     /// Whether it implements [`Panel::table`].
     pub(crate) has_table: bool,
-    pub(crate) new: fn() -> Box<dyn Panel>,
+    pub(crate) create: fn() -> Box<dyn Panel>,
+}
+
+impl PanelInfo {
+    const fn new<P: Panel + Default + 'static>(
+        id: PanelId,
+        title: &'static str,
+        area: Area,
+    ) -> Self {
+        Self {
+            id,
+            title,
+            description: "",
+            key: None,
+            area,
+            has_table: true,
+            create: || Box::<P>::default(),
+        }
+    }
+
+    const fn with_description(mut self, description: &'static str) -> Self {
+        self.description = description;
+        self
+    }
+
+    const fn with_key(mut self, key: egui::Key) -> Self {
+        self.key = Some(key);
+        self
+    }
+
+    const fn without_table(mut self) -> Self {
+        self.has_table = false;
+        self
+    }
 }
 
 /// Where a panel is in the default layout.

@@ -9,21 +9,16 @@ use crate::format::{self, Table, cells, optional};
 use crate::model::{Model, seconds};
 use crate::widgets::Palette;
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("Node"),
-    title: "Node",
-    description: "The selected node's queue, routes and neighbours",
-    key: Some(egui::Key::F5),
-    area: Area::TopRight,
-    has_table: true,
-    new: || Box::new(Node),
-};
+pub(super) const PANEL: PanelInfo = PanelInfo::new::<Node>(PanelId("Node"), "Node", Area::TopRight)
+    .with_description("The selected node's queue, routes and neighbours")
+    .with_key(egui::Key::F5);
 
 /// A link cache on a large network holds more than anyone reads. The export has them all.
 const MAX_ROUTES: usize = 100;
 
 const MAX_PACKETS: usize = 8;
 
+#[derive(Default)]
 struct Node;
 
 impl Panel for Node {

@@ -9,15 +9,10 @@ use crate::model::history::{Outcome, PacketFilter, PacketTrace};
 use crate::model::{Model, millis, seconds};
 use crate::widgets::{Palette, list, placeholder};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId::PACKETS,
-    title: "Packets",
-    description: "Each hop, retry and salvage of any recent packet",
-    key: Some(egui::Key::F6),
-    area: Area::TopRight,
-    has_table: true,
-    new: || Box::<Packets>::default(),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<Packets>(PanelId::PACKETS, "Packets", Area::TopRight)
+        .with_description("Each hop, retry and salvage of any recent packet")
+        .with_key(egui::Key::F6);
 
 const FILTERS: [(PacketFilter, &str); 5] = [
     (PacketFilter::All, "All"),

@@ -14,15 +14,10 @@ use crate::format::{Table, cells};
 use crate::model::Model;
 use crate::widgets::{Palette, palette, placeholder, plot};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId("Spectrum"),
-    title: "Spectrum",
-    description: "Spectrum and waterfall at the selected node",
-    key: Some(egui::Key::F8),
-    area: Area::TopRight,
-    has_table: true,
-    new: || Box::<Spectrum>::default(),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<Spectrum>(PanelId("Spectrum"), "Spectrum", Area::TopRight)
+        .with_description("Spectrum and waterfall at the selected node")
+        .with_key(egui::Key::F8);
 
 const BINS: usize = 128;
 

@@ -26,7 +26,10 @@ impl Default for Dock {
         Self {
             layout: default_layout(),
             enlarged: None,
-            panels: PANELS.iter().map(|info| (info.id, (info.new)())).collect(),
+            panels: PANELS
+                .iter()
+                .map(|info| (info.id, (info.create)()))
+                .collect(),
             rects: HashMap::new(),
             hovered: None,
             revealed: PanelId::MAP,

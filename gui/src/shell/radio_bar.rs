@@ -1,4 +1,4 @@
-//! The row under the toolbar in a run on radios: each radio's state, and the button that silences all.
+//! The row under the toolbar in a run on radios: their states, and the button that silences them.
 
 use egui::{Button, Color32, RichText, Ui};
 use hopbench_testbed::{Command, NodeId, RadioState};

@@ -18,15 +18,9 @@ use crate::format::{Table, cells};
 use crate::model::Model;
 use crate::widgets::{Palette, list, placeholder, waker};
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId::IQ_FILE,
-    title: "IQ file",
-    description: "The frames in a file of samples",
-    key: None,
-    area: Area::TopLeft,
-    has_table: true,
-    new: || Box::<IqFile>::default(),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<IqFile>(PanelId::IQ_FILE, "IQ file", Area::TopLeft)
+        .with_description("The frames in a file of samples");
 
 /// The minimum shown on either side of a frame, in samples.
 const MARGIN: u64 = 2_048;

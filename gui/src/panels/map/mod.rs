@@ -21,15 +21,9 @@ use crate::format::{self, Table, cells, optional};
 use crate::model::{Model, Run, seconds};
 use crate::widgets::Palette;
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId::MAP,
-    title: "Map",
-    description: "Nodes, links, routes and packets",
-    key: Some(egui::Key::F1),
-    area: Area::TopLeft,
-    has_table: true,
-    new: || Box::<Map>::default(),
-};
+pub(super) const PANEL: PanelInfo = PanelInfo::new::<Map>(PanelId::MAP, "Map", Area::TopLeft)
+    .with_description("Nodes, links, routes and packets")
+    .with_key(egui::Key::F1);
 
 /// With more nodes than this, everything is drawn smaller, and only the links that matter.
 const MAX_DETAILED_NODES: usize = 24;

@@ -11,15 +11,11 @@ use crate::actions::{Actions, Edit, PanelId, RunAction, ScenarioAction, WindowAc
 use crate::model::{Draft, Model, value_at};
 use crate::widgets::Palette;
 
-pub(super) const PANEL: PanelInfo = PanelInfo {
-    id: PanelId::SCENARIO,
-    title: "Scenario",
-    description: "Every setting, as forms or as TOML",
-    key: Some(egui::Key::F2),
-    area: Area::TopLeft,
-    has_table: false,
-    new: || Box::<Editor>::default(),
-};
+pub(super) const PANEL: PanelInfo =
+    PanelInfo::new::<Editor>(PanelId::SCENARIO, "Scenario", Area::TopLeft)
+        .with_description("Every setting, as forms or as TOML")
+        .with_key(egui::Key::F2)
+        .without_table();
 
 /// Longer lists are edited as text.
 const MAX_ITEMS: usize = 200;
