@@ -14,6 +14,9 @@ use crate::world::World;
 /// would cost as much as the rest of a run.
 const TOPOLOGY_LIFETIME: Nanos = 500_000_000;
 
+/// As for levels, a measured link works if half of its frames arrive.
+const USABLE_DELIVERY: f64 = 0.5;
+
 const UNREACHED: u16 = u16::MAX;
 
 pub(crate) struct Oracle {
@@ -49,7 +52,10 @@ impl Oracle {
         other: NodeId,
     ) -> bool {
         let is_up = |node: NodeId| nodes.get(usize::from(node)).is_some_and(|node| node.up);
-        let is_heard = |from, to| world.mean_power_mw(from, to) >= self.usable_mw;
+        let is_heard = |from, to| {
+            world.mean_power_mw(from, to) >= self.usable_mw
+                && world.measured_delivery(from, to) >= USABLE_DELIVERY
+        };
         is_up(one) && is_up(other) && is_heard(one, other) && is_heard(other, one)
     }
 

@@ -16,6 +16,10 @@ const MAX_FILE_OCTETS: u64 = 1 << 30;
 pub const FILE_KEYS: [&str; 3] = ["channel.file", "mobility.file", "traffic.file"];
 
 pub(crate) fn read_text(path: &Path) -> Result<String, ScenarioError> {
+    read_octets(path).map(|octets| decode(&octets))
+}
+
+pub(crate) fn read_octets(path: &Path) -> Result<Vec<u8>, ScenarioError> {
     let fault =
         |problem: &dyn std::fmt::Display| ScenarioError::in_file(path.display(), None, problem);
     let mut octets = Vec::new();
@@ -25,18 +29,22 @@ pub(crate) fn read_text(path: &Path) -> Result<String, ScenarioError> {
     if octets.len() as u64 > MAX_FILE_OCTETS {
         return Err(fault(&"is larger than the limit of 1 GiB"));
     }
-    let encoding = match encoding_rs::Encoding::for_bom(&octets) {
+    Ok(octets)
+}
+
+pub(crate) fn decode(octets: &[u8]) -> String {
+    let encoding = match encoding_rs::Encoding::for_bom(octets) {
         Some((encoding, _)) => encoding,
-        None if str::from_utf8(&octets).is_ok() => encoding_rs::UTF_8,
+        None if str::from_utf8(octets).is_ok() => encoding_rs::UTF_8,
         // Only comments and descriptions can differ between the legacy code pages.
         None => encoding_rs::WINDOWS_1252,
     };
-    let text = encoding.decode(&octets).0;
+    let text = encoding.decode(octets).0;
     // Classic Mac OS ended its lines with a carriage return alone.
-    Ok(match text.contains('\n') {
+    match text.contains('\n') {
         true => text.into_owned(),
         false => text.replace('\r', "\n"),
-    })
+    }
 }
 
 /// The text of a scenario or a study, and the name to blame in errors.

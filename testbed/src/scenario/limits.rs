@@ -16,6 +16,8 @@ use crate::types::{Command, FlowKind, MAX_NODES, NodeId};
 pub(crate) const MAX_FLOWS: usize = 10_000;
 /// The times that a run can have.
 pub const TIME_S: RangeInclusive<f64> = 0.0..=200_000.0;
+/// Measurements can last longer than a run, or be dated by a computer's clock.
+pub(crate) const FILE_TIME_S: RangeInclusive<f64> = 0.0..=1e10;
 pub(crate) const SPEED_MPS: RangeInclusive<f64> = 0.0..=1e6;
 pub(crate) const COORDINATE_M: RangeInclusive<f64> = -1e8..=1e8;
 const POWER_DBM: RangeInclusive<f64> = -200.0..=100.0;
@@ -33,6 +35,8 @@ pub(super) fn check(settings: &Settings) -> Checked {
         "phy.modem",
         "wavelan has no waveform: choose ofdm or gfsk, or the packet medium",
     )?;
+    let start_s = settings.channel.file_start_s.unwrap_or_default();
+    within("channel.file_start_s", start_s, FILE_TIME_S)?;
     phy(&settings.phy).map_err(|error| error.under("phy"))?;
     mac(&settings.mac).map_err(|error| error.under("mac"))?;
     mobility(&settings.mobility).map_err(|error| error.under("mobility"))

@@ -33,10 +33,10 @@ use self::derived::Derived;
 use self::document::Document;
 use self::error::{require, within};
 use self::protocols::Protocol;
-use self::settings::{Channel, FlowSettings, MediumKind, Settings, TimingKind, VERSION};
+use self::settings::{FlowSettings, MediumKind, Settings, TimingKind, VERSION};
 use self::typing::deserialize;
 use crate::scenario::import::ns2::{self, Movement};
-use crate::scenario::import::trace;
+use crate::scenario::import::trace::{self, Trace};
 use crate::scenario::radio::Radio;
 use crate::types::{Nanos, nanos};
 
@@ -86,8 +86,11 @@ pub struct Scenario {
     pub(crate) radio: Radio,
     pub(crate) protocol: Arc<dyn Protocol>,
     pub(crate) movement: Option<Arc<Movement>>,
-    /// The channel that `channel.file` stands for.
-    pub(crate) trace: Option<Arc<Channel>>,
+    /// The links that `channel.file` stands for.
+    pub(crate) trace: Option<Arc<Trace>>,
+    /// What the name of a copy of that file should end in.
+    pub(crate) trace_extension: String,
+    trace_warnings: Vec<String>,
     pub(crate) flows: Vec<FlowSettings>,
     /// Whether its run has, or had, the routers of [`Simulation::with_routers`](crate::Simulation).
     pub(crate) has_own_routers: bool,
@@ -175,6 +178,7 @@ impl Scenario {
         let own_routers = "this run had its program's own routers, and not those of `routing`";
         warnings
             .chain(self.has_own_routers.then(|| own_routers.into()))
+            .chain(self.trace_warnings.iter().cloned())
             .chain(self.routing_warnings.iter().cloned())
             .chain(self.radio.timing_warning.clone())
             .chain(self.radio_warnings())
@@ -262,17 +266,20 @@ impl Scenario {
             .as_deref()
             .map(ns2::read_movement)
             .transpose()?;
-        let trace = (settings.channel.file.as_deref())
-            .map(|path| trace::read(path, &settings, radio.noise_dbm))
-            .transpose()?;
-        let channel = trace.as_ref().unwrap_or(&settings.channel);
-        let nodes = count_nodes(&settings, channel, movement.as_ref())?;
+        let measured = trace::read(&mut settings, &radio)?;
+        let nodes = count_nodes(&settings, measured.nodes, movement.as_ref())?;
         settings.mobility.nodes = Some(nodes);
         devices::place(&mut settings, nodes)?;
 
         limits::channel(&settings.channel, nodes).map_err(|error| error.under("channel"))?;
-        (trace.iter().flat_map(|trace| &trace.link))
-            .try_for_each(|link| limits::node("channel.file", link.from.max(link.to), nodes))?;
+        require(
+            measured.nodes <= nodes,
+            "channel.file",
+            format_args!(
+                "has {} nodes, but the scenario has only {nodes}",
+                measured.nodes
+            ),
+        )?;
         (protocol.fixed_routes().into_iter().flatten().flatten())
             .try_for_each(|&node| limits::node("routing.routes", node, nodes))?;
         for (i, event) in settings.event.iter().enumerate() {
@@ -292,8 +299,10 @@ impl Scenario {
             nodes,
             radio,
             protocol,
-            movement: movement.map(Arc::new),
-            trace: trace.map(Arc::new),
+            movement: movement.or(measured.movement).map(Arc::new),
+            trace: measured.trace.map(Arc::new),
+            trace_extension: measured.extension,
+            trace_warnings: measured.warnings,
             flows,
             has_own_routers: false,
             routing_warnings,
@@ -314,22 +323,23 @@ impl std::fmt::Debug for Scenario {
 /// A movement file replaces the rest of `[mobility]`.
 fn count_nodes(
     settings: &Settings,
-    channel: &Channel,
+    measured: usize,
     movement: Option<&Movement>,
 ) -> Result<usize, ScenarioError> {
     let mobility = &settings.mobility;
-    let linked = channel
+    let linked = settings
+        .channel
         .link
         .iter()
         .map(|link| usize::from(link.from.max(link.to)) + 1)
-        .max();
+        .fold(measured, usize::max);
     let placed = mobility.positions_m.len();
     let nodes = match (movement, mobility.nodes) {
         (Some(movement), _) => movement.start.len(),
         (None, Some(nodes)) => nodes,
         (None, None) if placed > 0 => placed,
         (None, None) if !settings.radio.node.is_empty() => settings.radio.node.len(),
-        (None, None) => linked.unwrap_or(0).min(crate::types::MAX_NODES),
+        (None, None) => linked.min(crate::types::MAX_NODES),
     };
     require(
         nodes > 0,

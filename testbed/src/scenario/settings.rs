@@ -171,9 +171,14 @@ impl Default for Phy {
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Channel {
-    /// An RSSI trace, such as a run's `rssi.csv`. It replaces the rest of this table except the
-    /// links' `added_loss_db` and `frame_loss`, and positions no longer matter.
+    /// Measured links: a table of levels or delivery such as a run's `rssi.csv`, a k7 file, or
+    /// EMANE's EEL. They replace the model, shadowing, fading and the links' `loss_db`, and
+    /// positions no longer matter.
     pub(crate) file: Option<PathBuf>,
+    /// How far into `file` the run starts. By default 0.
+    pub(crate) file_start_s: Option<f64>,
+    /// The channel to take from a k7 `file`. By default its lowest.
+    pub(crate) k7_channel: Option<u32>,
     /// Path loss by distance.
     pub(crate) model: PathLossKind,
     /// Of `log-distance`.
@@ -200,6 +205,8 @@ impl Default for Channel {
     fn default() -> Self {
         Self {
             file: None,
+            file_start_s: None,
+            k7_channel: None,
             model: PathLossKind::LogDistance,
             exponent: 3.0,
             antenna_height_m: 1.5,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::scenario::import::trace::Trace;
 use crate::scenario::settings::{LinkLoss, Script};
 use crate::types::{NodeId, from_db};
 
@@ -13,6 +14,8 @@ pub(super) struct LinkOverride {
     /// On top of either, as is `attenuation_db`.
     added_loss_db: Option<Script>,
     frame_loss: Option<Script>,
+    /// As measured. `frame_loss` takes its share of what this leaves.
+    delivery: Option<Script>,
     /// Infinite while the link is blocked.
     attenuation_db: f64,
 }
@@ -31,10 +34,13 @@ impl LinkOverride {
         self.attenuation_db + scripted.map_or(0.0, |script| value(script, time_s))
     }
 
+    pub(super) fn delivery(&self, time_s: f64) -> f64 {
+        (self.delivery.as_ref()).map_or(1.0, |script| value(script, time_s))
+    }
+
     pub(super) fn frame_loss(&self, time_s: f64) -> f64 {
-        self.frame_loss
-            .as_ref()
-            .map_or(0.0, |script| value(script, time_s))
+        let scripted = (self.frame_loss.as_ref()).map_or(0.0, |script| value(script, time_s));
+        scripted + (1.0 - scripted) * (1.0 - self.delivery(time_s))
     }
 }
 
@@ -43,7 +49,7 @@ pub(super) struct Links(BTreeMap<(NodeId, NodeId), LinkOverride>);
 
 impl Links {
     /// Where two entries set the same thing, the later wins.
-    pub(super) fn new(entries: &[LinkLoss]) -> Self {
+    pub(super) fn new(entries: &[LinkLoss], trace: Option<&Trace>) -> Self {
         let mut links = Self::default();
         for entry in entries {
             links.change(entry.from, entry.to, entry.one_way, |link| {
@@ -51,6 +57,9 @@ impl Links {
                 link.added_loss_db = entry.added_loss_db.clone().or(link.added_loss_db.take());
                 link.frame_loss = entry.frame_loss.clone().or(link.frame_loss.take());
             });
+        }
+        for (&ends, delivery) in trace.into_iter().flat_map(|trace| &trace.delivery) {
+            links.0.entry(ends).or_default().delivery = Some(delivery.clone());
         }
         links
     }

@@ -73,7 +73,8 @@ impl World {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         let settings = &scenario.settings;
         let mut mobility = Mobility::new(scenario);
-        let channel = scenario.trace.as_deref().unwrap_or(&settings.channel);
+        let trace = scenario.trace.as_deref();
+        let channel = trace.map_or(&settings.channel, |trace| &trace.channel);
         let effects = Effects::new(channel, settings.seed);
         let step = nanos(settings.mobility.step_s);
         let positions = mobility.positions(0.0).collect();
@@ -93,7 +94,7 @@ impl World {
             mobility,
             path_loss: PathLoss::new(channel, settings.phy.frequency_hz),
             effects,
-            links: Links::new(&channel.link),
+            links: Links::new(&channel.link, trace),
             erasure_key: Stream::Erasure.seed(settings.seed, 0),
         }
     }
@@ -175,6 +176,11 @@ impl World {
     /// What the scenario and commands add to a link's loss, whatever that is.
     pub(crate) fn added_loss_db(&self, from: NodeId, to: NodeId) -> f64 {
         (self.links.get(from, to)).map_or(0.0, |link| link.added_loss_db(self.time_s))
+    }
+
+    /// The share of frames that arrived where the link was measured, or else one.
+    pub(crate) fn measured_delivery(&self, from: NodeId, to: NodeId) -> f64 {
+        (self.links.get(from, to)).map_or(1.0, |link| link.delivery(self.time_s))
     }
 
     /// Whether two nodes are sure to hear each other equally well.

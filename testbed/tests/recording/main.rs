@@ -1,5 +1,6 @@
 //! Run directories, and all that is in them.
 
+mod measured_links;
 mod replay;
 mod run_dir;
 mod trace;

@@ -173,8 +173,9 @@ fn claim(path: &Path) -> Result<(), Error> {
 /// The files that the scenario names come along, so that the directory stands alone.
 fn copy_scenario(path: &Path, scenario: &Scenario) -> Result<Log, Error> {
     let mut settings = scenario.settings.clone();
+    let trace_name = format!("channel.{}", scenario.trace_extension);
     for (file, name) in [
-        (&mut settings.channel.file, "channel.csv"),
+        (&mut settings.channel.file, trace_name.as_str()),
         (&mut settings.mobility.file, "movement.tcl"),
         (&mut settings.traffic.file, "traffic.tcl"),
     ] {

@@ -1,242 +1,111 @@
-//! Reading a trace, also after it has been through a spreadsheet.
+//! Link tables: a row for each direction, with or without times.
 
-use std::path::Path;
+use std::collections::BTreeMap;
 
-use csv::StringRecord;
-
-use crate::scenario::ScenarioError;
-use crate::scenario::document::read_text;
+use super::sheet::{Cells, Column, Header, LEVEL_DB, Sheet};
+use super::{Fault, Level, Measurements, Row, count_nodes};
 use crate::scenario::limits::TIME_S;
-use crate::scenario::units::quantity;
-use crate::types::{MAX_NODES, NodeId};
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
-
-/// A title and notes may stand above the header.
-const MAX_LINES_ABOVE: usize = 100;
-
-const MAX_LEVEL_DB: f64 = 300.0;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Level {
-    AboveNoise(f64),
-    Absolute(f64),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Row {
-    pub(super) time_s: f64,
-    pub(super) from: NodeId,
-    pub(super) to: NodeId,
-    /// `None` says that the link is gone.
-    pub(super) level: Option<Level>,
-}
+/// Columns that seem to give a delivery or a level, but not in what form.
+const NEAR_MISSES: [&str; 7] = ["pdr", "prr", "loss", "frameloss", "rssi", "snr", "margin"];
 
 #[derive(Debug, PartialEq)]
-struct Columns {
-    count: usize,
-    time: usize,
-    from: usize,
-    to: usize,
-    snr: Option<usize>,
-    rssi: Option<usize>,
+pub(super) struct Columns {
+    time: Option<Column>,
+    from: Column,
+    to: Column,
+    snr: Option<Column>,
+    rssi: Option<Column>,
+    margin: Option<Column>,
+    delivery: Option<Column>,
 }
 
-pub(super) fn read(path: &Path) -> Result<Vec<Row>, ScenarioError> {
-    parse(&read_text(path)?)
-        .map_err(|(line, problem)| ScenarioError::in_file(path.display(), line, problem))
+pub(super) fn find(text: &str) -> Option<Sheet<'_, Columns>> {
+    Sheet::find(text, Columns::find)
 }
 
-/// The error has a line, if one is at fault.
-fn parse(text: &str) -> Result<Vec<Row>, (Option<usize>, String)> {
-    // Text without its byte-order mark reads as having a NUL beside each letter.
-    let text = text
-        .replace('\0', "")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n");
-    let (above, delimiter, columns) = find_header(&text).ok_or((
-        None,
-        "no header names the columns time_s, from, to, and snr_db or rssi_dbm".into(),
-    ))?;
-    let body = text
-        .splitn(above + 2, '\n')
-        .nth(above + 1)
-        .unwrap_or_default();
-    let (mut rows, mut numbers) = (Vec::new(), Numbers::default());
-    for record in records(body, delimiter) {
-        let record = record.map_err(|error| (None, error.to_string()))?;
-        let is_blank = record.iter().all(str::is_empty);
-        if is_blank || record[0].starts_with('#') {
-            continue;
-        }
-        match columns.row(&record, &mut numbers) {
-            Ok(row) => rows.push(row),
-            // Units, under the header.
-            Err(_) if rows.is_empty() && !record.as_slice().contains(char::is_numeric) => {}
-            // Two traces, end to end.
-            Err(_) if Columns::find(&record).as_ref() == Some(&columns) => {}
-            Err(problem) => {
-                // The position is that of any blank lines before the record.
-                let at = record
-                    .position()
-                    .map_or(0, |position| position.byte() as usize);
-                let start = body.len() - body[at..].trim_start_matches('\n').len();
-                return Err((
-                    Some(above + 2 + body[..start].matches('\n').count()),
-                    problem,
-                ));
-            }
-        }
+pub(super) fn parse(sheet: &Sheet<Columns>) -> Result<Measurements, Fault> {
+    let (columns, names, at_header) = (&sheet.columns, &sheet.header.0, Some(sheet.header_line));
+    let is_static = columns.time.is_none();
+    if is_static && names.iter().any(|name| name.contains("time")) {
+        let problem = "a column of times must be named time_s, and hold seconds";
+        return Err((at_header, problem.into()));
     }
-    match numbers
-        .doubtful
-        .filter(|_| delimiter == b',' && !numbers.is_sure)
-    {
-        Some(number) => Err((
-            None,
-            format!("the comma in `{number}` may mark decimals or thousands; use a decimal point"),
-        )),
-        None if rows.is_empty() => Err((None, "it has a header, but no rows".into())),
-        None => Ok(rows),
-    }
-}
-
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = csv::Result<StringRecord>> {
-    csv::ReaderBuilder::new()
-        .delimiter(delimiter)
-        .has_headers(false)
-        .flexible(true)
-        .trim(csv::Trim::All)
-        .from_reader(text.as_bytes())
-        .into_records()
-}
-
-/// With the number of lines above it.
-fn find_header(text: &str) -> Option<(usize, u8, Columns)> {
-    let mut lines = text.lines().take(MAX_LINES_ABOVE).enumerate();
-    lines.find_map(|(above, line)| {
-        DELIMITERS.into_iter().find_map(|delimiter| {
-            let columns = Columns::find(&records(line, delimiter).next()?.ok()?)?;
-            Some((above, delimiter, columns))
-        })
+    let mut lines = BTreeMap::new();
+    let rows = sheet.rows(|cells| {
+        let row @ Row { from, to, .. } = columns.row(cells)?;
+        if is_static && let Some(first) = lines.insert((from, to), cells.line) {
+            return Err(format!(
+                "line {first} has the link from {from} to {to} too; for changes, add a column time_s"
+            ));
+        }
+        Ok(row)
+    })?;
+    let unread = names.iter().filter(|it| NEAR_MISSES.contains(&it.as_str()));
+    let advice = "the ones that count are delivery, snr_db, rssi_dbm and margin_db";
+    Ok(Measurements {
+        nodes: count_nodes(&rows),
+        end_s: rows.iter().map(|row| row.time_s).fold(0.0, f64::max),
+        is_mirrored: columns.delivery.is_none(),
+        warnings: unread
+            .map(|name| {
+                (
+                    at_header,
+                    format!("the column `{name}` is left out: {advice}"),
+                )
+            })
+            .collect(),
+        rows,
+        ..Measurements::default()
     })
 }
 
 impl Columns {
-    /// `Time (s)` is as good as `time_s`.
-    fn find(header: &StringRecord) -> Option<Self> {
-        let bare = |name: &str| {
-            name.to_lowercase()
-                .replace(|c: char| !c.is_alphanumeric(), "")
-        };
-        let place = |wanted| header.iter().position(|name| bare(name) == wanted);
-        let columns = Self {
-            count: header.len(),
-            time: place("times")?,
-            from: place("from")?,
-            to: place("to")?,
-            snr: place("snrdb"),
-            rssi: place("rssidbm"),
-        };
-        columns.snr.or(columns.rssi).map(|_| columns)
+    fn find(header: &Header) -> Option<Self> {
+        let (snr, rssi) = (header.column("snr_db"), header.column("rssi_dbm"));
+        let margin = (header.column("margin_db")).filter(|_| snr.or(rssi).is_none());
+        let delivery = header.column("delivery");
+        snr.or(rssi).or(margin).or(delivery)?;
+        Some(Self {
+            time: header.column("time_s"),
+            from: header.column("from")?,
+            to: header.column("to")?,
+            snr,
+            rssi,
+            margin,
+            delivery,
+        })
     }
 
-    fn row(&self, record: &StringRecord, numbers: &mut Numbers) -> Result<Row, String> {
-        if record
-            .iter()
-            .skip(self.count)
-            .any(|extra| !extra.is_empty())
-        {
-            return Err(format!(
-                "it has {} fields, and the header {}; with decimal commas, separate them by semicolons",
-                record.len(),
-                self.count
-            ));
-        }
-        let mut number = |name: &str, column: usize, min: f64, max: f64| {
-            let text = record
-                .get(column)
-                .ok_or_else(|| format!("it ends before {name}"))?;
-            match numbers
-                .parse(name, text)
-                .map_err(|problem| format!("{name}: {problem}"))?
-            {
-                Some(value) if !(min..=max).contains(&value) => {
-                    Err(format!("{name} is {text}, but must be from {min} to {max}"))
-                }
-                value => Ok(value),
-            }
+    fn row(&self, cells: &mut Cells) -> Result<Row, String> {
+        let snr = cells.number(self.snr, LEVEL_DB)?.map(Level::AboveNoise);
+        let rssi = cells.number(self.rssi, LEVEL_DB)?.map(Level::Absolute);
+        let margin = cells.number(self.margin, LEVEL_DB)?.map(Level::Margin);
+        let delivery = cells.number(self.delivery, 0.0..=1.0)?;
+        let time_s = match self.time {
+            Some(time) => cells.number(time, TIME_S)?,
+            None => Some(0.0),
         };
-        let mut level = |name, column: Option<usize>| {
-            column.map_or(Ok(None), |column| {
-                number(name, column, -MAX_LEVEL_DB, MAX_LEVEL_DB)
-            })
-        };
-        let (snr, rssi) = (level("snr_db", self.snr)?, level("rssi_dbm", self.rssi)?);
-        let time_s = number("time_s", self.time, *TIME_S.start(), *TIME_S.end())?;
-        let mut node = |name, column| {
-            let value = number(name, column, 0.0, (MAX_NODES - 1) as f64)?;
-            (value
-                .filter(|value| value.fract() == 0.0)
-                .map(|value| value as NodeId))
-            .ok_or_else(|| format!("{name} must be a node's number"))
-        };
-        let (from, to) = (node("from", self.from)?, node("to", self.to)?);
-        if from == to {
-            return Err(format!("node {from} has no link to itself"));
-        }
+        let link = cells.link(self.from, self.to)?;
+        let [from, to] = link.ok_or("from and to must each be a node's number")?;
         Ok(Row {
             time_s: time_s.ok_or("time_s is empty")?,
             from,
             to,
-            level: snr.map(Level::AboveNoise).or(rssi.map(Level::Absolute)),
+            level: snr.or(rssi).or(margin),
+            delivery,
         })
-    }
-}
-
-/// Keeps a file to one decimal mark, so that a mark for thousands is never taken for it.
-#[derive(Debug, Default)]
-struct Numbers {
-    mark: Option<char>,
-    /// One with a comma and three digits after it.
-    doubtful: Option<String>,
-    /// Another has shown that commas mark decimals.
-    is_sure: bool,
-}
-
-impl Numbers {
-    fn parse(&mut self, column: &str, text: &str) -> Result<Option<f64>, String> {
-        let text = text.trim_matches('"');
-        if ["", "na", "n/a", "#n/a", "nan", "null"]
-            .iter()
-            .any(|none| text.eq_ignore_ascii_case(none))
-        {
-            return Ok(None);
-        }
-        for mark in ['.', ','].into_iter().filter(|&mark| text.contains(mark)) {
-            if *self.mark.get_or_insert(mark) != mark {
-                return Err(format!(
-                    "at `{text}`, numbers have had both points and commas; use one for decimals, \
-                     and nothing for thousands"
-                ));
-            }
-        }
-        match text.split_once(',') {
-            Some((whole, part)) if part.len() == 3 && !whole.starts_with('0') => {
-                self.doubtful.get_or_insert_with(|| text.into());
-            }
-            Some(_) => self.is_sure = true,
-            None => {}
-        }
-        let plain = text.replace(',', ".").replace('\u{2212}', "-");
-        let number = plain.parse().ok().or_else(|| quantity(column, &plain));
-        (number.map(Some)).ok_or_else(|| format!("`{text}` is not a number"))
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::read_text;
     use super::*;
+
+    fn parse(text: &str) -> Result<Measurements, Fault> {
+        super::parse(&find(text).unwrap())
+    }
 
     #[test]
     fn spreadsheets_do_not_change_what_is_read() {
@@ -245,6 +114,7 @@ mod tests {
             from: 0,
             to: 12,
             level,
+            delivery: None,
         };
         let rows = [
             row(0.5, Some(Level::AboveNoise(-1.25))),
@@ -265,7 +135,8 @@ mod tests {
             let wide = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
             for octets in [text.as_bytes()[3..].to_vec(), text.into_bytes(), wide] {
                 std::fs::write(&file, octets).unwrap();
-                assert_eq!(read(file.path()).unwrap(), rows);
+                let (text, _) = read_text(file.path()).unwrap();
+                assert_eq!(parse(&text).unwrap().rows, rows);
             }
         }
     }
@@ -291,11 +162,34 @@ mod tests {
             let error = parse(&format!("A title\ntime_s,from,to,snr_db\n{rows}")).unwrap_err();
             assert!(error.0 == line && error.1.contains(words), "{error:?}");
         }
-        assert!(
-            parse("time_ms,from,to,snr_db\n1,0,1,2")
-                .unwrap_err()
-                .1
-                .contains("no header")
+        for (text, line, words) in [
+            ("time_ms,from,to,snr_db\n1,0,1,2", 1, "time_s"),
+            ("from,to,delivery\n0,1,85", 2, "from 0 to 1"),
+            ("from,to,delivery\n0,,1", 2, "node's number"),
+            ("from,to,delivery\n0,1,1\n1,0,1\n0,1,0.5", 4, "line 2"),
+        ] {
+            let error = parse(text).unwrap_err();
+            assert!(
+                error.0 == Some(line) && error.1.contains(words),
+                "{error:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn delivery_is_a_share_and_parts_the_directions() {
+        let found = parse("from,to,delivery,margin_db\n0,1,85 %,-2\n0,4,0.5,").unwrap();
+        let read: Vec<_> = found
+            .rows
+            .iter()
+            .map(|it| (it.delivery, it.level))
+            .collect();
+        assert_eq!(
+            read,
+            [(Some(0.85), Some(Level::Margin(-2.0))), (Some(0.5), None)]
         );
+        assert_eq!((found.nodes, found.is_mirrored), (5, false));
+        let found = parse("from,to,rssi_dbm,PDR\n0,1,-80,0.5").unwrap();
+        assert!(found.is_mirrored && found.warnings[0].1.contains("`pdr`"));
     }
 }
