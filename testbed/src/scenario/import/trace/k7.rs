@@ -8,7 +8,7 @@ use serde::Deserialize;
 use toml::value::{Datetime, Offset};
 
 use super::sheet::{Cells, Column, Header, LEVEL_DB, Sheet};
-use super::{Fault, Level, Measurements, Row, count_nodes};
+use super::{Fault, Level, Measurements, NO_DELIVERY, Row, count_nodes, counted};
 use crate::types::{MAX_NODES, NodeId};
 
 pub(super) const NO_HEADER: &str =
@@ -54,10 +54,14 @@ pub(super) fn find(text: &str) -> Option<Sheet<'_, Columns>> {
 /// Times count from the earliest row, whatever its channel.
 pub(super) fn parse(sheet: &Sheet<Columns>, wanted: Option<u32>) -> Result<Measurements, Fault> {
     let declared = node_count(sheet)?;
-    let mut endless = Vec::new();
+    let (mut endless, mut unknown) = (Vec::new(), Vec::new());
     let read = sheet.rows(|cells| {
         let row = sheet.columns.row(cells)?;
-        endless.extend(row.is_none().then_some(cells.line));
+        match row {
+            None => endless.push(cells.line),
+            Some((_, Row { delivery: None, .. })) => unknown.push(cells.line),
+            Some(_) => {}
+        }
         Ok(row)
     })?;
     let mut read: Vec<_> = read.into_iter().flatten().collect();
@@ -73,10 +77,9 @@ pub(super) fn parse(sheet: &Sheet<Columns>, wanted: Option<u32>) -> Result<Measu
         holds: true,
         ..Measurements::default()
     };
-    if let Some(&line) = endless.first() {
-        let problem = "rows without a src or a dst are not of one link, and are left out";
-        (found.warnings).push((Some(line), format!("{problem} ({} in all)", endless.len())));
-    }
+    let problem = "rows without a src or a dst are not of one link, and are left out";
+    found.warnings.extend(counted(&endless, problem));
+    found.warnings.extend(counted(&unknown, NO_DELIVERY));
     choose_channel(&channels, wanted, &mut found)?;
     let on = |channel| {
         let all = rows.iter().zip(&channels);

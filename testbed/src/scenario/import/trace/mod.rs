@@ -30,6 +30,8 @@ const MAX_UNPACKED_MIB: u64 = 256;
 const UNKNOWN_FORMAT: &str = "it is not k7 or EEL, and no header names the columns from, to, and \
                               delivery, snr_db, rssi_dbm or margin_db";
 
+const NO_DELIVERY: &str = "rows without a delivery go by their level, and without one are dead";
+
 /// A problem, with its line if one is at fault.
 type Fault = (Option<usize>, String);
 
@@ -203,6 +205,12 @@ impl Measurements {
             step.0 -= start_s;
         }
     }
+}
+
+/// One warning for all these lines, at the first.
+fn counted(lines: &[usize], problem: &str) -> Option<Fault> {
+    let text = format!("{problem} ({} in all)", lines.len());
+    Some((Some(*lines.first()?), text))
 }
 
 /// One more than the highest node that the rows name.

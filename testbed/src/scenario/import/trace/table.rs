@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::sheet::{Cells, Column, Header, LEVEL_DB, Sheet};
-use super::{Fault, Level, Measurements, Row, count_nodes};
+use super::{Fault, Level, Measurements, NO_DELIVERY, Row, count_nodes, counted};
 use crate::scenario::limits::TIME_S;
 
 /// Columns that seem to give a delivery or a level, but not in what form.
@@ -27,17 +27,22 @@ pub(super) fn find(text: &str) -> Option<Sheet<'_, Columns>> {
 pub(super) fn parse(sheet: &Sheet<Columns>) -> Result<Measurements, Fault> {
     let (columns, names, at_header) = (&sheet.columns, &sheet.header.0, Some(sheet.header_line));
     let is_static = columns.time.is_none();
-    if is_static && names.iter().any(|name| name.contains("time")) {
+    let is_time = |name: &String| name.starts_with("time") || name == "datetime";
+    if is_static && names.iter().any(is_time) {
         let problem = "a column of times must be named time_s, and hold seconds";
         return Err((at_header, problem.into()));
     }
-    let mut lines = BTreeMap::new();
+    let (mut lines, mut unknown) = (BTreeMap::new(), Vec::new());
     let rows = sheet.rows(|cells| {
         let row @ Row { from, to, .. } = columns.row(cells)?;
         if is_static && let Some(first) = lines.insert((from, to), cells.line) {
             return Err(format!(
                 "line {first} has the link from {from} to {to} too; for changes, add a column time_s"
             ));
+        }
+        // Among times, a row without values is the usual way to say that a link is gone.
+        if columns.delivery.is_some() && row.delivery.is_none() && (is_static || row.level.is_some()) {
+            unknown.push(cells.line);
         }
         Ok(row)
     })?;
@@ -54,6 +59,7 @@ pub(super) fn parse(sheet: &Sheet<Columns>) -> Result<Measurements, Fault> {
                     format!("the column `{name}` is left out: {advice}"),
                 )
             })
+            .chain(counted(&unknown, NO_DELIVERY))
             .collect(),
         rows,
         ..Measurements::default()
@@ -191,5 +197,7 @@ mod tests {
         assert_eq!((found.nodes, found.is_mirrored), (5, false));
         let found = parse("from,to,rssi_dbm,PDR\n0,1,-80,0.5").unwrap();
         assert!(found.is_mirrored && found.warnings[0].1.contains("`pdr`"));
+        let found = parse("from,to,delivery\n0,1,1\n1,0,n/a").unwrap();
+        assert_eq!(found.warnings[0].0, Some(3));
     }
 }
