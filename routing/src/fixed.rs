@@ -100,7 +100,7 @@ impl Router for Fixed {
         match Datagram::parse(&reception.packet) {
             Err(error) => self.outbox.push(Action::Reject(error)),
             Ok(_) if reception.to != self.id => {}
-            Ok(datagram) if datagram.destination == self.id => self.outbox.deliver(datagram),
+            Ok(datagram) if datagram.destination == self.id => self.outbox.deliver(now, datagram),
             Ok(mut datagram) => match datagram.spend_hop() {
                 true => self.handle_outbound(now, datagram),
                 false => self.outbox.drop(datagram.id(), DropCause::Ttl),

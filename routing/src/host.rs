@@ -40,7 +40,14 @@ impl Host {
         at_least(seconds, hops.saturating_mul(self.hop_time))
     }
 
-    /// The same for a delay that only keeps packets apart, and so grows with the packet time.
+    /// No copy of a packet is older, so after this its number names another. Two minutes is the
+    /// usual maximum datagram lifetime (RFC 6864).
+    pub(crate) fn packet_lifetime(&self) -> Nanos {
+        self.timer(120.0, 3000)
+    }
+
+    /// The same as [`timer`](Self::timer), for a delay that only keeps packets apart, and so
+    /// grows with the packet time.
     pub(crate) fn spacing(&self, seconds: f64, packets: u64) -> Nanos {
         at_least(
             seconds,

@@ -10,6 +10,7 @@ pub mod aodv;
 mod buffer;
 mod carried;
 pub mod champ;
+mod delivered;
 mod detection;
 pub mod dsr;
 pub mod fixed;

@@ -1,28 +1,23 @@
 //! A router's pending actions, with jitter and the filter that delivers each packet once.
 
 use std::collections::VecDeque;
-use std::hash::BuildHasher;
 
 use bytes::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rustc_hash::FxBuildHasher;
 
-use crate::recent::Recent;
+use crate::delivered::Delivered;
 use crate::{Action, Datagram, DropCause, Host, Kind, Nanos, NodeId, PacketId, Report};
 
 /// With this many transmissions waiting, more go out at once, so that a storm cannot pile up.
 const MAX_DELAYED: usize = 256;
-
-/// Half a minute of a saturated 2 Mb/s link: as long as a copy can wait in a send buffer.
-const REMEMBERED_DELIVERIES: usize = 8192;
 
 #[derive(Debug)]
 pub(crate) struct Outbox {
     ready: VecDeque<Action>,
     /// In order of time.
     delayed: VecDeque<(Nanos, Action)>,
-    delivered: Recent<u64>,
+    delivered: Delivered,
     next_id: PacketId,
     pub(crate) rng: Xoshiro256PlusPlus,
 }
@@ -32,7 +27,7 @@ impl Outbox {
         Self {
             ready: VecDeque::new(),
             delayed: VecDeque::new(),
-            delivered: Recent::new(REMEMBERED_DELIVERIES),
+            delivered: Delivered::new(host.packet_lifetime()),
             next_id: PacketId {
                 source: host.id,
                 ident: 0,
@@ -79,11 +74,9 @@ impl Outbox {
         });
     }
 
-    /// Salvaging makes a second copy whenever only an ACK was lost. The payload is part of the
-    /// key because fragments share their Identification.
-    pub(crate) fn deliver(&mut self, datagram: Datagram) {
-        let key = FxBuildHasher.hash_one((datagram.id(), &datagram.payload));
-        if self.delivered.insert(key) {
+    /// Salvaging makes a second copy whenever only an ACK was lost.
+    pub(crate) fn deliver(&mut self, now: Nanos, datagram: Datagram) {
+        if self.delivered.insert(now, &datagram) {
             self.push(Action::Deliver(datagram));
         }
     }

@@ -63,7 +63,7 @@ impl Aodv {
         self.keep_route(now, from, from);
         if destination == self.id {
             self.join_active_route(now, None);
-            return self.outbox.deliver(datagram);
+            return self.outbox.deliver(now, datagram);
         }
         if !datagram.spend_hop() {
             return self.outbox.drop(datagram.id(), DropCause::Ttl);

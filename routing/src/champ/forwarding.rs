@@ -44,18 +44,18 @@ impl Champ {
             kind: Kind::Data,
             data: Some(datagram.id()),
         });
-        self.cache.keep(next_hop, datagram);
+        self.cache.keep(now, next_hop, datagram);
     }
 
     /// Takes data from a neighbour that believes itself `hops` from the destination.
     pub(super) fn take_data(&mut self, now: Nanos, from: NodeId, mut datagram: Datagram, hops: u8) {
         if datagram.destination == self.id {
-            return self.outbox.deliver(datagram);
+            return self.outbox.deliver(now, datagram);
         }
         if !datagram.spend_hop() {
             return self.outbox.drop(datagram.id(), DropCause::Ttl);
         }
-        self.cache.note_previous_hop(datagram.id(), from);
+        self.cache.note_previous_hop(now, datagram.id(), from);
         // One lost error can leave a cycle among the tables. No packet can follow it if each
         // hop must lead nearer.
         match self.routes.hops(now, datagram.destination) {

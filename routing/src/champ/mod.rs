@@ -48,7 +48,7 @@ impl Champ {
             id: host.id,
             config: config.clone(),
             routes: Routes::new(config.max_routes, &timers),
-            cache: DataCache::new(config.data_cache_packets),
+            cache: DataCache::new(config.data_cache_packets, host.packet_lifetime()),
             buffer: SendBuffer::new(config.send_buffer_packets, timers.send_buffer),
             // Random, so that a restarted node's requests are not taken for old ones.
             discovery: Discovery::new(outbox.rng.random()),

@@ -34,7 +34,7 @@ impl Champ {
     /// Deals with a packet whose next hop is gone.
     pub(super) fn undeliverable(&mut self, now: Nanos, neighbor: NodeId, packet: &Bytes) {
         if let Ok((_, Packet::Data { datagram, .. })) = Packet::parse(packet) {
-            self.cache.take(neighbor, datagram.id());
+            self.cache.take(now, neighbor, datagram.id());
             if let Some(datagram) = self.salvage(now, datagram, false) {
                 self.give_up(now, &datagram, DropCause::LinkFailure);
             }
@@ -64,7 +64,7 @@ impl Champ {
     pub(super) fn give_up(&mut self, now: Nanos, datagram: &Datagram, cause: DropCause) {
         let packet = datagram.id();
         self.outbox.drop(packet, cause);
-        let previous_hop = self.cache.take_previous_hop(packet).unwrap_or(self.id);
+        let previous_hop = self.cache.take_previous_hop(now, packet).unwrap_or(self.id);
         self.add_loss(now, packet, datagram.destination, previous_hop);
     }
 
@@ -74,11 +74,12 @@ impl Champ {
             self.routes.remove(loss.destination, from);
         }
         for loss in losses {
-            let is_unsaved = match self.cache.take(from, loss.packet) {
+            let is_unsaved = match self.cache.take(now, from, loss.packet) {
                 Some(copy) => self.salvage(now, copy, true).is_some(),
                 None => loss.previous_hop == self.id,
             };
-            if is_unsaved && let Some(previous_hop) = self.cache.take_previous_hop(loss.packet) {
+            if is_unsaved && let Some(previous_hop) = self.cache.take_previous_hop(now, loss.packet)
+            {
                 self.add_loss(now, loss.packet, loss.destination, previous_hop);
             }
         }

@@ -157,7 +157,7 @@ impl Dsr {
         self.take_reply(now, &packet);
         if packet.ip.destination == self.id {
             if packet.data().is_some() {
-                self.outbox.deliver(packet.ip);
+                self.outbox.deliver(now, packet.ip);
             }
         } else if packet.ip.spend_hop() {
             packet.route.next += 1;

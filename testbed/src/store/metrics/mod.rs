@@ -109,6 +109,7 @@ impl Metrics {
             What::Sent {
                 packet,
                 flow,
+                destination,
                 octets,
                 shortest_hops,
                 ..
@@ -122,6 +123,7 @@ impl Metrics {
                         sent: now,
                         order,
                         flow,
+                        destination,
                         octets,
                         shortest_hops,
                         last_loss,
@@ -129,12 +131,8 @@ impl Metrics {
                     },
                 );
             }
-            What::Delivered { packet, hops } => self.deliver(now, packet, hops),
-            What::Dropped { packet, cause } => {
-                if let Some(entry) = self.packets.touch(now, packet) {
-                    entry.last_loss = cause;
-                }
-            }
+            What::Delivered { packet, hops } => self.deliver(now, event.node, packet, hops),
+            What::Dropped { packet, cause } => self.packets.lose(now, packet, cause),
             What::Routed {
                 packet: Some(packet),
                 octets,
@@ -179,8 +177,8 @@ impl Metrics {
         }
     }
 
-    fn deliver(&mut self, now: Nanos, packet: PacketId, hops: u8) {
-        let Some(entry) = self.packets.deliver(packet) else {
+    fn deliver(&mut self, now: Nanos, at: NodeId, packet: PacketId, hops: u8) {
+        let Some(entry) = self.packets.deliver(packet, at) else {
             return;
         };
         let (tally, latency) = (&mut self.flows[entry.flow], now - entry.sent);
@@ -198,12 +196,7 @@ impl Metrics {
 
     /// Where a packet that has not yet arrived is going.
     pub(crate) fn destination(&self, packet: PacketId) -> Option<NodeId> {
-        let flow = &self.flows[self.packets.get(packet)?.flow].flow;
-        Some(if packet.source == flow.source {
-            flow.destination
-        } else {
-            flow.source
-        })
+        Some(self.packets.get(packet)?.destination)
     }
 
     pub(crate) fn radio_faults(&self, node: NodeId) -> RadioFaults {
