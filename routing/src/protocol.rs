@@ -27,6 +27,12 @@ pub trait ProtocolConfig:
     /// The settings that one of [`PRESETS`](Self::PRESETS) stands for.
     fn preset(name: &str) -> Self;
 
+    /// A built-in preset as a scenario has it in the RFC's dialect, where other defaults suit.
+    #[doc(hidden)]
+    fn with_rfc_defaults(self) -> Self {
+        self
+    }
+
     /// Checks that every setting is in range.
     fn validate(&self) -> Result<(), SettingError> {
         Ok(())

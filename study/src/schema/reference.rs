@@ -133,25 +133,29 @@ fn actions(page: &mut String, schema: &Value) {
 
 /// A table for each protocol, with the values of its presets where they differ.
 fn routing(page: &mut String, schema: &Value) {
-    let protocol = fields(schema).filter(|(key, _)| *key == "protocol");
-    rows(page, protocol, |_, field| literal(&field["default"]));
+    let shared =
+        fields(schema).filter(|(key, _)| ["protocol", "default_dialect"].contains(&key.as_str()));
+    rows(page, shared, |_, field| literal(&field["default"]));
     *page += "\nOn a slow radio each time below grows with the hop time.\n";
-    let in_force = |preset: &str| {
-        let scenario = Scenario::parse("mobility.nodes = 1", &[("routing.protocol", preset)]);
+    let in_force = |preset: &str, dialect: &str| {
+        let overrides = [
+            ("routing.protocol", preset),
+            ("routing.default_dialect", dialect),
+        ];
+        let scenario = Scenario::parse("mobility.nodes = 1", &overrides);
         let table: toml::Table = scenario.unwrap().to_toml().parse().unwrap();
         serde_json::to_value(&table["routing"]).unwrap()
     };
     for (family, presets, schema) in protocol_schemas() {
         let _ = writeln!(page, "\n#### {family}");
-        rows(page, fields(&schema), |key, field| {
-            let others = presets.iter().map(|name| {
-                let value = &in_force(name)[key];
-                match *value == field["default"] {
-                    true => String::new(),
-                    false => format!("<br>{name}: {}", literal(value)),
-                }
-            });
-            literal(&field["default"]) + &others.collect::<String>()
+        rows(page, fields(&schema), |key, _| {
+            let default = &in_force(presets[0], "rfc")[key];
+            let others = presets.iter().map(|&name| (name, in_force(name, "rfc")));
+            let ns2 = ("ns2 dialect", in_force(presets[0], "ns2"));
+            let others = (others.chain([ns2]))
+                .filter(|(_, values)| key != "dialect" && values[key] != *default)
+                .map(|(name, values)| format!("<br>{name}: {}", literal(&values[key])));
+            literal(default) + &others.collect::<String>()
         });
     }
 }

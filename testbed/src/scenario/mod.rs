@@ -251,11 +251,11 @@ impl Scenario {
         limits::check(&settings)?;
         versions::fill_old_defaults(&mut settings);
         let radio = Radio::new(&mut settings)?;
-        settings.version = VERSION;
+        let version = std::mem::replace(&mut settings.version, VERSION);
         let stored = settings.derived.replace(Derived::of(&radio));
         (stored.iter().try_for_each(Derived::check)).map_err(|error| error.under("derived"))?;
-        let (protocol, routing_warnings) =
-            routing::resolve(&mut settings.routing).map_err(|error| error.under("routing"))?;
+        let (protocol, routing_warnings) = routing::resolve(&mut settings.routing, version)
+            .map_err(|error| error.under("routing"))?;
         let movement = settings
             .mobility
             .file

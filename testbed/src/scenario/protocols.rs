@@ -4,11 +4,14 @@
 use std::any::Any;
 use std::sync::{Arc, LazyLock, PoisonError, RwLock};
 
-use hopbench_routing::{Host, ProtocolConfig, ProtocolVisitor, Router, SettingError, fixed};
+use hopbench_routing::{
+    Dialect, Host, ProtocolConfig, ProtocolVisitor, Router, SettingError, fixed,
+};
 use toml::{Table, Value};
 
 use super::ScenarioError;
 use super::error::require;
+use super::routing::DEFAULT_DIALECT;
 use super::tun::plain_name;
 use super::typing::deserialize;
 use crate::types::NodeId;
@@ -44,9 +47,11 @@ pub fn register_protocol<C: ProtocolConfig>() -> Result<(), ScenarioError> {
             "protocol",
             format_args!("`{name}` must be in lower case"),
         )?;
-        let (_, settings) = (entry.configure)(name, &Table::new())?;
-        let is_reserved = settings.contains_key("protocol");
-        require(!is_reserved, "protocol", "cannot be the name of a setting")?;
+        let (_, settings) = (entry.configure)(name, Dialect::Ns2, &Table::new())?;
+        for key in ["protocol", DEFAULT_DIALECT] {
+            let is_free = !settings.contains_key(key);
+            require(is_free, key, "cannot be the name of a setting")?;
+        }
     }
     registry.push(entry);
     Ok(())
@@ -64,8 +69,9 @@ type Configured = (Arc<dyn Protocol>, Table);
 pub(super) struct Entry {
     pub(super) name: &'static str,
     pub(super) presets: &'static [&'static str],
-    /// Starts from a preset, and makes those of the changes whose keys the protocol has.
-    pub(super) configure: fn(&str, &Table) -> Result<Configured, ScenarioError>,
+    /// Starts from a preset, and makes those of the changes whose keys the protocol has. The
+    /// presets are written for ns-2's dialect, which therefore leaves them as they are.
+    pub(super) configure: fn(&str, Dialect, &Table) -> Result<Configured, ScenarioError>,
 }
 
 impl Entry {
@@ -80,12 +86,19 @@ impl Entry {
 
 fn configure<C: ProtocolConfig>(
     preset: &str,
+    dialect: Dialect,
     changes: &Table,
 ) -> Result<Configured, ScenarioError> {
     let as_table = |config: &C| {
         Table::try_from(config).map_err(|error| ScenarioError::at_key("protocol", error))
     };
     let mut settings = as_table(&C::preset(preset))?;
+    if dialect == Dialect::Rfc && hopbench_routing::Protocol::PRESETS.contains(&preset) {
+        settings = as_table(&C::preset(preset).with_rfc_defaults())?;
+        if let Some(value) = settings.get_mut("dialect") {
+            *value = "rfc".into();
+        }
+    }
     for (key, value) in settings.iter_mut() {
         if let Some(changed) = changes.get(key) {
             value.clone_from(changed);

@@ -2,19 +2,23 @@
 
 use std::sync::Arc;
 
-use toml::Table;
+use hopbench_routing::Dialect;
+use toml::{Table, Value};
 
 use super::ScenarioError;
 use super::protocols::{self, Protocol};
-use super::typing::unknown;
+use super::typing::{deserialize, unknown};
+use super::versions;
 
 pub(crate) const DEFAULT_PRESET: &str = "dsr-full";
+pub(crate) const DEFAULT_DIALECT: &str = "default_dialect";
 
 /// Gives the protocol and the warnings about its keys, and rewrites `table` to hold every setting
 /// in force. A key that only other protocols have is left out, so that one scenario can be run
 /// with each of them.
 pub(crate) fn resolve(
     table: &mut Table,
+    version: u32,
 ) -> Result<(Arc<dyn Protocol>, Vec<String>), ScenarioError> {
     let mut changes = std::mem::take(table);
     let name = changes.remove("protocol").unwrap_or(DEFAULT_PRESET.into());
@@ -28,7 +32,10 @@ pub(crate) fn resolve(
         }
         return Err(ScenarioError::at_key("protocol", problem));
     };
-    let (protocol, settings) = (others.remove(place).configure)(&name, &changes)?;
+    let (default, dialect) = take_dialects(&mut changes, version)?;
+    let (protocol, settings) = (others.remove(place).configure)(&name, dialect, &changes)?;
+    let default = Value::try_from(default).expect("a dialect is a name");
+    table.insert(DEFAULT_DIALECT.into(), default);
     table.insert("protocol".into(), name.into());
     table.extend(settings);
 
@@ -40,7 +47,7 @@ pub(crate) fn resolve(
     changes.retain(|key, _| !table.contains_key(key));
     let mut known = Table::new();
     for other in others {
-        known.extend((other.configure)(other.presets[0], &changes)?.1);
+        known.extend((other.configure)(other.presets[0], dialect, &changes)?.1);
     }
     match changes.keys().find(|key| !known.contains_key(*key)) {
         Some(key) => {
@@ -49,4 +56,17 @@ pub(crate) fn resolve(
         }
         None => Ok((protocol, warnings)),
     }
+}
+
+/// The default dialect, and the one whose defaults the other keys get.
+fn take_dialects(changes: &mut Table, version: u32) -> Result<(Dialect, Dialect), ScenarioError> {
+    let default = match (changes.remove(DEFAULT_DIALECT), versions::dialect(version)) {
+        (Some(name), _) => deserialize(name)
+            .map_err(|error| ScenarioError::at_key(DEFAULT_DIALECT, error.problem))?,
+        (None, Some(old)) => return Ok((old, old)),
+        (None, None) => Dialect::Rfc,
+    };
+    // The protocol itself refuses a wrong name.
+    let chosen = changes.get("dialect").cloned().map(deserialize);
+    Ok((default, chosen.and_then(Result::ok).unwrap_or(default)))
 }

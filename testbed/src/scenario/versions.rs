@@ -2,6 +2,7 @@
 //! it is read, and it is then written as a scenario of today's version that gives the same run.
 
 use hopbench_mac::Scheme;
+use hopbench_routing::Dialect;
 
 use super::ScenarioError;
 use super::choice::Choice;
@@ -26,4 +27,9 @@ pub(super) fn fill_old_defaults(settings: &mut Settings) {
         settings.mac.smoothing_s.get_or_insert(0.25);
         settings.phy.host_model.get_or_insert(false);
     }
+}
+
+/// In version 1 the routing keys have the defaults of ns-2's dialect, whichever dialect is chosen.
+pub(super) fn dialect(version: u32) -> Option<Dialect> {
+    (version == 1).then_some(Dialect::Ns2)
 }

@@ -5,7 +5,7 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
-use crate::scenario::routing::DEFAULT_PRESET;
+use crate::scenario::routing::{DEFAULT_DIALECT, DEFAULT_PRESET};
 use crate::scenario::settings::Settings;
 use crate::scenario::units::units_of;
 
@@ -101,6 +101,12 @@ pub(crate) fn routing(_: &mut SchemaGenerator) -> Schema {
         "default": DEFAULT_PRESET,
     });
     keys.insert("protocol".into(), protocol);
+    let dialect = json!({
+        "description": "The `dialect` of every preset but `dsr-full`, which keeps `rfc`.",
+        "enum": ["ns2", "rfc"],
+        "default": "rfc",
+    });
+    keys.insert(DEFAULT_DIALECT.into(), dialect);
     schemars::json_schema!({"type": "object", "additionalProperties": false, "properties": keys})
 }
 

@@ -6,7 +6,7 @@ mod generator;
 
 use std::sync::{Mutex, PoisonError};
 
-use hopbench_routing::Protocol;
+use hopbench_routing::{Dialect, Protocol};
 use serde_json::{Value, json};
 
 #[cfg(feature = "schema")]
@@ -41,7 +41,7 @@ fn add_protocol(keys: &mut Value, entry: &Entry) {
     if let Some(names) = keys["protocol"]["enum"].as_array_mut() {
         names.extend(entry.presets.iter().map(|&name| name.into()));
     }
-    let defaults = (entry.configure)(entry.presets[0], &toml::Table::new());
+    let defaults = (entry.configure)(entry.presets[0], Dialect::Ns2, &toml::Table::new());
     for (key, default) in defaults.into_iter().flat_map(|(_, settings)| settings) {
         let kind = match default {
             // A quantity may be text with a unit.

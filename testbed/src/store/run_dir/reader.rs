@@ -14,6 +14,7 @@ use super::{
 };
 use crate::scenario::Scenario;
 use crate::scenario::radio::{Radio, Tuning};
+use crate::scenario::routing::DEFAULT_DIALECT;
 use crate::stack::tape::Entry;
 use crate::store::check_version;
 use crate::store::{Phase, Update};
@@ -99,12 +100,22 @@ impl RunDir {
     pub fn scenario(&self, overrides: &[(&str, &str)]) -> Result<Scenario, Error> {
         // The file spells out every switch of its protocol, and another has defaults of its own.
         let is_switched = overrides.iter().any(|(key, _)| *key == "routing.protocol");
-        let fresh = is_switched.then_some(("routing", "{}"));
+        let routing = is_switched.then(|| self.shared_routing_keys());
+        let fresh = routing.as_deref().map(|keys| ("routing", keys));
         let overrides: Vec<_> = fresh.iter().chain(overrides).copied().collect();
         let mut scenario = Scenario::open(self.path.join(SCENARIO), &overrides)
             .map_err(|error| Error::Unreadable(error.to_string()))?;
         scenario.has_own_routers = self.manifest.own_routers && !is_switched;
         Ok(scenario)
+    }
+
+    /// What its `[routing]` table says for any protocol, as an inline table.
+    fn shared_routing_keys(&self) -> String {
+        // If the file cannot be read, opening it as a scenario says why.
+        let text = fs::read_to_string(self.path.join(SCENARIO)).unwrap_or_default();
+        let stored: toml::Table = text.parse().unwrap_or_default();
+        let dialect = stored.get("routing").and_then(|it| it.get(DEFAULT_DIALECT));
+        dialect.map_or("{}".into(), |it| format!("{{ {DEFAULT_DIALECT} = {it} }}"))
     }
 
     pub(crate) fn usable_snr_db(&self) -> f32 {
