@@ -21,6 +21,7 @@ mod outbox;
 mod protocol;
 mod recent;
 mod router;
+mod screen;
 mod sequence;
 mod setting;
 mod wire;

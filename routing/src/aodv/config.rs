@@ -68,10 +68,11 @@ pub struct Config {
     /// How many HELLO intervals of silence break a link. In the `rfc` dialect, also the life of a
     /// route to a neighbour that was merely heard.
     pub allowed_hello_loss: u8,
-    /// How long a route lives after its last use, and the most that a reply can give.
+    /// How long a route lives after its last use. A destination's reply gives this too, or twice
+    /// this in the `rfc` dialect, and no reply can give more.
     pub active_route_s: f64,
     /// How long a dead route's sequence number is kept, and a restarted node stays silent. At
-    /// least 1.5 times `active_route_s` is used.
+    /// least 1.5 times `active_route_s` is used, or 2.5 times in the `rfc` dialect.
     pub delete_period_s: f64,
     /// A generous estimate of one hop's delay. Waits for replies are multiples of it.
     pub node_traversal_s: f64,
@@ -92,7 +93,7 @@ pub struct Config {
     /// The most errors that a node sends in a second.
     pub errors_per_s: usize,
     /// How long to ignore the requests of a neighbour that a reply did not reach, as on a
-    /// one-way link. With 0 they are never ignored.
+    /// one-way link. The `rfc` dialect waits for a second such reply. With 0 they are never ignored.
     pub blacklist_s: f64,
     /// Room for packets that wait for a route. They leave 10 ms apart.
     pub send_buffer_packets: usize,
@@ -152,6 +153,15 @@ impl ProtocolConfig for Config {
         }
     }
 
+    fn with_rfc_defaults(self) -> Self {
+        Self {
+            local_repair: LocalRepair::Always,
+            // RFC 3561's BLACKLIST_TIMEOUT for an expanding ring, with these rings and retries.
+            blacklist_s: 9.0,
+            ..self
+        }
+    }
+
     fn uses_link_monitor(&self) -> bool {
         false
     }
@@ -188,6 +198,8 @@ pub(super) struct Timers {
     /// The silence that breaks a link.
     pub(super) hello_loss: Nanos,
     pub(super) active_route: Nanos,
+    /// The life that a destination gives in its reply.
+    pub(super) my_route: Nanos,
     pub(super) delete_period: Nanos,
     /// ns-2's life of a route that a request leaves behind.
     reverse_route: Nanos,
@@ -210,14 +222,19 @@ impl Timers {
         let hello = host.timer(config.hello_interval_s, 25);
         let hello_loss = hello * Nanos::from(config.allowed_hello_loss);
         let active_route = host.timer(config.active_route_s, 250);
+        let (my_route, min_delete_period) = match config.dialect {
+            Dialect::Ns2 => (active_route, active_route / 2 * 3),
+            Dialect::Rfc => (2 * active_route, active_route / 2 * 5),
+        };
         let node_traversal = host.timer(config.node_traversal_s, 3);
         Self {
             dialect: config.dialect,
             hello,
             hello_loss,
             active_route,
+            my_route,
             // A number forgotten while a neighbour still routes through this node invites a loop.
-            delete_period: (host.timer(config.delete_period_s, 375)).max(active_route / 2 * 3),
+            delete_period: (host.timer(config.delete_period_s, 375)).max(min_delete_period),
             reverse_route: host.timer(6.0, 150),
             node_traversal,
             net_traversal: 2 * node_traversal * Nanos::from(config.net_diameter),

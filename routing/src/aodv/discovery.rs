@@ -13,21 +13,53 @@ pub(super) fn lifetime_ms(lifetime: Nanos) -> u32 {
     u32::try_from(lifetime / MILLISECOND).unwrap_or(u32::MAX)
 }
 
+/// A request as one neighbour passed it on.
+#[derive(Debug)]
+pub(super) struct RequestCopy {
+    pub(super) from: NodeId,
+    pub(super) ttl: u8,
+    pub(super) request: Request,
+}
+
 impl Aodv {
-    pub(super) fn take_request(&mut self, now: Nanos, from: NodeId, ttl: u8, mut request: Request) {
+    pub(super) fn screen_request(&mut self, now: Nanos, snr_db: f32, copy: RequestCopy) {
+        let RequestCopy { from, ttl, request } = copy;
         if self.neighbors.is_blacklisted(now, from) {
             return;
         }
+        self.note_distance(
+            from,
+            request.originator,
+            request.originator_sequence,
+            request.hops,
+        );
+        if !self.is_rfc() {
+            return self.take_request(now, copy);
+        }
+        let is_flood = ttl.saturating_add(request.hops) >= self.config.net_diameter;
+        if let Some(copy) = self.screen.admit(now, (from, snr_db), is_flood, copy) {
+            self.take_request(now, copy);
+            self.hear(now, from);
+        }
+    }
+
+    pub(super) fn take_request(&mut self, now: Nanos, copy: RequestCopy) {
+        let RequestCopy {
+            from,
+            ttl,
+            mut request,
+        } = copy;
         let Request {
             originator,
             destination,
             ..
         } = request;
-        self.note_distance(from, originator, request.originator_sequence, request.hops);
-        let is_new = originator != self.id && self.seen.insert((originator, request.id));
-        let Some(hops) = request.hops.checked_add(1).filter(|_| is_new) else {
-            return self.hear(now, from);
+        let Some(hops) = request.hops.checked_add(1) else {
+            return;
         };
+        if originator == self.id || !self.seen.insert((originator, request.id)) {
+            return;
+        }
         let advert = Advert {
             destination: originator,
             next_hop: from,
@@ -53,7 +85,7 @@ impl Aodv {
                 destination,
                 sequence: self.sequence,
                 originator,
-                lifetime_ms: lifetime_ms(self.timers.active_route),
+                lifetime_ms: lifetime_ms(self.timers.my_route),
             };
             self.send_reply(now, reply);
         } else if !self.answer_from_table(now, from, &request) && ttl > 1 {
@@ -151,7 +183,7 @@ impl Aodv {
             next_hop: from,
             hops,
             sequence: reply.sequence,
-            expires: now + lifetime.min(self.timers.active_route),
+            expires: now + lifetime.min(self.timers.my_route),
         };
         reply.destination != self.id && self.learn(now, advert)
     }
@@ -163,13 +195,20 @@ impl Aodv {
         is_taken
     }
 
-    /// One message says little about a link, so the route lives only as long as a HELLO's.
+    /// One message says little about a link, so the route lives only as long as a HELLO's, and
+    /// does not displace one that goes another way.
     fn hear(&mut self, now: Nanos, neighbor: NodeId) {
-        if self.config.dialect == Dialect::Ns2 {
+        if !self.is_rfc() || self.screen.has_failed(now, neighbor) || self.goes_round(now, neighbor)
+        {
             return;
         }
         let lifetime = self.timers.hello_loss.min(self.timers.active_route);
         self.table.hear(now, neighbor, now + lifetime);
         self.route_found(now, neighbor);
+    }
+
+    /// Whether the route to a neighbour leads through another.
+    pub(super) fn goes_round(&self, now: Nanos, neighbor: NodeId) -> bool {
+        (self.table.next_hop(now, neighbor)).is_some_and(|next_hop| next_hop != neighbor)
     }
 }

@@ -11,7 +11,10 @@ use crate::{Action, BROADCAST, Datagram, DropCause, Nanos, NodeId, Report};
 impl Aodv {
     pub(super) fn link_failed(&mut self, now: Nanos, neighbor: NodeId, datagram: Datagram) {
         let is_data = !is_message(&datagram);
-        if !is_data && matches!(Message::parse(&datagram), Ok(Message::Reply(_))) {
+        let is_reply = !is_data && matches!(Message::parse(&datagram), Ok(Message::Reply(_)));
+        if self.is_rfc() {
+            self.screen.note_failure(now, neighbor, is_reply);
+        } else if is_reply {
             (self.neighbors).blacklist(now, neighbor, self.timers.blacklist);
         }
         if self.config.link_sensing == LinkSensing::Hello {

@@ -18,6 +18,7 @@ use rand::RngExt;
 pub use self::config::{Config, LinkSensing, LocalRepair, SelectiveRefresh};
 
 use self::config::Timers;
+use self::discovery::RequestCopy;
 use self::neighbors::Neighbors;
 use self::refresh::StateTable;
 use self::search::Search;
@@ -27,10 +28,11 @@ use crate::buffer::SendBuffer;
 use crate::limit::RateLimit;
 use crate::outbox::Outbox;
 use crate::recent::Recent;
+use crate::screen::Screen;
 use crate::sequence::Sequence;
 use crate::{
-    Action, BROADCAST, CachedRoute, Datagram, DropCause, Host, Nanos, NodeId, PacketId, ParseError,
-    Reception, Router,
+    Action, BROADCAST, CachedRoute, Datagram, Dialect, DropCause, Host, Nanos, NodeId, PacketId,
+    ParseError, Reception, Router,
 };
 
 /// Requests seen. Far more than can be passing one node at once.
@@ -50,6 +52,8 @@ pub(crate) struct Aodv {
     request_limit: RateLimit,
     error_limit: RateLimit,
     neighbors: Neighbors,
+    /// Only the RFC's dialect tells it anything.
+    screen: Screen<RequestCopy>,
     reported: StateTable,
     /// After a restart, neighbours may still route through this node by what it has forgotten.
     silent_until: Nanos,
@@ -72,11 +76,16 @@ impl Aodv {
             request_limit: RateLimit::new(config.requests_per_s, timers.rate_window),
             error_limit: RateLimit::new(config.errors_per_s, timers.rate_window),
             neighbors: Neighbors::default(),
+            screen: Screen::new(host, timers.blacklist),
             reported: StateTable::default(),
             silent_until: 0,
             outbox,
             timers,
         }
+    }
+
+    fn is_rfc(&self) -> bool {
+        self.config.dialect == Dialect::Rfc
     }
 
     /// Every message is a datagram of its own to a neighbour, or to all of them.
@@ -107,12 +116,17 @@ impl Aodv {
     }
 
     fn receive(&mut self, now: Nanos, reception: &Reception) -> Result<(), ParseError> {
-        let Reception { from, to, .. } = *reception;
+        let Reception {
+            from, to, snr_db, ..
+        } = *reception;
         let datagram = Datagram::parse(&reception.packet)?;
         if from == self.id || from == BROADCAST {
             return Err(ParseError::Address);
         }
-        self.neighbors.hear(now, from);
+        // HELLOs would otherwise keep a one-way link alive for ever.
+        if !self.screen.has_failed(now, from) {
+            self.neighbors.hear(now, from);
+        }
         if !is_message(&datagram) {
             if to == BROADCAST || datagram.destination == BROADCAST {
                 return Err(ParseError::Foreign);
@@ -126,8 +140,11 @@ impl Aodv {
             ));
         }
         match Message::parse(&datagram)? {
-            Message::Request(request) => self.take_request(now, from, datagram.ttl, request),
-            Message::Reply(hello) if to == BROADCAST => self.take_hello(now, from, hello),
+            Message::Request(request) => {
+                let ttl = datagram.ttl;
+                self.screen_request(now, snr_db, RequestCopy { from, ttl, request });
+            }
+            Message::Reply(hello) if to == BROADCAST => self.take_hello(now, from, snr_db, hello),
             Message::Reply(reply) => self.take_reply(now, from, reply),
             Message::Error(error) => self.take_error(now, from, &error),
             Message::ReplyAck => {}
@@ -152,6 +169,10 @@ impl Router for Aodv {
         }
     }
 
+    fn handle_acknowledged(&mut self, _now: Nanos, neighbor: NodeId, _snr_db: f32) {
+        self.screen.note_acknowledgement(neighbor);
+    }
+
     fn handle_link_failure(&mut self, now: Nanos, neighbor: NodeId, packet: Bytes) {
         if let Ok(datagram) = Datagram::parse(&packet) {
             self.link_failed(now, neighbor, datagram);
@@ -170,6 +191,9 @@ impl Router for Aodv {
 
     fn handle_timeout(&mut self, now: Nanos) {
         self.buffer.expire(now, &mut self.outbox);
+        while let Some(copy) = self.screen.take_due(now) {
+            self.take_request(now, copy);
+        }
         self.continue_searches(now);
         self.check_neighbors(now);
         self.outbox.release(now);
@@ -181,6 +205,7 @@ impl Router for Aodv {
             self.outbox.deadline(),
             self.buffer.deadline(),
             self.neighbors.deadline(),
+            self.screen.deadline(),
             searches,
         ]
         .into_iter()

@@ -20,7 +20,7 @@ pub(super) struct Neighbors {
     /// Set while this node is on an active route.
     next_hello: Option<Nanos>,
     active_until: Nanos,
-    /// Those whose requests are ignored, and until when.
+    /// In ns-2's dialect, those whose requests are ignored, and until when.
     blacklist: BTreeMap<NodeId, Nanos>,
 }
 
@@ -77,8 +77,12 @@ impl Aodv {
         }
     }
 
-    pub(super) fn take_hello(&mut self, now: Nanos, from: NodeId, hello: Reply) {
+    pub(super) fn take_hello(&mut self, now: Nanos, from: NodeId, snr_db: f32, hello: Reply) {
         if (hello.destination, hello.hops) != (from, 0) {
+            return;
+        }
+        let is_doubtful = !self.screen.is_usable(now, from, snr_db) || self.goes_round(now, from);
+        if self.is_rfc() && is_doubtful {
             return;
         }
         self.learn_from_reply(now, from, &hello);

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::wire::MAX_UPSTREAM;
 use crate::setting::{delay, period, within};
-use crate::{Host, Nanos, ProtocolConfig, Router, SettingError};
+use crate::{Dialect, Host, Nanos, ProtocolConfig, Router, SettingError};
 
 /// Settings of CHAMP. The defaults are the `champ` preset. On a slow radio each time grows with
 /// the hop time.
@@ -13,6 +13,9 @@ use crate::{Host, Nanos, ProtocolConfig, Router, SettingError};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
+    /// CHAMP has no RFC. `ns2` is the paper's form, and `rfc` adds the cures that AODV has for poor
+    /// links and lost requests.
+    pub dialect: Dialect,
     /// Room in the data cache, for copies of the packets last sent, over all flows.
     pub data_cache_packets: usize,
     /// The most next hops for one destination: the paper's MaxRoutes.
@@ -39,6 +42,7 @@ pub struct Config {
 impl Default for Config {
     fn default() -> Self {
         Self {
+            dialect: Dialect::Ns2,
             data_cache_packets: 5,
             max_routes: 2,
             active_route_s: 10.0,
@@ -59,6 +63,13 @@ impl ProtocolConfig for Config {
 
     fn preset(_: &str) -> Self {
         Self::default()
+    }
+
+    fn with_rfc_defaults(self) -> Self {
+        Self {
+            ring_margin_hops: 2,
+            ..self
+        }
     }
 
     fn uses_link_monitor(&self) -> bool {
@@ -90,6 +101,10 @@ pub(super) struct Timers {
     pub(super) request_period: Nanos,
     pub(super) max_request_period: Nanos,
     pub(super) jitter: Nanos,
+    /// A generous estimate of one hop's delay.
+    pub(super) node_traversal: Nanos,
+    /// Longer than the pause between floods, or no flood would find a neighbour still on it.
+    pub(super) blacklist: Nanos,
     /// Between packets that leave the send buffer, so that they do not flood the MAC's queue
     /// before the new route has proved itself.
     pub(super) release_gap: Nanos,
@@ -104,6 +119,8 @@ impl Timers {
             request_period: host.timer(config.request_period_s, 50),
             max_request_period: host.timer(config.max_request_period_s, 250),
             jitter: host.spacing(config.jitter_s, 2),
+            node_traversal: host.timer(0.03, 3),
+            blacklist: host.timer(config.max_request_period_s, 250) / 2 * 3,
             release_gap: host.spacing(0.03, 2),
         }
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, VecDeque};
 use rustc_hash::FxHashMap;
 
 use super::Champ;
-use super::wire::{Message, Query, Upstream};
+use super::wire::{MAX_UPSTREAM, Message, Query, Upstream};
 use crate::ip::DEFAULT_TTL;
 use crate::{BROADCAST, Nanos, NodeId, Report};
 
@@ -17,6 +17,15 @@ const REMEMBERED_DISTANCES: usize = 64;
 
 /// Data could not follow a longer route.
 const MAX_HOPS: u8 = DEFAULT_TTL;
+
+/// A request as one neighbour passed it on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct RequestCopy {
+    pub(super) from: NodeId,
+    pub(super) query: Query,
+    pub(super) forward_count: u8,
+    pub(super) ttl: u8,
+}
 
 /// An entry of the route request cache.
 #[derive(Debug)]
@@ -42,8 +51,8 @@ enum Relay {
 struct Search {
     target: NodeId,
     due: Nanos,
-    /// Floods since the last reply.
-    floods: u32,
+    /// The floods that have lengthened its wait, or `None` if it awaits no reply.
+    floods: Option<u32>,
 }
 
 #[derive(Debug)]
@@ -135,9 +144,15 @@ impl Champ {
     }
 
     pub(super) fn continue_discovery(&mut self, now: Nanos) {
+        while let Some(copy) = self.screen.take_due(now) {
+            // However short its path, it must not displace a copy that came by a better link.
+            if !self.discovery.seen.contains_key(&copy.query) {
+                self.take_request(now, copy);
+            }
+        }
         while let Some(i) = (self.discovery.searches.iter()).position(|search| search.due <= now) {
             let search = self.discovery.searches.remove(i);
-            self.advance(now, search.target, search.floods);
+            self.advance(now, search.target, search.floods.unwrap_or(0));
         }
         while let Some(&(due, relay)) = self.discovery.relays.first()
             && due <= now
@@ -154,11 +169,22 @@ impl Champ {
             return;
         }
         let (wait, floods) = if is_released {
-            (self.timers.release_gap, 0)
+            (self.timers.release_gap, None)
+        } else if let ttl @ ..MAX_HOPS = self.request(target)
+            && !self.is_as_published()
+        {
+            // The collisions that make a link seem broken often take this request too, so the
+            // flood must not be long in following.
+            (
+                2 * Nanos::from(ttl) * self.timers.node_traversal,
+                Some(floods),
+            )
         } else {
-            self.flood(target);
             let backoff = (self.timers.request_period).saturating_mul(1 << floods.min(20));
-            (backoff.min(self.timers.max_request_period), floods + 1)
+            (
+                backoff.min(self.timers.max_request_period),
+                Some(floods + 1),
+            )
         };
         self.discovery.searches.push(Search {
             target,
@@ -167,7 +193,8 @@ impl Champ {
         });
     }
 
-    fn flood(&mut self, target: NodeId) {
+    /// Sends a request, and says how far it may go.
+    fn request(&mut self, target: NodeId) -> u8 {
         let margin = self.config.ring_margin_hops;
         let ttl = match self.discovery.take_distance(target) {
             Some(hops) if margin > 0 => hops.saturating_add(margin).min(MAX_HOPS),
@@ -185,16 +212,28 @@ impl Champ {
         };
         self.outbox.report(Report::Requested { target, ttl });
         self.transmit(BROADCAST, &request);
+        ttl
     }
 
-    pub(super) fn take_request(
-        &mut self,
-        now: Nanos,
-        from: NodeId,
-        query: Query,
-        count: u8,
-        ttl: u8,
-    ) {
+    pub(super) fn screen_request(&mut self, now: Nanos, snr_db: f32, copy: RequestCopy) {
+        let is_flood = copy.forward_count.saturating_add(copy.ttl) >= MAX_HOPS;
+        if self.is_as_published()
+            || self
+                .screen
+                .admit(now, (copy.from, snr_db), is_flood, copy)
+                .is_some()
+        {
+            self.take_request(now, copy);
+        }
+    }
+
+    fn take_request(&mut self, now: Nanos, copy: RequestCopy) {
+        let RequestCopy {
+            from,
+            query,
+            forward_count: count,
+            ttl,
+        } = copy;
         if query.source == self.id || count >= MAX_HOPS {
             return;
         }
@@ -228,7 +267,7 @@ impl Champ {
         {
             self.relay_jittered(now, Relay::Reply(query));
         }
-        let awaits = |search: &Search| search.target == target && search.floods > 0;
+        let awaits = |search: &Search| search.target == target && search.floods.is_some();
         if let Some(i) = self.discovery.searches.iter().position(awaits)
             && self.has_route(now, target)
         {
@@ -262,7 +301,15 @@ impl Champ {
                 self.transmit(BROADCAST, &request);
             }
         } else if let Some(hops) = self.routes.hops(now, query.target) {
-            self.send_reply(query, hops, seen.upstream.clone());
+            // Nothing tells a node that its broadcast went unheard.
+            let per_reply = if self.is_as_published() {
+                MAX_UPSTREAM
+            } else {
+                1
+            };
+            for nodes in seen.upstream.clone().chunks(per_reply) {
+                self.send_reply(query, hops, Upstream::from_slice(nodes));
+            }
         }
     }
 
@@ -296,7 +343,17 @@ mod tests {
                 target,
                 number: 0,
             };
-            (1..20).for_each(|from| champ.take_request(0, from, query(1), 3, 9));
+            for from in 1..20 {
+                champ.take_request(
+                    0,
+                    RequestCopy {
+                        from,
+                        query: query(1),
+                        forward_count: 3,
+                        ttl: 9,
+                    },
+                );
+            }
             champ.take_reply(0, 1, query(0), 3);
         }
         let discovery = &champ.discovery;

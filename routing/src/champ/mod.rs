@@ -17,15 +17,16 @@ pub use self::config::Config;
 
 use self::cache::DataCache;
 use self::config::Timers;
-use self::discovery::Discovery;
+use self::discovery::{Discovery, RequestCopy};
 use self::routes::Routes;
 use self::salvage::PendingError;
 use self::wire::{CHAMP, Message, Packet};
 use crate::buffer::SendBuffer;
 use crate::outbox::Outbox;
+use crate::screen::Screen;
 use crate::{
-    Action, BROADCAST, CachedRoute, Datagram, DropCause, Host, Nanos, NodeId, PacketId, ParseError,
-    Reception, Router,
+    Action, BROADCAST, CachedRoute, Datagram, Dialect, DropCause, Host, Nanos, NodeId, PacketId,
+    ParseError, Reception, Router,
 };
 
 pub(crate) struct Champ {
@@ -37,6 +38,8 @@ pub(crate) struct Champ {
     outbox: Outbox,
     buffer: SendBuffer<Datagram>,
     discovery: Discovery,
+    /// The paper's form tells it nothing.
+    screen: Screen<RequestCopy>,
     error: PendingError,
 }
 
@@ -52,10 +55,15 @@ impl Champ {
             buffer: SendBuffer::new(config.send_buffer_packets, timers.send_buffer),
             // Random, so that a restarted node's requests are not taken for old ones.
             discovery: Discovery::new(outbox.rng.random()),
+            screen: Screen::new(host, timers.blacklist),
             error: PendingError::default(),
             outbox,
             timers,
         }
+    }
+
+    fn is_as_published(&self) -> bool {
+        self.config.dialect == Dialect::Ns2
     }
 
     /// Every message is a datagram of its own to a neighbour, or to all of them.
@@ -91,7 +99,15 @@ impl Champ {
                 query,
                 forward_count,
                 ttl,
-            }) => self.take_request(now, from, query, forward_count, ttl),
+            }) => {
+                let copy = RequestCopy {
+                    from,
+                    query,
+                    forward_count,
+                    ttl,
+                };
+                self.screen_request(now, reception.snr_db, copy);
+            }
             Packet::Message(Message::Reply {
                 query,
                 hops,
@@ -123,7 +139,18 @@ impl Router for Champ {
         }
     }
 
+    fn handle_acknowledged(&mut self, _now: Nanos, neighbor: NodeId, _snr_db: f32) {
+        self.screen.note_acknowledgement(neighbor);
+    }
+
     fn handle_link_failure(&mut self, now: Nanos, neighbor: NodeId, packet: Bytes) {
+        if !self.is_as_published() {
+            let was_reply = matches!(
+                Packet::parse(&packet),
+                Ok((_, Packet::Message(Message::Reply { .. })))
+            );
+            self.screen.note_failure(now, neighbor, was_reply);
+        }
         self.break_link(neighbor);
         self.undeliverable(now, neighbor, &packet);
     }
@@ -146,6 +173,7 @@ impl Router for Champ {
         [
             self.buffer.deadline(),
             self.discovery.deadline(),
+            self.screen.deadline(),
             self.error.deadline(),
         ]
         .into_iter()
