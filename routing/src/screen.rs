@@ -13,7 +13,7 @@ const MAX_NEIGHBORS: usize = 1024;
 /// Further copies are lost, as they might have been on the air.
 const MAX_WAITING: usize = 256;
 
-/// A copy from a link that has failed, or is too faint for data, waits this many times as long as
+/// A copy from a link that lost a reply, or is too faint for data, waits this many times as long as
 /// one from a link that is only weak.
 const LONG_WAIT: Nanos = 4;
 
@@ -89,14 +89,19 @@ impl<R> Screen<R> {
         is_flood: bool,
         copy: R,
     ) -> Option<R> {
-        let is_ignored = (self.failures.get(&from)).is_some_and(|it| now < it.ignored_until);
-        if is_ignored || (snr_db < self.usable_snr_db && !is_flood) {
+        // Lost data does not count: under load it is mostly lost on good links.
+        let failures =
+            (self.failures.get(&from)).filter(|it| it.has_lost_reply && now < it.doubted_until);
+        let is_faint = snr_db < self.usable_snr_db;
+        if failures.is_some_and(|it| now < it.ignored_until) || (is_faint && !is_flood) {
             return None;
         }
-        let due = match self.is_usable(now, from, snr_db) {
-            true if snr_db >= self.weak_snr_db => return Some(copy),
-            true => now + self.wait,
-            false => now + LONG_WAIT * self.wait,
+        let due = if is_faint || failures.is_some() {
+            now + LONG_WAIT * self.wait
+        } else if snr_db < self.weak_snr_db {
+            now + self.wait
+        } else {
+            return Some(copy);
         };
         if self.waiting.len() < MAX_WAITING {
             let place = self.waiting.partition_point(|(other, _)| *other <= due);
@@ -124,7 +129,7 @@ mod tests {
     fn both_lists_are_bounded_and_empty_again() {
         let mut screen = Screen::new(&Host::new(0, 1000, 1), 0);
         for neighbor in 1..5000 {
-            screen.admit(0, (neighbor, f32::NAN), true, ());
+            screen.admit(0, (neighbor, 0.0), true, ());
             screen.note_failure(0, neighbor, true);
         }
         assert_eq!(screen.failures.len(), MAX_NEIGHBORS);

@@ -155,7 +155,6 @@ impl ProtocolConfig for Config {
 
     fn with_rfc_defaults(self) -> Self {
         Self {
-            local_repair: LocalRepair::Always,
             // RFC 3561's BLACKLIST_TIMEOUT for an expanding ring, with these rings and retries.
             blacklist_s: 9.0,
             ..self

@@ -1,6 +1,7 @@
 //! Other nodes' requests, and replies (RFC 3561, sections 6.5 to 6.7).
 
 use super::Aodv;
+use super::config::LinkSensing;
 use super::table::Advert;
 use super::wire::{Message, Reply, Request};
 use crate::Dialect;
@@ -195,11 +196,12 @@ impl Aodv {
         is_taken
     }
 
-    /// One message says little about a link, so the route lives only as long as a HELLO's, and
-    /// does not displace one that goes another way.
+    /// One message says little about a link, so the route lives only as long as a HELLO's. Without
+    /// the MAC's feedback a wrong guess is costly, so it then displaces no other route.
     fn hear(&mut self, now: Nanos, neighbor: NodeId) {
-        if !self.is_rfc() || self.screen.has_failed(now, neighbor) || self.goes_round(now, neighbor)
-        {
+        let is_risky =
+            self.config.link_sensing == LinkSensing::Hello && self.goes_round(now, neighbor);
+        if !self.is_rfc() || self.screen.has_failed(now, neighbor) || is_risky {
             return;
         }
         let lifetime = self.timers.hello_loss.min(self.timers.active_route);

@@ -5,15 +5,15 @@ use std::collections::{BTreeSet, VecDeque};
 use rustc_hash::FxHashMap;
 
 use super::Champ;
-use super::wire::{MAX_UPSTREAM, Message, Query, Upstream};
+use super::wire::{Message, Query, Upstream};
 use crate::ip::DEFAULT_TTL;
 use crate::{BROADCAST, Nanos, NodeId, Report};
 
 /// Requests seen. Far more than can be passing one node at once.
 const REMEMBERED_REQUESTS: usize = 256;
 
-/// Targets whose last distance is kept.
-const REMEMBERED_DISTANCES: usize = 64;
+/// The length of each list about recent discoveries.
+const REMEMBERED_ANSWERS: usize = 64;
 
 /// Data could not follow a longer route.
 const MAX_HOPS: u8 = DEFAULT_TTL;
@@ -46,6 +46,14 @@ enum Relay {
     Reply(Query),
 }
 
+/// What the replies to this node's last request for a target showed.
+#[derive(Clone, Copy, Debug)]
+struct Answer {
+    target: NodeId,
+    hops: u8,
+    round_trip: Nanos,
+}
+
 /// The effort to empty the send buffer of one destination's packets.
 #[derive(Debug)]
 struct Search {
@@ -62,8 +70,13 @@ pub(super) struct Discovery {
     /// The keys of `seen`, oldest first.
     order: VecDeque<Query>,
     relays: BTreeSet<(Nanos, Relay)>,
-    /// What the last reply said of each target, oldest first.
-    distances: Vec<(NodeId, u8)>,
+    /// Oldest first.
+    answers: Vec<Answer>,
+    /// When this node's last requests left, by their targets and numbers. Oldest first.
+    asked: VecDeque<(NodeId, u16, Nanos)>,
+    /// The sources and targets of the replies that this node broadcast, and that no data has
+    /// followed. Oldest first.
+    unheeded: VecDeque<(NodeId, NodeId)>,
     number: u16,
 }
 
@@ -74,7 +87,9 @@ impl Discovery {
             seen: FxHashMap::default(),
             order: VecDeque::new(),
             relays: BTreeSet::new(),
-            distances: Vec::new(),
+            answers: Vec::new(),
+            asked: VecDeque::new(),
+            unheeded: VecDeque::new(),
             number: first_number,
         }
     }
@@ -86,18 +101,48 @@ impl Discovery {
             .min()
     }
 
-    fn note_distance(&mut self, target: NodeId, hops: u8) {
-        self.take_distance(target);
-        if self.distances.len() >= REMEMBERED_DISTANCES {
-            self.distances.remove(0);
+    fn note_request(&mut self, now: Nanos, target: NodeId) {
+        if self.asked.len() >= REMEMBERED_ANSWERS {
+            self.asked.pop_front();
         }
-        self.distances.push((target, hops));
+        self.asked.push_back((target, self.number, now));
     }
 
-    /// A distance limits one request only: if that fails, the target has moved further.
-    fn take_distance(&mut self, target: NodeId) -> Option<u8> {
-        let place = self.distances.iter().position(|known| known.0 == target)?;
-        Some(self.distances.remove(place).1)
+    fn note_answer(&mut self, now: Nanos, query: Query, hops: u8) {
+        let target = query.target;
+        self.take_answer(target);
+        if self.answers.len() >= REMEMBERED_ANSWERS {
+            self.answers.remove(0);
+        }
+        let asked = (self.asked.iter()).find(|it| (it.0, it.1) == (target, query.number));
+        self.answers.push(Answer {
+            target,
+            hops,
+            round_trip: asked.map_or(Nanos::MAX, |it| now.saturating_sub(it.2)),
+        });
+    }
+
+    /// An answer guides one request only: if that fails, the target may have moved further.
+    fn take_answer(&mut self, target: NodeId) -> Option<Answer> {
+        let place = self.answers.iter().position(|it| it.target == target)?;
+        Some(self.answers.remove(place))
+    }
+
+    /// Returns whether an earlier reply between the same ends went unheeded.
+    fn note_broadcast(&mut self, query: Query) -> bool {
+        let ends = (query.source, query.target);
+        if self.unheeded.contains(&ends) {
+            return true;
+        }
+        if self.unheeded.len() >= REMEMBERED_ANSWERS {
+            self.unheeded.pop_front();
+        }
+        self.unheeded.push_back(ends);
+        false
+    }
+
+    pub(super) fn note_data(&mut self, source: NodeId, destination: NodeId) {
+        self.unheeded.retain(|&ends| ends != (source, destination));
     }
 
     fn remember(&mut self, query: Query, from: NodeId, forward_count: u8, ttl: u8) {
@@ -170,21 +215,15 @@ impl Champ {
         }
         let (wait, floods) = if is_released {
             (self.timers.release_gap, None)
-        } else if let ttl @ ..MAX_HOPS = self.request(target)
-            && !self.is_as_published()
-        {
-            // The collisions that make a link seem broken often take this request too, so the
-            // flood must not be long in following.
-            (
-                2 * Nanos::from(ttl) * self.timers.node_traversal,
-                Some(floods),
-            )
         } else {
+            let last = self.discovery.take_answer(target);
+            self.flood(now, target, last.map(|answer| answer.hops));
             let backoff = (self.timers.request_period).saturating_mul(1 << floods.min(20));
-            (
-                backoff.min(self.timers.max_request_period),
-                Some(floods + 1),
-            )
+            let backoff = backoff.min(self.timers.max_request_period);
+            match last.filter(|_| !self.is_as_published()) {
+                Some(answer) => (self.patience(answer).min(backoff), Some(floods)),
+                None => (backoff, Some(floods + 1)),
+            }
         };
         self.discovery.searches.push(Search {
             target,
@@ -193,14 +232,22 @@ impl Champ {
         });
     }
 
-    /// Sends a request, and says how far it may go.
-    fn request(&mut self, target: NodeId) -> u8 {
+    /// The wait after the first request for a lost route. The collisions that make a link seem
+    /// broken often take that request too, so it is soon repeated, unless the network is so loaded
+    /// that replies are slow.
+    fn patience(&self, last: Answer) -> Nanos {
+        let unloaded = 2 * (Nanos::from(last.hops) + 2) * self.timers.node_traversal;
+        unloaded.max(last.round_trip.saturating_mul(4))
+    }
+
+    fn flood(&mut self, now: Nanos, target: NodeId, last_hops: Option<u8>) {
         let margin = self.config.ring_margin_hops;
-        let ttl = match self.discovery.take_distance(target) {
+        let ttl = match last_hops {
             Some(hops) if margin > 0 => hops.saturating_add(margin).min(MAX_HOPS),
             _ => MAX_HOPS,
         };
         self.discovery.number = self.discovery.number.wrapping_add(1);
+        self.discovery.note_request(now, target);
         let request = Message::Request {
             query: Query {
                 source: self.id,
@@ -212,7 +259,6 @@ impl Champ {
         };
         self.outbox.report(Report::Requested { target, ttl });
         self.transmit(BROADCAST, &request);
-        ttl
     }
 
     pub(super) fn screen_request(&mut self, now: Nanos, snr_db: f32, copy: RequestCopy) {
@@ -260,7 +306,7 @@ impl Champ {
         if query.source == self.id
             && let Some(hops) = self.routes.hops(now, target)
         {
-            self.discovery.note_distance(target, hops);
+            self.discovery.note_answer(now, query, hops);
         }
         if let Some(seen) = self.discovery.seen.get_mut(&query)
             && !std::mem::replace(&mut seen.replied, true)
@@ -301,14 +347,15 @@ impl Champ {
                 self.transmit(BROADCAST, &request);
             }
         } else if let Some(hops) = self.routes.hops(now, query.target) {
-            // Nothing tells a node that its broadcast went unheard.
-            let per_reply = if self.is_as_published() {
-                MAX_UPSTREAM
+            let upstream = seen.upstream.clone();
+            // Nothing tells a node that its broadcast went unheard, except that no data follows.
+            if upstream.len() > 1 && !self.is_as_published() && self.discovery.note_broadcast(query)
+            {
+                for node in upstream {
+                    self.send_reply(query, hops, Upstream::from_slice(&[node]));
+                }
             } else {
-                1
-            };
-            for nodes in seen.upstream.clone().chunks(per_reply) {
-                self.send_reply(query, hops, Upstream::from_slice(nodes));
+                self.send_reply(query, hops, upstream);
             }
         }
     }
@@ -360,7 +407,7 @@ mod tests {
         assert_eq!(discovery.seen.len(), REMEMBERED_REQUESTS);
         assert!(discovery.seen.values().all(|seen| seen.upstream.len() == 2));
         assert_eq!(discovery.relays.len(), REMEMBERED_REQUESTS);
-        assert_eq!(discovery.distances.len(), REMEMBERED_DISTANCES);
+        assert_eq!(discovery.answers.len(), REMEMBERED_ANSWERS);
         champ.handle_timeout(champ.timers.jitter);
         assert_eq!(champ.poll_timeout(), None);
     }

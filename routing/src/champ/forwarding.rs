@@ -56,6 +56,7 @@ impl Champ {
             return self.outbox.drop(datagram.id(), DropCause::Ttl);
         }
         self.cache.note_previous_hop(now, datagram.id(), from);
+        (self.discovery).note_data(datagram.source, datagram.destination);
         // One lost error can leave a cycle among the tables. No packet can follow it if each
         // hop must lead nearer.
         match self.routes.hops(now, datagram.destination) {

@@ -80,7 +80,7 @@ fn messages_are_laid_out_as_in_section_5() {
     assert_eq!(flood[44..], [10, 0, 0, 1, 0, 0, 0, 1]);
     let reply = last(&net, Kind::Reply, 'B');
     assert_eq!(reply[..12], [2, 0, 0, 2, 10, 0, 0, 4, 0, 0, 0, 0]);
-    assert_eq!(reply[12..], [10, 0, 0, 1, 0, 0, 0x27, 0x10]);
+    assert_eq!(reply[12..], [10, 0, 0, 1, 0, 0, 0x4e, 0x20]);
 
     net.cut("CD");
     net.send("AD");
@@ -130,7 +130,7 @@ fn the_ring_widens_then_floods_back_off_and_the_packet_is_given_up() {
 fn an_expired_route_is_sought_from_its_old_length_with_a_newer_number() {
     let mut net = plain("ABC");
     net.send("AC");
-    net.run(11 * SECOND);
+    net.run(21 * SECOND);
     assert_eq!(next_hop(&net, 'A', 'C'), None);
     net.send("AC");
     let request = &sent_by(&net, Kind::Request, 'A')[1].packet;
@@ -282,7 +282,7 @@ fn a_restarted_node_refuses_data_and_stays_silent_for_the_delete_period() {
 
     let own = net.send("BC");
     net.send("AC");
-    net.run(14 * SECOND);
+    net.run(24 * SECOND);
     assert_eq!(net.sent.iter().filter(|sent| sent.from == 1).count(), 1);
     net.run(SECOND);
     assert!(net.delivered.contains(&own));
@@ -315,8 +315,9 @@ fn hellos_run_only_on_active_routes_and_their_absence_breaks_a_link() {
 }
 
 #[test]
-fn a_neighbour_that_a_reply_did_not_reach_is_ignored_for_a_while() {
-    let mut net = Net::of(&aodv(|config| config.blacklist_s = 3.0), "AB");
+fn in_ns2_a_neighbour_that_a_reply_did_not_reach_is_ignored_for_a_while() {
+    let protocol = aodv(|config| (config.dialect, config.blacklist_s) = (Dialect::Ns2, 3.0));
+    let mut net = Net::of(&protocol, "AB");
     let packet = net.offer(0, 1);
     net.run(3 * MS);
     net.cut("AB");
@@ -337,7 +338,7 @@ fn the_table_is_bounded_and_no_lifetime_from_the_air_keeps_it_full() {
         inject(&mut net, 'B', 'A', &message);
     }
     assert_eq!(net.routers[0].routes(net.now).len(), 4096);
-    net.run(10 * SECOND);
+    net.run(20 * SECOND);
     assert_eq!(net.routers[0].routes(net.now), []);
 }
 
@@ -364,6 +365,17 @@ fn only_ns2_numbers_each_reply_anew_and_only_the_rfc_routes_to_mere_neighbours()
         net.send("AC");
         assert_eq!(last(&net, Kind::Reply, 'C')[11], number);
         assert_eq!(net.cache('A').len(), routes);
+    }
+}
+
+#[test]
+fn only_in_the_rfc_a_reply_lasts_twice_as_long_as_a_used_route() {
+    for (mut net, lifetime) in [(plain("ABC"), 20 * SECOND), (ns2("ABC"), 10 * SECOND)] {
+        net.send("AC");
+        net.run(lifetime - SECOND);
+        assert_eq!(next_hop(&net, 'A', 'C'), Some(node('B')));
+        net.run(SECOND);
+        assert_eq!(next_hop(&net, 'A', 'C'), None);
     }
 }
 

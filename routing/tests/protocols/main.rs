@@ -8,5 +8,6 @@ mod detection;
 mod dsr;
 mod dsr_full;
 mod net;
+mod poor_links;
 mod properties;
 mod stale_marking;
