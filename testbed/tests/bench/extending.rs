@@ -15,7 +15,7 @@ traffic.flow = [{ source = 0, destination = 1, interval_s = 0.25 }]
 ";
 
 fn aodv(host: &Host) -> Box<dyn Router> {
-    Protocol::preset("aodv").unwrap().router(host)
+    Protocol::preset("aodv").unwrap().router(host).unwrap()
 }
 
 /// The values that the schema lists for a key.
