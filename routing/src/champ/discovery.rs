@@ -12,11 +12,20 @@ use crate::{BROADCAST, Nanos, NodeId, Report};
 /// Requests seen. Far more than can be passing one node at once.
 const REMEMBERED_REQUESTS: usize = 256;
 
-/// Targets whose last distance is kept.
-const REMEMBERED_DISTANCES: usize = 64;
+/// The length of each list about recent discoveries.
+const REMEMBERED_ANSWERS: usize = 64;
 
 /// Data could not follow a longer route.
 const MAX_HOPS: u8 = DEFAULT_TTL;
+
+/// A request as one neighbour passed it on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct RequestCopy {
+    pub(super) from: NodeId,
+    pub(super) query: Query,
+    pub(super) forward_count: u8,
+    pub(super) ttl: u8,
+}
 
 /// An entry of the route request cache.
 #[derive(Debug)]
@@ -37,13 +46,21 @@ enum Relay {
     Reply(Query),
 }
 
+/// What the replies to this node's last request for a target showed.
+#[derive(Clone, Copy, Debug)]
+struct Answer {
+    target: NodeId,
+    hops: u8,
+    round_trip: Nanos,
+}
+
 /// The effort to empty the send buffer of one destination's packets.
 #[derive(Debug)]
 struct Search {
     target: NodeId,
     due: Nanos,
-    /// Floods since the last reply.
-    floods: u32,
+    /// The floods that have lengthened its wait, or `None` if it awaits no reply.
+    floods: Option<u32>,
 }
 
 #[derive(Debug)]
@@ -53,8 +70,13 @@ pub(super) struct Discovery {
     /// The keys of `seen`, oldest first.
     order: VecDeque<Query>,
     relays: BTreeSet<(Nanos, Relay)>,
-    /// What the last reply said of each target, oldest first.
-    distances: Vec<(NodeId, u8)>,
+    /// Oldest first.
+    answers: Vec<Answer>,
+    /// When this node's last requests left, by their targets and numbers. Oldest first.
+    asked: VecDeque<(NodeId, u16, Nanos)>,
+    /// The sources and targets of the replies that this node broadcast, and that no data has
+    /// followed. Oldest first.
+    unheeded: VecDeque<(NodeId, NodeId)>,
     number: u16,
 }
 
@@ -65,7 +87,9 @@ impl Discovery {
             seen: FxHashMap::default(),
             order: VecDeque::new(),
             relays: BTreeSet::new(),
-            distances: Vec::new(),
+            answers: Vec::new(),
+            asked: VecDeque::new(),
+            unheeded: VecDeque::new(),
             number: first_number,
         }
     }
@@ -77,18 +101,48 @@ impl Discovery {
             .min()
     }
 
-    fn note_distance(&mut self, target: NodeId, hops: u8) {
-        self.take_distance(target);
-        if self.distances.len() >= REMEMBERED_DISTANCES {
-            self.distances.remove(0);
+    fn note_request(&mut self, now: Nanos, target: NodeId) {
+        if self.asked.len() >= REMEMBERED_ANSWERS {
+            self.asked.pop_front();
         }
-        self.distances.push((target, hops));
+        self.asked.push_back((target, self.number, now));
     }
 
-    /// A distance limits one request only: if that fails, the target has moved further.
-    fn take_distance(&mut self, target: NodeId) -> Option<u8> {
-        let place = self.distances.iter().position(|known| known.0 == target)?;
-        Some(self.distances.remove(place).1)
+    fn note_answer(&mut self, now: Nanos, query: Query, hops: u8) {
+        let target = query.target;
+        self.take_answer(target);
+        if self.answers.len() >= REMEMBERED_ANSWERS {
+            self.answers.remove(0);
+        }
+        let asked = (self.asked.iter()).find(|it| (it.0, it.1) == (target, query.number));
+        self.answers.push(Answer {
+            target,
+            hops,
+            round_trip: asked.map_or(Nanos::MAX, |it| now.saturating_sub(it.2)),
+        });
+    }
+
+    /// An answer guides one request only: if that fails, the target may have moved further.
+    fn take_answer(&mut self, target: NodeId) -> Option<Answer> {
+        let place = self.answers.iter().position(|it| it.target == target)?;
+        Some(self.answers.remove(place))
+    }
+
+    /// Returns whether an earlier reply between the same ends went unheeded.
+    fn note_broadcast(&mut self, query: Query) -> bool {
+        let ends = (query.source, query.target);
+        if self.unheeded.contains(&ends) {
+            return true;
+        }
+        if self.unheeded.len() >= REMEMBERED_ANSWERS {
+            self.unheeded.pop_front();
+        }
+        self.unheeded.push_back(ends);
+        false
+    }
+
+    pub(super) fn note_data(&mut self, source: NodeId, destination: NodeId) {
+        self.unheeded.retain(|&ends| ends != (source, destination));
     }
 
     fn remember(&mut self, query: Query, from: NodeId, forward_count: u8, ttl: u8) {
@@ -135,9 +189,15 @@ impl Champ {
     }
 
     pub(super) fn continue_discovery(&mut self, now: Nanos) {
+        while let Some(copy) = self.screen.take_due(now) {
+            // However short its path, it must not displace a copy that came by a better link.
+            if !self.discovery.seen.contains_key(&copy.query) {
+                self.take_request(now, copy);
+            }
+        }
         while let Some(i) = (self.discovery.searches.iter()).position(|search| search.due <= now) {
             let search = self.discovery.searches.remove(i);
-            self.advance(now, search.target, search.floods);
+            self.advance(now, search.target, search.floods.unwrap_or(0));
         }
         while let Some(&(due, relay)) = self.discovery.relays.first()
             && due <= now
@@ -154,11 +214,16 @@ impl Champ {
             return;
         }
         let (wait, floods) = if is_released {
-            (self.timers.release_gap, 0)
+            (self.timers.release_gap, None)
         } else {
-            self.flood(target);
+            let last = self.discovery.take_answer(target);
+            self.flood(now, target, last.map(|answer| answer.hops));
             let backoff = (self.timers.request_period).saturating_mul(1 << floods.min(20));
-            (backoff.min(self.timers.max_request_period), floods + 1)
+            let backoff = backoff.min(self.timers.max_request_period);
+            match last.filter(|_| !self.is_as_published()) {
+                Some(answer) => (self.patience(answer).min(backoff), Some(floods)),
+                None => (backoff, Some(floods + 1)),
+            }
         };
         self.discovery.searches.push(Search {
             target,
@@ -167,13 +232,22 @@ impl Champ {
         });
     }
 
-    fn flood(&mut self, target: NodeId) {
+    /// The wait after the first request for a lost route. The collisions that make a link seem
+    /// broken often take that request too, so it is soon repeated, unless the network is so loaded
+    /// that replies are slow.
+    fn patience(&self, last: Answer) -> Nanos {
+        let unloaded = 2 * (Nanos::from(last.hops) + 2) * self.timers.node_traversal;
+        unloaded.max(last.round_trip.saturating_mul(4))
+    }
+
+    fn flood(&mut self, now: Nanos, target: NodeId, last_hops: Option<u8>) {
         let margin = self.config.ring_margin_hops;
-        let ttl = match self.discovery.take_distance(target) {
+        let ttl = match last_hops {
             Some(hops) if margin > 0 => hops.saturating_add(margin).min(MAX_HOPS),
             _ => MAX_HOPS,
         };
         self.discovery.number = self.discovery.number.wrapping_add(1);
+        self.discovery.note_request(now, target);
         let request = Message::Request {
             query: Query {
                 source: self.id,
@@ -187,14 +261,25 @@ impl Champ {
         self.transmit(BROADCAST, &request);
     }
 
-    pub(super) fn take_request(
-        &mut self,
-        now: Nanos,
-        from: NodeId,
-        query: Query,
-        count: u8,
-        ttl: u8,
-    ) {
+    pub(super) fn screen_request(&mut self, now: Nanos, snr_db: f32, copy: RequestCopy) {
+        let is_flood = copy.forward_count.saturating_add(copy.ttl) >= MAX_HOPS;
+        if self.is_as_published()
+            || self
+                .screen
+                .admit(now, (copy.from, snr_db), is_flood, copy)
+                .is_some()
+        {
+            self.take_request(now, copy);
+        }
+    }
+
+    fn take_request(&mut self, now: Nanos, copy: RequestCopy) {
+        let RequestCopy {
+            from,
+            query,
+            forward_count: count,
+            ttl,
+        } = copy;
         if query.source == self.id || count >= MAX_HOPS {
             return;
         }
@@ -221,14 +306,14 @@ impl Champ {
         if query.source == self.id
             && let Some(hops) = self.routes.hops(now, target)
         {
-            self.discovery.note_distance(target, hops);
+            self.discovery.note_answer(now, query, hops);
         }
         if let Some(seen) = self.discovery.seen.get_mut(&query)
             && !std::mem::replace(&mut seen.replied, true)
         {
             self.relay_jittered(now, Relay::Reply(query));
         }
-        let awaits = |search: &Search| search.target == target && search.floods > 0;
+        let awaits = |search: &Search| search.target == target && search.floods.is_some();
         if let Some(i) = self.discovery.searches.iter().position(awaits)
             && self.has_route(now, target)
         {
@@ -262,7 +347,16 @@ impl Champ {
                 self.transmit(BROADCAST, &request);
             }
         } else if let Some(hops) = self.routes.hops(now, query.target) {
-            self.send_reply(query, hops, seen.upstream.clone());
+            let upstream = seen.upstream.clone();
+            // Nothing tells a node that its broadcast went unheard, except that no data follows.
+            if upstream.len() > 1 && !self.is_as_published() && self.discovery.note_broadcast(query)
+            {
+                for node in upstream {
+                    self.send_reply(query, hops, Upstream::from_slice(&[node]));
+                }
+            } else {
+                self.send_reply(query, hops, upstream);
+            }
         }
     }
 
@@ -296,14 +390,24 @@ mod tests {
                 target,
                 number: 0,
             };
-            (1..20).for_each(|from| champ.take_request(0, from, query(1), 3, 9));
+            for from in 1..20 {
+                champ.take_request(
+                    0,
+                    RequestCopy {
+                        from,
+                        query: query(1),
+                        forward_count: 3,
+                        ttl: 9,
+                    },
+                );
+            }
             champ.take_reply(0, 1, query(0), 3);
         }
         let discovery = &champ.discovery;
         assert_eq!(discovery.seen.len(), REMEMBERED_REQUESTS);
         assert!(discovery.seen.values().all(|seen| seen.upstream.len() == 2));
         assert_eq!(discovery.relays.len(), REMEMBERED_REQUESTS);
-        assert_eq!(discovery.distances.len(), REMEMBERED_DISTANCES);
+        assert_eq!(discovery.answers.len(), REMEMBERED_ANSWERS);
         champ.handle_timeout(champ.timers.jitter);
         assert_eq!(champ.poll_timeout(), None);
     }
