@@ -1,11 +1,9 @@
 //! One dimension of a grid: its cases, and the settings of each.
 
-use std::collections::BTreeSet;
-
 use toml::{Table, Value};
 
 use crate::changes::Changes;
-use crate::format::Vary;
+use crate::format::{Vary, repeated};
 use crate::measures::{RESERVED_COLUMNS, is_measure};
 use crate::plan::{Case, Dimension, Setting};
 use hopbench_testbed::ScenarioError;
@@ -133,9 +131,4 @@ fn flatten_value(key: &str, value: &Value) -> Result<Vec<Setting>, ScenarioError
         Value::Table(table) => flatten(&format!("{key}."), table),
         _ => Ok(vec![(key.into(), value.to_string())]),
     }
-}
-
-pub(crate) fn repeated<T: Ord + Copy>(items: impl IntoIterator<Item = T>) -> Option<T> {
-    let mut seen = BTreeSet::new();
-    items.into_iter().find(|item| !seen.insert(*item))
 }

@@ -108,7 +108,7 @@ impl Seeds {
                     format_args!("must list from 1 to {MAX_SEEDS} seeds"),
                 )?;
                 // A repeat would narrow every interval without adding evidence.
-                match super::dimension::repeated(seeds) {
+                match repeated(seeds) {
                     Some(seed) => Err(ScenarioError::at_key(
                         "seeds",
                         format_args!("has {seed} twice"),
@@ -194,4 +194,9 @@ fn one_or_many<'de, D: serde::Deserializer<'de>>(input: D) -> Result<Vec<String>
         Names::One(name) => vec![name],
         Names::Many(names) => names,
     })
+}
+
+pub(crate) fn repeated<T: Ord + Copy>(items: impl IntoIterator<Item = T>) -> Option<T> {
+    let mut seen = std::collections::BTreeSet::new();
+    items.into_iter().find(|item| !seen.insert(*item))
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use crate::changes::Changes;
-use crate::dimension::{choose, dimension, flatten, name_of, repeated};
-use crate::format::{Level, Seeds};
+use crate::dimension::{choose, dimension, flatten, name_of};
+use crate::format::{Level, Seeds, repeated};
 use crate::measures::{have_one_unit, is_measure};
 use crate::plan::{Case, Dimension, Experiment, Plot, Setting};
 use hopbench_testbed::ScenarioError;

@@ -10,10 +10,15 @@ use tempfile::TempDir;
 /// Three hops in a line.
 const LINE: &str = "
 medium = 'packet'
-duration = 5
-mobility.nodes = 4
+duration = 30
+channel.model = 'links'
+channel.link = [
+  { from = 0, to = 1, loss_db = 70 },
+  { from = 1, to = 2, loss_db = 70 },
+  { from = 2, to = 3, loss_db = 70 },
+]
 routing.protocol = 'flooding'
-traffic.flow = [{ source = 0, destination = 3, interval_s = 0.02 }]
+traffic.flow = [{ source = 0, destination = 3, interval_s = 0.1 }]
 ";
 
 struct Folder(TempDir);
@@ -94,7 +99,7 @@ fn its_settings_are_checked_and_are_in_the_schema() {
 #[test]
 fn a_kept_run_replays_exactly_and_a_program_without_the_protocol_refuses_it() {
     let folder = Folder::new();
-    let changes = "--set medium=iq --set duration=1.5 --set routing.protocol=gossip";
+    let changes = "--set medium=iq --set duration=3 --set routing.protocol=gossip";
     folder.run(0, &format!("run line.toml {changes} --out kept --record"));
     folder.run(0, "replay --check kept");
     folder.run(1, "replay --check kept --set routing.repeat_probability=0");
@@ -111,7 +116,7 @@ fn a_sweep_compares_it_with_a_built_in_protocol() {
                  vary = [{ key = 'routing.protocol', values = ['gossip', 'aodv'] }]";
     folder.write("study.toml", study);
     folder.run(0, "sweep study.toml --out swept");
-    let table = fs::read_to_string(folder.0.path().join("swept/runs.csv")).unwrap();
+    let table = fs::read_to_string(folder.0.path().join("swept/results.csv")).unwrap();
     let mut rows = table
         .lines()
         .map(|line| line.split(',').collect::<Vec<_>>());

@@ -10,7 +10,7 @@ use crate::text;
 
 const PAIR: &str = "
 duration = 3
-mobility.nodes = 2
+mobility.positions_m = [[0, 0], [2, 0]]
 traffic.flow = [{ source = 0, destination = 1, interval_s = 0.25 }]
 ";
 
@@ -96,10 +96,11 @@ fn a_switch_that_can_do_nothing_gets_a_warning_only_if_the_user_set_it() {
         ("preempt", "true"),
         ("damping", "true"),
         ("congestion_retries", "1"),
+        ("backpressure", "true"),
     ] {
         let switch = (&*format!("routing.{key}"), value);
         assert_eq!(warnings(&[switch]), "");
-        let expected = format!("routing.{key}: does nothing without link_map = true");
+        let expected = format!("routing.{key} does nothing without link_map = true");
         assert_eq!(warnings(&[no_map, switch]), expected);
     }
 }
