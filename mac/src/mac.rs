@@ -38,6 +38,11 @@ impl Mac {
         packets
     }
 
+    /// How many packets wait in the queue for their first attempt.
+    pub fn queued(&self) -> usize {
+        self.station().queue.len()
+    }
+
     /// The packets that the station holds, in the order in which they will go.
     pub fn held(&self) -> impl Iterator<Item = &Msdu> {
         let attempted = with_access!(&self.0, access => access.attempted());

@@ -106,6 +106,10 @@ impl Queue {
         fits(&class[place]).then(|| class.remove(place)).flatten()
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.control.len() + self.data.len()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.control.is_empty() && self.data.is_empty()
     }

@@ -32,7 +32,7 @@ pub use carried::carried_data;
 pub use host::Host;
 pub use ip::{BROADCAST, Datagram, PacketId, address};
 pub use protocol::{Protocol, ProtocolConfig, ProtocolVisitor};
-pub use router::{CachedRoute, LinkState, Reception, Router};
+pub use router::{Attempt, CachedRoute, LinkState, Reception, Router};
 pub use setting::{Dialect, SettingError};
 pub use wire::ParseError;
 

@@ -33,6 +33,12 @@ pub trait ProtocolConfig:
         self
     }
 
+    /// How long the link monitor should average levels on a channel that fades, if not as usual.
+    #[doc(hidden)]
+    fn smoothing_under_fading_s(&self) -> Option<f64> {
+        None
+    }
+
     /// Checks that every setting is in range.
     fn validate(&self) -> Result<(), SettingError> {
         Ok(())

@@ -32,6 +32,29 @@ impl Reception {
     }
 }
 
+/// One transmission of a packet to a neighbour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// The neighbour.
+    pub to: NodeId,
+    /// Whether the MAC has sent this packet before.
+    pub is_retry: bool,
+    /// How many packets wait in the MAC's queue behind it.
+    pub queued: usize,
+}
+
+impl Attempt {
+    /// An attempt with these fields.
+    pub fn new(to: NodeId, is_retry: bool, queued: usize) -> Self {
+        Self {
+            to,
+            is_retry,
+            queued,
+        }
+    }
+}
+
 /// The link monitor's verdict on a neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -95,6 +118,10 @@ pub trait Router: Send {
 
     /// Takes a packet from the air.
     fn handle_packet(&mut self, now: Nanos, reception: &Reception);
+
+    /// Takes the news that the MAC is putting a unicast packet on the air. It is for counting: no
+    /// action or timeout may come of it.
+    fn handle_attempt(&mut self, _now: Nanos, _attempt: &Attempt) {}
 
     /// Takes the news that `neighbor` acknowledged a packet, at this level above the noise.
     fn handle_acknowledged(&mut self, _now: Nanos, _neighbor: NodeId, _snr_db: f32) {}

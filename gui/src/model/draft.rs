@@ -127,7 +127,13 @@ impl Draft {
     pub(crate) fn set_protocol(&mut self, name: &str) {
         // The switches that a run directory lists are those of its own protocol.
         if self.is_stored {
+            const SHARED: &str = "routing.default_dialect";
+            let dialect = self
+                .written(SHARED)
+                .and_then(toml::Value::as_str)
+                .map(Value::from);
             self.remove("routing");
+            dialect.into_iter().for_each(|name| self.set(SHARED, name));
         }
         self.set("routing.protocol", name.into());
     }

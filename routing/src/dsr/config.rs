@@ -100,19 +100,25 @@ pub struct Config {
     pub stale_marking: StaleMarking,
     /// How long a stale route waits for confirmation before it is discarded.
     pub stale_period_s: f64,
+    /// How long a neighbour may go unheard before the routes through it are stale. With 0, for ever.
+    pub silence_s: f64,
     /// With `discard`, adapt the stale period, and the link monitor's threshold, to how links really fail.
     pub adaptive_marking: bool,
 
     /// Copies of data packets kept for cooperative salvaging. With 0 it is off.
     pub data_cache_packets: usize,
 
-    /// Carry link levels in packets, and route over the strongest and newest links. `preempt`,
-    /// `congestion_retries` and `damping` need this.
+    /// Measure each link's level and delivery, carry them in packets, and route by the fewest
+    /// expected transmissions. `preempt`, `congestion_retries`, `backpressure` and `damping` need
+    /// this.
     pub link_map: bool,
     /// Find a way round a stale link that is still fading, before it breaks.
     pub preempt: bool,
-    /// Times that a packet is queued again when a neighbour that is heard well does not answer.
+    /// Packets in a row that a neighbour may fail to answer before its link counts as broken. It is
+    /// three times as many while the neighbour is still heard, or if nothing moves.
     pub congestion_retries: u8,
+    /// Tell sources how long the queues ahead are, so that they drop what cannot get through.
+    pub backpressure: bool,
     /// Stay silent when neighbours have already passed a request on, or answered it.
     pub damping: bool,
 }
@@ -145,11 +151,13 @@ impl Default for Config {
             nodes_per_km2: 12.0,
             stale_marking: StaleMarking::Off,
             stale_period_s: 2.0,
+            silence_s: 10.0,
             adaptive_marking: false,
             data_cache_packets: 0,
             link_map: false,
             preempt: false,
             congestion_retries: 0,
+            backpressure: false,
             damping: false,
         }
     }
@@ -206,6 +214,7 @@ impl ProtocolConfig for Config {
                 link_map: true,
                 preempt: true,
                 congestion_retries: 2,
+                backpressure: true,
                 damping: true,
                 ..base
             },
@@ -215,6 +224,11 @@ impl ProtocolConfig for Config {
 
     fn uses_link_monitor(&self) -> bool {
         self.stale_marking != StaleMarking::Off
+    }
+
+    fn smoothing_under_fading_s(&self) -> Option<f64> {
+        // Each recovery of a link costs messages, and each long fade its routes.
+        (self.stale_marking == StaleMarking::Discard).then_some(3.0)
     }
 
     fn router(&self, host: &Host) -> Box<dyn Router> {
@@ -232,6 +246,7 @@ impl ProtocolConfig for Config {
             ("preempt", self.preempt, link_map),
             ("preempt", self.preempt, marks),
             ("congestion_retries", self.congestion_retries > 0, link_map),
+            ("backpressure", self.backpressure, link_map),
             ("damping", self.damping, link_map),
             ("adaptive_marking", self.adaptive_marking, discards),
         ];
@@ -260,6 +275,7 @@ impl ProtocolConfig for Config {
         within("speed_mps", self.speed_mps, 0.0..=50.0)?;
         within("nodes_per_km2", self.nodes_per_km2, 0.0..=100.0)?;
         period("stale_period_s", self.stale_period_s)?;
+        delay("silence_s", self.silence_s)?;
         within("data_cache_packets", self.data_cache_packets, 0..=4096)?;
         within("congestion_retries", self.congestion_retries, 0..=16)
     }
@@ -277,19 +293,26 @@ pub(super) struct Timers {
     pub(super) release_gap: Nanos,
     /// How long news stays new: a message is not repeated within it. One second on a fast radio.
     pub(super) hold_off: Nanos,
+    /// What each hop of its route adds to the wait of a reply from the cache.
+    pub(super) reply_delay: Nanos,
+    /// How long a neighbour is first blacklisted: for the next two floods of a discovery.
+    pub(super) blacklist: Nanos,
 }
 
 impl Timers {
     pub(super) fn new(host: &Host, config: &Config) -> Self {
+        let is_damped = config.damping && config.link_map;
         Self {
             send_buffer: host.timer(config.send_buffer_s, 200),
-            ring_zero: host.timer(config.ring_zero_s, if config.damping { 6 } else { 4 }),
+            ring_zero: host.timer(config.ring_zero_s, if is_damped { 6 } else { 4 }),
             request_period: host.timer(config.request_period_s, 25),
             max_request_period: host.timer(config.max_request_period_s, 100),
             // Damping waits several of these.
-            jitter: host.spacing(config.jitter_s, if config.damping { 1 } else { 2 }),
+            jitter: host.spacing(config.jitter_s, if is_damped { 1 } else { 2 }),
             release_gap: host.spacing(0.03, 2),
             hold_off: host.timer(1.0, 25),
+            reply_delay: host.spacing(0.002, 1),
+            blacklist: host.timer(4.0 * config.request_period_s, 100),
         }
     }
 }

@@ -211,6 +211,11 @@ impl Dsr {
         if request.path.contains(&self.id) || request.path.len() >= MAX_NODES {
             return;
         }
+        // Such a copy does not count as seen, since a later one may come by a link that works.
+        let asker = request.path[request.path.len() - 1];
+        if self.blacklist.contains(now, asker) || !self.addons.can_answer(self.id, asker) {
+            return;
+        }
         request.path.push(self.id);
         let is_new = self
             .discovery
@@ -228,8 +233,7 @@ impl Dsr {
             self.transmit_jittered(now, &reply);
         } else if !is_new {
         } else if let Some(route) = self.cached_answer(now, request) {
-            let reply = self.reply(now, route);
-            self.transmit(now, &reply);
+            self.reply_from_cache(now, route);
         } else if packet.ip.spend_hop() {
             self.transmit_jittered(now, &packet);
         }
@@ -274,13 +278,12 @@ impl Dsr {
                 route: route.to_vec(),
                 from_cache,
             });
-            for search in self
-                .discovery
-                .searches
-                .iter_mut()
-                .filter(|search| search.target == target)
-            {
-                search.floods = 0;
+            // A reply that is of no use must not end the backoff, or floods would follow without pause.
+            if self.is_usable(now, route) {
+                let searches = self.discovery.searches.iter_mut();
+                for search in searches.filter(|search| search.target == target) {
+                    search.floods = 0;
+                }
             }
         }
     }

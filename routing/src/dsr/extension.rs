@@ -18,14 +18,16 @@ const ROUTE_OK: u8 = 19;
 const LINK_BROKEN: u8 = 20;
 const HOST_NEEDS_RECOVERY: u8 = 21;
 const NEIGHBOR: u8 = 22;
-const LINK_MARGINS: u8 = 23;
-const LINK_REPORT: u8 = 24;
+// 23 and 24 are taken: recordings have them, with levels in another form.
 const REJOIN: u8 = 25;
 const THOROUGH: u8 = 26;
+const HOP_READINGS: u8 = 27;
+const LINK_REPORT: u8 = 28;
 
 // What fits in one option.
 const MAX_NOTIFIED: usize = 126;
 const MAX_LOST: usize = 63;
+const MAX_REPORTED_LINKS: usize = 41;
 
 /// In one packet.
 pub(super) const MAX_NOTICES: usize = 12;
@@ -45,8 +47,76 @@ pub(super) enum Notice {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct LinkReport {
     pub(super) path: Path,
-    /// For each link, its margin and the age of that reading, both in quarters.
-    pub(super) readings: SmallVec<[[u8; 2]; 16]>,
+    pub(super) readings: Vec<LinkReading>,
+}
+
+/// What a node knows of one link of a route.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct LinkReading {
+    /// How far frames are above the failing point, along the route and against it.
+    pub(super) margins_db: [Option<f32>; 2],
+    /// The transmissions that a packet has needed.
+    pub(super) etx: Option<f32>,
+    pub(super) age_s: f32,
+}
+
+impl LinkReading {
+    pub(super) const UNKNOWN: Self = Self {
+        margins_db: [None; 2],
+        etx: None,
+        age_s: f32::INFINITY,
+    };
+
+    fn parse([ahead, back, etx, age]: [u8; 4]) -> Self {
+        Self {
+            margins_db: [ahead, back].map(parse_margin),
+            etx: parse_etx(etx),
+            age_s: f32::from(age).powi(2) / 64.0,
+        }
+    }
+
+    fn emit(self) -> [u8; 4] {
+        let [ahead, back] = self.margins_db.map(emit_margin);
+        // Rounding up keeps a reading from growing younger as it is passed around.
+        let age = (64.0 * self.age_s).sqrt().ceil() as u8;
+        [ahead, back, emit_etx(self.etx), age]
+    }
+}
+
+/// The margin at which a node heard a packet, and the transmissions that its link has needed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct HopReading([u8; 2]);
+
+impl From<LinkReading> for HopReading {
+    fn from(reading: LinkReading) -> Self {
+        Self([emit_margin(reading.margins_db[0]), emit_etx(reading.etx)])
+    }
+}
+
+impl From<HopReading> for LinkReading {
+    fn from(HopReading([margin, etx]): HopReading) -> Self {
+        Self::parse([margin, NO_MARGIN, etx, 0])
+    }
+}
+
+/// Margins go in eighths of a decibel, from 8 dB under the failing point.
+const NO_MARGIN: u8 = 0;
+
+fn parse_margin(octet: u8) -> Option<f32> {
+    (octet != NO_MARGIN).then(|| f32::from(octet) / 8.0 - 8.0)
+}
+
+fn emit_margin(margin_db: Option<f32>) -> u8 {
+    margin_db.map_or(NO_MARGIN, |db| ((8.0 * (db + 8.0)).round() as u8).max(1))
+}
+
+/// Transmissions go in eighths. Less than one means that none were counted.
+fn parse_etx(octet: u8) -> Option<f32> {
+    (octet >= 8).then(|| f32::from(octet) / 8.0)
+}
+
+fn emit_etx(etx: Option<f32>) -> u8 {
+    etx.map_or(0, |etx| (8.0 * etx).round() as u8)
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -57,9 +127,12 @@ pub(super) struct Extensions {
     /// On an error: packets that an upstream node should send again.
     pub(super) lost: Vec<PacketId>,
     pub(super) notices: Vec<Notice>,
-    /// The margins of the links that the packet has crossed, in quarters of a decibel. The last
-    /// is that of the link into this hop's sender.
-    pub(super) margins: SmallVec<[u8; 16]>,
+    /// For the links that the packet has crossed. The last is the link into this hop's sender.
+    pub(super) hops: SmallVec<[HopReading; 12]>,
+    /// The transmissions that this hop's sender has needed to reach its receiver.
+    pub(super) etx: Option<f32>,
+    /// The longest queue that this hop's sender knows of, from itself to the destination.
+    pub(super) backlog: u8,
     pub(super) link_report: Option<Box<LinkReport>>,
     /// On a request: the rest of a route, which a detour may rejoin at any node.
     pub(super) rejoin: Vec<NodeId>,
@@ -75,7 +148,7 @@ impl Extensions {
 
     /// Options of other types are skipped.
     pub(super) fn parse(&mut self, option: u8, mut body: Reader<'_>) -> Result<(), ParseError> {
-        if (REFERENCE_LIST..=THOROUGH).contains(&option) && !body.is_empty() {
+        if (REFERENCE_LIST..=LINK_REPORT).contains(&option) && !body.is_empty() {
             let _padding: [u8; 2] = body.array()?;
         }
         let notice = match option {
@@ -103,14 +176,17 @@ impl Extensions {
                     })
                 })?;
             }
-            LINK_MARGINS => {
-                self.margins = SmallVec::from_slice(&body.0[..body.0.len().min(MAX_NODES)])
+            HOP_READINGS => {
+                self.etx = parse_etx(body.u8()?);
+                self.backlog = body.u8()?;
+                let hops = body.0.as_chunks().0.iter().take(MAX_NODES);
+                self.hops = hops.copied().map(HopReading).collect();
             }
             LINK_REPORT => {
                 let (mut path, mut readings) =
-                    (Path::from_slice(&[number(&mut body)?]), SmallVec::new());
+                    (Path::from_slice(&[number(&mut body)?]), Vec::new());
                 while !body.is_empty() {
-                    readings.push(body.array()?);
+                    readings.push(LinkReading::parse(body.array()?));
                     path.push(number(&mut body)?);
                 }
                 self.link_report = Some(Box::new(LinkReport {
@@ -152,16 +228,22 @@ impl Extensions {
                 Notice::Neighbor => put_numbers(out, NEIGHBOR, &[]),
             }
         }
-        if !self.margins.is_empty() {
-            put_padded(out, LINK_MARGINS, |out| {
-                out.extend_from_slice(&self.margins)
+        if !self.hops.is_empty() || self.etx.is_some() || self.backlog > 0 {
+            put_padded(out, HOP_READINGS, |out| {
+                out.extend([emit_etx(self.etx), self.backlog]);
+                out.extend(self.hops.iter().flat_map(|hop| hop.0));
             });
         }
         if let Some(link_report) = &self.link_report {
             put_padded(out, LINK_REPORT, |out| {
                 out.extend(link_report.path[0].to_be_bytes());
-                for (reading, node) in link_report.readings.iter().zip(&link_report.path[1..]) {
-                    out.extend(reading.iter().chain(&node.to_be_bytes()));
+                for (reading, node) in link_report
+                    .readings
+                    .iter()
+                    .zip(&link_report.path[1..])
+                    .take(MAX_REPORTED_LINKS)
+                {
+                    out.extend(reading.emit().iter().chain(&node.to_be_bytes()));
                 }
             });
         }

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::Dsr;
 use super::cache::{Origin, Purpose};
-use super::path::{MAX_NODES, Path};
+use super::path::{MAX_NODES, Path, reversed};
 use super::wire::{MAX_SALVAGES, Packet};
 use crate::ip::NO_NEXT_HEADER;
 use crate::{Action, BROADCAST, DropCause, Nanos, NodeId, ParseError, Reception, Report};
@@ -78,7 +78,7 @@ impl Dsr {
             self.addons.on_route_chosen(now, &route);
         }
         packet.set_route(route, 0);
-        self.transmit(now, &packet);
+        self.transmit(now, packet);
     }
 
     /// Section 8.3.6: replaces the route of another node's packet with one from this node.
@@ -90,7 +90,7 @@ impl Dsr {
             return self.give_up(&packet, DropCause::LinkFailure);
         }
         packet.set_route(route, packet.route.salvages + 1);
-        self.transmit(now, &packet);
+        self.transmit(now, packet);
     }
 
     /// An empty routing message that will follow `route`, or be broadcast if that is empty.
@@ -105,8 +105,11 @@ impl Dsr {
         packet
     }
 
-    pub(super) fn transmit(&mut self, now: Nanos, packet: &Packet) {
-        self.outbox.push(transmission(packet));
+    pub(super) fn transmit(&mut self, now: Nanos, mut packet: Packet) {
+        match self.addons.on_transmit(now, &mut packet) {
+            Some(due) => self.outbox.push_at(due, transmission(&packet)),
+            None => self.outbox.push(transmission(&packet)),
+        }
         if packet.data().is_some() {
             self.on_data_sent(now, packet);
         }
@@ -131,6 +134,9 @@ impl Dsr {
             return self.outbox.push(Action::Reject(error));
         }
         self.on_heard(now, &packet, reception);
+        if packet.data().is_some() && packet.route.salvages == 0 {
+            self.cached_replies.cancel_needless(&packet.route.path);
+        }
         if reception.to != BROADCAST && reception.to != self.id {
             return self.overhear(now, &packet);
         }
@@ -151,6 +157,11 @@ impl Dsr {
             Origin::Transit
         };
         self.learn(now, &packet.route.path, origin);
+        if !self.config.is_ns2() && !self.cache.tracks_learners() {
+            // Section 3.3.1: the MAC's acknowledgements show that these links work both ways.
+            let back = reversed(&packet.route.path[..=packet.route.next]);
+            self.learn(now, &back, Origin::Transit);
+        }
         self.cache
             .confirm(now, &packet.route.path[..=packet.route.next]);
         self.take_errors(now, &mut packet);
@@ -162,7 +173,7 @@ impl Dsr {
         } else if packet.ip.spend_hop() {
             packet.route.next += 1;
             if let Some(packet) = self.intercept_forwarding(now, packet) {
-                self.transmit(now, &packet);
+                self.transmit(now, packet);
             }
         } else {
             self.give_up(&packet, DropCause::Ttl);

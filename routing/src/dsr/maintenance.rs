@@ -24,8 +24,11 @@ impl Maintenance {
 
 impl Dsr {
     pub(super) fn link_failed(&mut self, now: Nanos, neighbor: NodeId, packet: Packet) {
-        if self.addons.is_congestion(now, neighbor) {
-            return self.transmit(now, &packet);
+        let Some(packet) = self.intercept_failure(now, neighbor, packet) else {
+            return;
+        };
+        if packet.reply.is_some() && !self.config.is_ns2() && !self.addons.chooses_routes() {
+            self.blacklist.add(now, neighbor);
         }
         // Every attempt failed, so the packets queued behind this one would fail too.
         self.maintenance.failed.push(packet);
@@ -163,7 +166,7 @@ impl Dsr {
                 });
                 packet.errors.extend(&failed.errors);
                 packet.extensions = extensions.clone();
-                self.transmit(now, &packet);
+                self.transmit(now, packet);
             }
         }
         self.on_errors_sent(now, link, notify, extensions);

@@ -5,6 +5,7 @@
 //! only through the hooks of `addons`, which do nothing in plain DSR.
 
 mod addons;
+mod blacklist;
 mod cache;
 mod config;
 mod discovery;
@@ -15,6 +16,7 @@ mod hold_off;
 mod maintenance;
 mod overhearing;
 mod path;
+mod replies;
 mod wire;
 
 pub(crate) use self::wire::is_message;
@@ -25,6 +27,7 @@ use rand::RngExt;
 pub use self::config::{Cache, Config, StaleMarking, Tree};
 
 use self::addons::AddOns;
+use self::blacklist::Blacklist;
 use self::cache::RouteCache;
 use self::config::Timers;
 use self::discovery::Discovery;
@@ -32,11 +35,13 @@ use self::hold_off::HoldOff;
 use self::maintenance::Maintenance;
 use self::overhearing::Overheard;
 use self::path::Path;
+use self::replies::CachedReplies;
 use self::wire::Packet;
 use crate::buffer::SendBuffer;
 use crate::outbox::Outbox;
 use crate::{
-    Action, CachedRoute, Datagram, Host, LinkState, Nanos, NodeId, PacketId, Reception, Router,
+    Action, Attempt, CachedRoute, Datagram, Host, LinkState, Nanos, NodeId, PacketId, Reception,
+    Router,
 };
 
 pub(crate) struct Dsr {
@@ -47,6 +52,8 @@ pub(crate) struct Dsr {
     outbox: Outbox,
     buffer: SendBuffer<Packet>,
     discovery: Discovery,
+    cached_replies: CachedReplies,
+    blacklist: Blacklist,
     maintenance: Maintenance,
     overheard: Overheard,
     /// What recent gratuitous replies were about.
@@ -65,6 +72,8 @@ impl Dsr {
             buffer: SendBuffer::new(config.send_buffer_packets, timers.send_buffer),
             // Random, so that a restarted node's requests are not taken for old ones.
             discovery: Discovery::new(outbox.rng.random()),
+            cached_replies: CachedReplies::default(),
+            blacklist: Blacklist::new(timers.blacklist),
             maintenance: Maintenance::default(),
             overheard: Overheard::new(),
             shortcuts: HoldOff::new(timers.hold_off),
@@ -77,10 +86,13 @@ impl Dsr {
 
 impl Router for Dsr {
     fn handle_outbound(&mut self, now: Nanos, datagram: Datagram) {
-        self.originate(now, Packet::new(datagram));
+        if let Some(packet) = self.intercept_outbound(now, Packet::new(datagram)) {
+            self.originate(now, packet);
+        }
     }
 
     fn handle_packet(&mut self, now: Nanos, reception: &Reception) {
+        self.on_frame(now, reception.from);
         let outcome = Datagram::parse_header(&reception.packet).and_then(|(ip, payload)| {
             if !self.is_overheard_again(&ip, payload, reception.to) {
                 let mut packet = Packet::new(ip);
@@ -95,7 +107,13 @@ impl Router for Dsr {
     }
 
     fn handle_acknowledged(&mut self, now: Nanos, neighbor: NodeId, snr_db: f32) {
+        self.blacklist.remove(neighbor);
+        self.on_frame(now, neighbor);
         self.addons.on_acknowledged(now, neighbor, snr_db);
+    }
+
+    fn handle_attempt(&mut self, now: Nanos, attempt: &Attempt) {
+        self.addons.on_attempt(now, attempt);
     }
 
     fn handle_link_failure(&mut self, now: Nanos, neighbor: NodeId, packet: Bytes) {
@@ -119,6 +137,7 @@ impl Router for Dsr {
     fn handle_timeout(&mut self, now: Nanos) {
         self.buffer.expire(now, &mut self.outbox);
         self.on_timeout(now);
+        self.send_due_replies(now);
         self.continue_searches(now);
         self.outbox.release(now);
     }
@@ -128,6 +147,7 @@ impl Router for Dsr {
             self.outbox.deadline(),
             self.buffer.deadline(),
             self.discovery.deadline(),
+            self.cached_replies.deadline(),
             self.addons.deadline(),
         ];
         deadlines.into_iter().flatten().min()

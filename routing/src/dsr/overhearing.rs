@@ -73,7 +73,7 @@ impl Dsr {
             self.learn(now, &back, Origin::Request);
             let mut reply = self.message(back);
             reply.reply = Some(shorter);
-            self.transmit(now, &reply);
+            self.transmit(now, reply);
         }
     }
 

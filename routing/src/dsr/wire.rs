@@ -106,7 +106,7 @@ impl Packet {
             next: 1,
             salvages,
         };
-        self.extensions.margins.clear();
+        self.extensions.hops.clear();
     }
 
     /// Its name, if it carries data.

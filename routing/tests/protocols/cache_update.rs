@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use hopbench_routing::{Kind, NodeId, Protocol, Report};
+use hopbench_routing::{CachedRoute, Kind, NodeId, Protocol, Report};
 use rand::seq::IndexedRandom;
 
 use crate::dsr::preset;
@@ -11,6 +11,20 @@ use crate::properties::{pair, random_net};
 
 fn update() -> Protocol {
     preset("dsr-update", |_| {})
+}
+
+/// Without the routes that are kept beside the table, of which nobody else knows.
+fn entries(net: &Net, id: NodeId) -> Vec<CachedRoute> {
+    let mut routes = net.routers[usize::from(id)].routes(net.now);
+    routes.retain(|route| route.fields[0].0 == "SourceDestination");
+    routes
+}
+
+/// The routes in the tables of several nodes.
+fn tables(net: &Net, names: &str) -> String {
+    let rows = nodes(names).into_iter().flat_map(|id| entries(net, id));
+    let routes: Vec<_> = rows.map(|row| letters(&row.nodes)).collect();
+    routes.join(" ")
 }
 
 /// A node's table as the paper prints it: route, source and destination, packets, reply records.
@@ -24,8 +38,8 @@ fn table(net: &Net, letter: char) -> Vec<String> {
         )
     };
     let record = |text: &str| text.split(" <- ").map(spell).collect::<Vec<_>>().join("<");
-    let routes = net.routers[usize::from(node(letter))].routes(net.now);
-    let row = |route: &hopbench_routing::CachedRoute| {
+    let routes = entries(net, node(letter));
+    let row = |route: &CachedRoute| {
         let [ends, packets, records] = [0, 1, 2].map(|i| route.fields[i].1.as_str());
         let mut words = vec![letters(&route.nodes), spell(ends), packets.into()];
         words.extend(
@@ -135,13 +149,7 @@ fn scenario_1_a_pre_active_route_is_cleaned_upstream_only() {
     net.cut("CD");
     net.send("CD");
     assert_eq!(notifications(&net), ["CB", "BA"]);
-    assert_eq!(
-        "ABCD"
-            .chars()
-            .map(|letter| net.cache(letter).len())
-            .collect::<Vec<_>>(),
-        [0, 0, 0, 1]
-    );
+    assert_eq!(tables(&net, "ABCD"), "ABC BC DE");
 }
 
 #[test]
@@ -190,7 +198,7 @@ fn scenario_2_the_news_follows_the_reply_records() {
     net.cut("CD");
     net.send("AE");
     assert_eq!(notifications(&net), ["CB", "CG", "BA", "GF", "FK", "KJ"]);
-    assert!("ABCGFKJ".chars().all(|letter| net.cache(letter).is_empty()));
+    assert_eq!(tables(&net, "ABCGFKJ"), "ABC ABC ABC GC FGC KFGC JKFGC");
 }
 
 #[test]
@@ -203,7 +211,7 @@ fn scenario_3_flows_in_both_directions_are_told() {
     net.cut("CB");
     net.send("HA");
     assert_eq!(notifications(&net), ["CD", "CI", "DE", "IH"]);
-    assert!("CDEIH".chars().all(|letter| net.cache(letter).is_empty()));
+    assert_eq!(tables(&net, "CDEIH"), "CDE HIC CDE CDE HIC HIC");
 }
 
 #[test]
@@ -273,15 +281,8 @@ fn a_break_reaches_every_cache_on_the_near_side() {
                 matches!((at(id), at(from), at(to)), (Some(id), Some(from), Some(to))
                     if from.abs_diff(to) == 1 && id.abs_diff(from) < id.abs_diff(to))
             };
-            let routers = (0..).zip(&net.routers);
-            routers
-                .filter(|(id, router)| {
-                    router
-                        .routes(net.now)
-                        .iter()
-                        .any(|route| holds(*id, &route.nodes))
-                })
-                .map(|(id, _)| id)
+            (0..net.routers.len() as NodeId)
+                .filter(|&id| entries(net, id).iter().any(|row| holds(id, &row.nodes)))
                 .collect()
         };
         notified += holders(&net).len();
@@ -292,4 +293,62 @@ fn a_break_reaches_every_cache_on_the_near_side() {
         assert_eq!(holders(&net), [].into(), "seed {seed}");
     }
     assert!(notified > 200);
+}
+
+#[test]
+fn what_is_left_of_a_cut_route_needs_no_discovery() {
+    let mut net = figure_1();
+    net.cut("DE");
+    net.send("AE");
+    let packet = net.offer(node('A'), node('D'));
+    net.run(10 * MS);
+    assert!(net.delivered.contains(&packet));
+}
+
+#[test]
+fn a_request_is_not_answered_with_the_link_that_it_reports_broken() {
+    let protocol = preset("dsr-update", |config| config.gratuitous_errors = true);
+    let mut net = Net::of(&protocol, "ABC");
+    net.send("AC");
+    // X learns the route beyond A from the far side of the link, where no update can reach it.
+    net.join("XB");
+    net.send("XC");
+    net.cut("XB");
+    net.join("XA");
+    net.cut("BC");
+    net.sent.clear();
+    net.send("AC");
+    net.send("AC");
+    assert!(tables(&net, "X").contains("XBC") && net.senders(Kind::Request).contains('X'));
+    assert_eq!(net.senders(Kind::Reply), "");
+}
+
+#[test]
+fn a_relay_learns_the_routes_of_the_messages_that_it_passes_on() {
+    let mut net = Net::of(
+        &preset("dsr-update", |config| config.send_buffer_packets = 1),
+        "ABCDE",
+    );
+    discover(&mut net, "AE");
+    // The reply's own way, back to A, is in no table.
+    assert_eq!(tables(&net, "C"), "CDE");
+    let packet = net.offer(node('C'), node('A'));
+    net.run(5 * MS);
+    assert!(net.delivered.contains(&packet));
+}
+
+#[test]
+fn a_reply_that_the_negative_cache_refuses_does_not_end_the_backoff() {
+    let protocol = preset("dsr-update", |config| config.negative_cache_s = 30.0);
+    let mut net = Net::of(&protocol, "AB");
+    net.send("AB");
+    net.cut("AB");
+    net.offer(node('A'), node('B'));
+    net.run(5 * MS);
+    net.join("AB");
+    net.run(15 * SECOND);
+    let is_flood =
+        |(_, report): &&(_, Report)| matches!(report, Report::Requested { ttl: 255, .. });
+    // After 0, 0.5, 1.5, 3.5 and 7.5 s.
+    assert_eq!(net.reports.iter().filter(is_flood).count(), 5);
 }

@@ -200,3 +200,51 @@ fn the_dialects_differ_in_what_a_relay_does_with_a_reply() {
         assert_eq!(net.senders(Kind::Request).contains('B'), seeks);
     }
 }
+
+fn rfc(name: &str) -> Protocol {
+    preset(name, |config| config.dialect = Dialect::Rfc)
+}
+
+#[test]
+fn a_request_that_came_over_a_one_way_link_does_not_stop_discovery() {
+    for name in [
+        "dsr",
+        "dsr-maxlife",
+        "dsr-update",
+        "dsr-rssi",
+        "dsr-sd",
+        "dsr-full",
+    ] {
+        let mut net = Net::of(&rfc(name), "ABD AXYB");
+        net.deaf.push([node('B'), node('A')]);
+        let packets: Vec<_> = (0..20).map(|_| net.send("AD")).collect();
+        net.run(10 * SECOND);
+        let arrived = packets.iter().filter(|it| net.delivered.contains(it));
+        assert_eq!(arrived.count(), 20, "{name}");
+    }
+}
+
+#[test]
+fn in_the_rfc_a_longer_cached_route_waits_and_is_not_offered_once_a_shorter_is_in_use() {
+    for (protocol, repliers) in [(rfc("dsr"), 1), (preset("dsr", |_| {}), 2)] {
+        let mut net = Net::of(&protocol, "BE CVWXYE");
+        net.send("BE");
+        net.send("CE");
+        net.join("BAC");
+        net.sent.clear();
+        net.send("AE");
+        assert_eq!(net.senders(Kind::Reply), "BC"[..repliers]);
+    }
+}
+
+#[test]
+fn in_the_rfc_a_node_caches_the_way_back_along_a_data_packets_route() {
+    for (protocol, knows) in [(rfc("dsr"), true), (preset("dsr", |_| {}), false)] {
+        let mut net = Net::of(&protocol, "BCD");
+        net.send("BD");
+        // B answers from its cache, so that no request reaches D.
+        net.join("AB");
+        net.send("AD");
+        assert_eq!(net.cache('D').contains("DCBA"), knows);
+    }
+}

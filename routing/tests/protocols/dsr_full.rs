@@ -1,6 +1,6 @@
 //! The add-ons of `dsr-full`, and the tree cache.
 
-use hopbench_routing::{Kind, LinkState, Protocol, Report, dsr};
+use hopbench_routing::{Attempt, Kind, LinkState, Protocol, Reception, Report, dsr};
 
 use crate::dsr::preset;
 use crate::net::{MS, Net, node, nodes};
@@ -157,4 +157,73 @@ fn a_tree_cache_joins_the_links_of_different_routes() {
         let packet = net.send("NF");
         assert_eq!(net.journey(packet), journey);
     }
+}
+
+#[test]
+fn a_relay_passes_a_packet_on_once_although_it_comes_twice() {
+    let mut net = Net::of(&full(), "ABCD");
+    let packet = net.send("AD");
+    let first = net.sent.iter().find(|sent| sent.data == Some(packet));
+    let again = Reception::new(node('A'), node('B'), first.unwrap().packet.clone(), 30.0);
+    net.call(node('B'), |router, now| router.handle_packet(now, &again));
+    net.run(100 * MS);
+    assert_eq!(net.journey(packet), "AB BC CD");
+}
+
+#[test]
+fn a_relay_that_has_a_way_round_as_short_sends_no_notice_and_the_source_still_learns() {
+    let mut net = Net::of(&full(), "ABCDE");
+    net.send("AE");
+    net.join("CXE");
+    net.send("XE");
+    net.send("XC");
+    net.cut("CD");
+    net.sent.clear();
+    let packets: Vec<_> = (0..4).map(|_| net.send("AE")).collect();
+    assert!(packets.iter().all(|packet| net.delivered.contains(packet)));
+    let mut errors = net.sent.iter().filter(|sent| sent.kind == Kind::Error);
+    assert!(errors.all(|sent| !nodes("AB").contains(&sent.to)));
+    let chosen = net
+        .reports
+        .iter()
+        .rev()
+        .find_map(|(_, report)| match report {
+            Report::RouteChosen { route, .. } => Some(route),
+            _ => None,
+        });
+    assert_eq!(chosen, Some(&nodes("ABCXE")));
+}
+
+#[test]
+fn a_source_drops_some_packets_while_a_queue_ahead_is_long_unless_that_is_off() {
+    for backpressure in [true, false] {
+        let protocol = preset("dsr-full", |config| config.backpressure = backpressure);
+        let mut net = Net::of(&protocol, "ABCD");
+        for _ in 0..100 {
+            let attempt = Attempt::new(node('D'), false, 40);
+            net.call(node('C'), |router, now| {
+                router.handle_attempt(now, &attempt)
+            });
+            net.send("AD");
+        }
+        let (dropped, expected) = (net.dropped.len(), if backpressure { 55..85 } else { 0..1 });
+        assert!(expected.contains(&dropped), "{dropped}");
+        assert_eq!(net.delivered.len() + dropped, 100);
+        net.run(2000 * MS);
+        let packet = net.send("AD");
+        assert!(net.delivered.contains(&packet));
+    }
+}
+
+#[test]
+fn a_source_that_missed_the_notice_is_told_again() {
+    let mut net = Net::of(&full(), "ABCD");
+    net.send("AD");
+    net.cut("CD");
+    net.deaf.push([node('B'), node('A')]);
+    net.send("AD");
+    net.deaf.clear();
+    net.join("AXYZD");
+    let packets: Vec<_> = (0..12).map(|_| net.send("AD")).collect();
+    assert!(packets[8..].iter().all(|it| net.delivered.contains(it)));
 }

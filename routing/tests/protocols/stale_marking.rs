@@ -240,3 +240,24 @@ fn offered(packet: &[u8]) -> Vec<u16> {
         .map(|address| u16::from(address[3]) - 1)
         .collect()
 }
+
+#[test]
+fn a_silent_neighbour_is_marked_until_it_speaks_again() {
+    let mut net = Net::of(&rssi(), "ABC");
+    net.send("AC");
+    net.run(9 * SECOND);
+    assert_eq!(stale(&net, 'A'), [""; 0]);
+    net.run(2500 * MS);
+    assert_eq!(stale(&net, 'A'), ["ABC"]);
+    net.send("AC");
+    net.send("AC");
+    net.run(3 * SECOND);
+    assert!(stale(&net, 'A').is_empty() && net.cache('A').contains("ABC"));
+    net.run(15 * SECOND);
+    assert_eq!(net.cache('A'), [].into());
+
+    let mut net = Net::of(&preset("dsr-rssi", |config| config.silence_s = 0.0), "ABC");
+    net.send("AC");
+    net.run(60 * SECOND);
+    assert!(stale(&net, 'A').is_empty() && net.cache('A').contains("ABC"));
+}

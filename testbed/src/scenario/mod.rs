@@ -33,7 +33,7 @@ use self::derived::Derived;
 use self::document::Document;
 use self::error::{require, within};
 use self::protocols::Protocol;
-use self::settings::{FlowSettings, MediumKind, Settings, TimingKind, VERSION};
+use self::settings::{FadingKind, FlowSettings, MediumKind, Settings, TimingKind, VERSION};
 use self::typing::deserialize;
 use crate::scenario::import::ns2::{self, Movement};
 use crate::scenario::import::trace::{self, Trace};
@@ -254,12 +254,17 @@ impl Scenario {
     fn resolve(document: &Document, mut settings: Settings) -> Result<Self, ScenarioError> {
         limits::check(&settings)?;
         versions::fill_old_defaults(&mut settings);
+        let (protocol, routing_warnings) =
+            routing::resolve(&mut settings.routing, settings.version)
+                .map_err(|error| error.under("routing"))?;
+        if settings.channel.fading != FadingKind::None {
+            let smoothing_s = &mut settings.mac.smoothing_s;
+            *smoothing_s = smoothing_s.or(protocol.smoothing_under_fading_s());
+        }
         let radio = Radio::new(&mut settings)?;
-        let version = std::mem::replace(&mut settings.version, VERSION);
+        settings.version = VERSION;
         let stored = settings.derived.replace(Derived::of(&radio));
         (stored.iter().try_for_each(Derived::check)).map_err(|error| error.under("derived"))?;
-        let (protocol, routing_warnings) = routing::resolve(&mut settings.routing, version)
-            .map_err(|error| error.under("routing"))?;
         let movement = settings
             .mobility
             .file

@@ -118,6 +118,8 @@ pub(crate) trait Protocol: Send + Sync {
 
     fn uses_link_monitor(&self) -> bool;
 
+    fn smoothing_under_fading_s(&self) -> Option<f64>;
+
     fn routes_at_source(&self) -> bool;
 
     /// The routes that it lists, if it is `static`.
@@ -135,6 +137,10 @@ impl<C: ProtocolConfig> Protocol for C {
 
     fn uses_link_monitor(&self) -> bool {
         ProtocolConfig::uses_link_monitor(self)
+    }
+
+    fn smoothing_under_fading_s(&self) -> Option<f64> {
+        ProtocolConfig::smoothing_under_fading_s(self)
     }
 
     fn routes_at_source(&self) -> bool {

@@ -2,8 +2,8 @@
 
 use hopbench_mac::{self as mac, Frame, Mac, Msdu, Place, Priority, Rate, Rejected};
 use hopbench_routing::{
-    self as routing, Action, BROADCAST, Datagram, DropCause, Kind, PacketId, Reception, Report,
-    Router, carried_data,
+    self as routing, Action, Attempt, BROADCAST, Datagram, DropCause, Kind, PacketId, Reception,
+    Report, Router, carried_data,
 };
 
 use crate::stack::probe::{self, Prober};
@@ -163,6 +163,16 @@ impl Node {
             } => {
                 if let Some(prober) = self.prober.as_mut().filter(|_| frame.from().is_some()) {
                     prober.put_off(now);
+                }
+                if let Frame::Data {
+                    to: Some(to),
+                    retry,
+                    ..
+                }
+                | Frame::QosData { to, retry, .. } = frame
+                {
+                    self.router
+                        .handle_attempt(now, &Attempt::new(to, retry, self.mac.queued()));
                 }
                 tell(transmitted(&frame, airtime, tag));
                 outputs.push((

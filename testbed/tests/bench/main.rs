@@ -7,6 +7,7 @@ mod iq;
 mod loads;
 mod ns2;
 mod packet;
+mod rough_links;
 mod scenarios;
 
 use hopbench_testbed::{DropCause, Event, Scenario, Simulation, Summary};

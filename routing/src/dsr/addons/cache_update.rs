@@ -38,7 +38,7 @@ impl Dsr {
             });
             packet.extensions = Extensions {
                 notified: notified.clone(),
-                margins: Default::default(),
+                hops: Default::default(),
                 ..extensions.clone()
             };
             self.outbox.report(Report::Notified {
@@ -46,7 +46,7 @@ impl Dsr {
                 from: link.from,
                 to: link.to,
             });
-            self.transmit(now, &packet);
+            self.transmit(now, packet);
         }
     }
 

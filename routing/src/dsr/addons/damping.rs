@@ -7,7 +7,7 @@ use super::link_map::{HOP, risk};
 use crate::dsr::Dsr;
 use crate::dsr::cache::Purpose;
 use crate::dsr::config::Config;
-use crate::dsr::path::{Path, is_route, joined, reversed};
+use crate::dsr::path::{Path, is_route, joined};
 use crate::dsr::wire::Packet;
 use crate::{Host, Nanos, NodeId};
 
@@ -50,7 +50,7 @@ pub(super) struct Damping {
 impl Damping {
     pub(super) fn new(host: &Host, config: &Config) -> Self {
         Self {
-            is_on: config.damping,
+            is_on: config.damping && config.link_map,
             floods_at_once: config.damping && config.link_map && host.packet_time.is_some(),
             waiting: Vec::new(),
         }
@@ -78,7 +78,7 @@ impl Dsr {
             return;
         };
         // No link of ours that is known to be broken is offered.
-        let Some(last_link) = map.cost(now, &[self.id, asker]) else {
+        let Some(last_link) = map.cost(now, &[asker, self.id]) else {
             return;
         };
         let cost = map.cost(now, &request.path).unwrap_or(u64::MAX);
@@ -163,14 +163,10 @@ impl Dsr {
             };
             let route = if request.target == self.id {
                 // The copies together may show a better way than any one of them took.
-                let back = self.mapped_route(
-                    now,
-                    packet.ip.source,
-                    Purpose::Send,
-                    &packet.extensions.notified,
-                    u64::MAX,
-                );
-                Some(back.map_or_else(|| request.path.clone(), |(_, back)| reversed(&back)))
+                let (source, avoid) = (packet.ip.source, &packet.extensions.notified);
+                let best =
+                    (self.addons.map.as_ref()).and_then(|map| map.route_from(now, source, avoid));
+                Some(best.unwrap_or_else(|| request.path.clone()))
             } else {
                 self.mapped_answer(now, &packet).and_then(|(_, rest)| {
                     let route = joined(&request.path, &rest[1..]);
@@ -184,11 +180,17 @@ impl Dsr {
             };
             if let Some(route) = route {
                 let reply = self.reply(now, route);
-                self.transmit(now, &reply);
+                self.transmit(now, reply);
             } else if (packet.extensions.thorough || copies < ENOUGH_COPIES)
                 && packet.ip.spend_hop()
             {
-                self.transmit(now, &packet);
+                if packet.extensions.thorough
+                    && self.addons.map.as_ref().is_some_and(|map| map.is_still())
+                {
+                    // Where nothing moves, a flood that failed was lost on poor links.
+                    self.transmit_jittered(now + 4 * self.timers.jitter, &packet);
+                }
+                self.transmit(now, packet);
             }
         }
     }

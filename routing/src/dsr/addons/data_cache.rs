@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use crate::dsr::Dsr;
 use crate::dsr::cache::Purpose;
 use crate::dsr::wire::{MAX_SALVAGES, Packet};
-use crate::{Nanos, NodeId, PacketId, Report};
+use crate::{Host, Nanos, NodeId, PacketId, Report};
 
 /// One node sends one packet again at most this often, so that no packet circles for ever.
 const MAX_RESENDS: u8 = 3;
@@ -15,9 +15,17 @@ const MAX_RESENDS: u8 = 3;
 #[derive(Debug)]
 struct CachedCopy {
     packet: Packet,
+    /// After this its number may name another packet.
+    until: Nanos,
     resends: u8,
     /// Whether its loss has been dealt with since it was last sent.
     answered: bool,
+}
+
+impl CachedCopy {
+    fn is(&self, now: Nanos, id: PacketId) -> bool {
+        self.packet.ip.id() == id && now < self.until
+    }
 }
 
 #[derive(Debug)]
@@ -25,13 +33,15 @@ pub(super) struct DataCache {
     /// Newest first.
     copies: VecDeque<CachedCopy>,
     capacity: usize,
+    lifetime: Nanos,
 }
 
 impl DataCache {
-    pub(super) fn new(capacity: usize) -> Self {
+    pub(super) fn new(host: &Host, capacity: usize) -> Self {
         Self {
             copies: VecDeque::new(),
             capacity,
+            lifetime: host.packet_lifetime(),
         }
     }
 
@@ -43,18 +53,19 @@ impl DataCache {
         self.copies.iter().map(|cached| cached.packet.ip.id())
     }
 
-    pub(super) fn keep(&mut self, packet: &Packet) {
+    pub(super) fn keep(&mut self, now: Nanos, packet: Packet) {
         if self.is_on() {
             let old = self
                 .copies
                 .iter()
-                .position(|cached| cached.packet.ip.id() == packet.ip.id());
+                .position(|cached| cached.is(now, packet.ip.id()));
             let resends = old
                 .and_then(|i| self.copies.remove(i))
                 .map_or(0, |cached| cached.resends);
             self.copies.truncate(self.capacity - 1);
             self.copies.push_front(CachedCopy {
-                packet: packet.clone(),
+                packet,
+                until: now + self.lifetime,
                 resends,
                 answered: false,
             });
@@ -66,17 +77,21 @@ impl Dsr {
     /// Takes off the list the packets that need not be reported further upstream.
     pub(super) fn resend(&mut self, now: Nanos, from: NodeId, lost: &mut Vec<PacketId>) {
         lost.retain(|&id| {
+            let congestion = &self.addons.congestion;
             let Some(cached) = self
                 .addons
                 .data_cache
                 .copies
                 .iter_mut()
-                .find(|cached| cached.packet.ip.id() == id)
+                .find(|cached| cached.is(now, id))
             else {
                 return true;
             };
             // Cache updates branch, and only the branch that retraces the packet may save it.
             if cached.packet.next_hop() != from || std::mem::replace(&mut cached.answered, true) {
+                return false;
+            }
+            if congestion.is_congested(now, cached.packet.ip.destination) {
                 return false;
             }
             if cached.resends == MAX_RESENDS {

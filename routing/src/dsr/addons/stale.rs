@@ -1,6 +1,8 @@
 //! Stale marking and host recovery: Chuan and Kuo, "Cache Management of Dynamic Source Routing for
 //! Fault Tolerance in Mobile Ad Hoc Networks".
 
+use std::collections::BTreeMap;
+
 use crate::dsr::Dsr;
 use crate::dsr::cache::{BreakSource, Origin, Purpose};
 use crate::dsr::config::{Config, StaleMarking};
@@ -26,6 +28,8 @@ const MAX_ABOVE_USABLE_DB: f32 = 12.0;
 struct Mark {
     neighbor: NodeId,
     since: Nanos,
+    /// Whether the neighbour fell silent, and was not heard weakly.
+    is_silent: bool,
     /// Routes from this node that the neighbour has vouched for since.
     confirmed: Vec<Path>,
 }
@@ -43,6 +47,11 @@ struct Recovery {
 pub(super) struct Marks {
     /// Oldest first.
     marks: Vec<Mark>,
+    /// When each neighbour was last heard, until it is marked for its silence.
+    heard: BTreeMap<NodeId, Nanos>,
+    /// Zero where silence marks nothing.
+    silence: Nanos,
+    next_check: Option<Nanos>,
     mode: StaleMarking,
     is_adaptive: bool,
     recovery: Recovery,
@@ -57,6 +66,13 @@ impl Marks {
         let period = host.timer(config.stale_period_s, 50);
         Self {
             marks: Vec::new(),
+            heard: BTreeMap::new(),
+            // A link map ages its readings instead.
+            silence: match config.stale_marking == StaleMarking::Off || config.link_map {
+                true => 0,
+                false => host.timer(config.silence_s, 250),
+            },
+            next_check: None,
             mode: config.stale_marking,
             is_adaptive: config.adaptive_marking,
             recovery: Recovery::default(),
@@ -93,6 +109,10 @@ impl Marks {
     }
 
     pub(super) fn deadline(&self) -> Option<Nanos> {
+        self.discard_time().into_iter().chain(self.next_check).min()
+    }
+
+    fn discard_time(&self) -> Option<Nanos> {
         let oldest = self.marks.first().filter(|_| self.discards());
         oldest.map(|mark| mark.since + self.period)
     }
@@ -115,28 +135,7 @@ impl Dsr {
     pub(super) fn take_link_state(&mut self, now: Nanos, neighbor: NodeId, state: LinkState) {
         match state {
             _ if self.addons.marks.mode == StaleMarking::Off => {}
-            LinkState::Weak => {
-                let since = self
-                    .addons
-                    .marks
-                    .take(neighbor)
-                    .filter(|mark| mark.confirmed.is_empty())
-                    .map_or(now, |mark| mark.since);
-                let marks = &mut self.addons.marks.marks;
-                marks.drain(..(marks.len() + 1).saturating_sub(MAX_NEIGHBORS));
-                marks.insert(
-                    marks.partition_point(|mark| mark.since <= since),
-                    Mark {
-                        neighbor,
-                        since,
-                        confirmed: Vec::new(),
-                    },
-                );
-                self.outbox.report(Report::Marked {
-                    neighbor,
-                    stale: true,
-                });
-            }
+            LinkState::Weak => self.mark(now, neighbor, false),
             LinkState::Good if self.addons.marks.is_marked(neighbor) => {
                 self.adapt_threshold(-LOWER_DB);
                 if !self.addons.marks.discards() || !self.ask_to_confirm(now, neighbor) {
@@ -150,6 +149,63 @@ impl Dsr {
                 Some(mark) => self.adapt_period(now - mark.since),
                 None => self.adapt_threshold(RAISE_DB),
             },
+        }
+    }
+
+    fn mark(&mut self, now: Nanos, neighbor: NodeId, is_silent: bool) {
+        let old = self.addons.marks.take(neighbor);
+        let since = (old.filter(|mark| mark.confirmed.is_empty())).map_or(now, |mark| mark.since);
+        let marks = &mut self.addons.marks.marks;
+        marks.drain(..(marks.len() + 1).saturating_sub(MAX_NEIGHBORS));
+        let mark = Mark {
+            neighbor,
+            since,
+            is_silent,
+            confirmed: Vec::new(),
+        };
+        marks.insert(marks.partition_point(|mark| mark.since <= since), mark);
+        let stale = true;
+        self.outbox.report(Report::Marked { neighbor, stale });
+    }
+
+    /// Any frame from a neighbour ends its silence. Nothing is confirmed, since the routes beyond it
+    /// were as idle, and nobody would vouch for them.
+    pub(super) fn take_frame(&mut self, now: Nanos, neighbor: NodeId) {
+        let marks = &mut self.addons.marks;
+        if marks.silence == 0
+            || (marks.heard.len() >= MAX_NEIGHBORS && !marks.heard.contains_key(&neighbor))
+        {
+            return;
+        }
+        marks.next_check.get_or_insert(now + marks.silence);
+        if marks.heard.insert(neighbor, now).is_none()
+            && let Some(place) = marks.place(neighbor)
+            && marks.marks[place].is_silent
+        {
+            self.unmark(neighbor);
+        }
+    }
+
+    /// Section 2.8: a neighbour that is no longer heard may have left unnoticed.
+    pub(super) fn mark_silent(&mut self, now: Nanos) {
+        let marks = &mut self.addons.marks;
+        if marks.next_check.is_none_or(|due| now < due) {
+            return;
+        }
+        let silence = marks.silence;
+        let silent = marks
+            .heard
+            .extract_if(.., |_, heard| *heard + silence <= now);
+        let silent: Vec<_> = silent.map(|(neighbor, _)| neighbor).collect();
+        // Neighbours fall silent at different times, and one check serves several.
+        let first = marks.heard.values().min();
+        marks.next_check = first.map(|heard| (heard + silence).max(now + silence / 8));
+        for neighbor in silent {
+            if !self.addons.marks.is_marked(neighbor)
+                && !self.paths_through(now, neighbor).is_empty()
+            {
+                self.mark(now, neighbor, true);
+            }
         }
     }
 
@@ -215,7 +271,7 @@ impl Dsr {
         while self
             .addons
             .marks
-            .deadline()
+            .discard_time()
             .is_some_and(|deadline| deadline <= now)
         {
             let Mark {

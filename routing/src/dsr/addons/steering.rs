@@ -1,61 +1,53 @@
 //! Steering by the link map: each relay mends the rest of a packet's route with what it knows of
-//! its own surroundings, and asks its neighbours for a detour before a fading link breaks.
+//! its own surroundings, and asks for a detour before a failing link breaks.
 
-use super::link_map::{HOP, risk};
+use super::link_map::HOP;
 use crate::dsr::Dsr;
-use crate::dsr::cache::{BreakSource, Purpose};
+use crate::dsr::cache::Purpose;
 use crate::dsr::config::{Config, Timers};
 use crate::dsr::extension::Extensions;
 use crate::dsr::hold_off::HoldOff;
 use crate::dsr::path::{Link, MAX_NODES, Path, is_route, joined};
 use crate::dsr::wire::Packet;
-use crate::{Nanos, NodeId, Reception, Report};
+use crate::{Nanos, NodeId, Reception};
 
-/// Extra costs of a first hop that is stale, and of one that is also about to break.
+/// Extra costs of a first hop that is stale, and of one that is also failing.
 const STALE_PENALTY: u64 = HOP / 5;
 const FAILING_PENALTY: u64 = 3 * HOP / 2;
 
 /// A relay leaves a route alone unless it can save this much.
-const MIN_GAIN: u64 = 2 * HOP / 5;
+const MIN_GAIN: u64 = 3 * HOP / 10;
 
-/// What a node does not say again within the hold-off.
-#[derive(Debug, PartialEq)]
-enum Subject {
-    /// To the head of a route, about the way to this destination after this next hop.
-    Detour {
-        head: NodeId,
-        next_hop: NodeId,
-        destination: NodeId,
-    },
-    /// To the neighbours: who has a way round this next hop?
-    DetourRequest {
-        next_hop: NodeId,
-        destination: NodeId,
-    },
-}
+/// Idle links are in nobody's map. So if the neighbours know no detour, a request goes this far,
+/// once in this many hold-offs.
+const WIDE_SEARCH: (u8, Nanos) = (3, 4);
+
+/// A next hop and a destination.
+type Way = (NodeId, NodeId);
 
 #[derive(Debug)]
 pub(super) struct Steering {
     preempts: bool,
-    pub(super) congestion_retries: u8,
-    sent: HoldOff<Subject>,
+    asked: HoldOff<Way>,
+    /// The same over a longer time, with the TTL of the request.
+    searched: HoldOff<(Way, u8)>,
 }
 
 impl Steering {
     pub(super) fn new(config: &Config, timers: &Timers) -> Self {
         Self {
             preempts: config.preempt,
-            congestion_retries: config.congestion_retries,
-            sent: HoldOff::new(timers.hold_off),
+            asked: HoldOff::new(timers.hold_off),
+            searched: HoldOff::new(WIDE_SEARCH.1 * timers.hold_off),
         }
     }
 }
 
-/// The most risk that a route may have. What is offered to others must be safer than what a node
-/// tries itself, where the other choice is a request.
+/// The most that the age of its readings may add to a route's cost. What is offered to others must
+/// be safer than what a node tries itself, where the other choice is a request.
 pub(super) fn max_risk(purpose: Purpose) -> u64 {
     match purpose {
-        Purpose::Reply(_) => 5 * HOP / 2,
+        Purpose::Reply(_) => 2 * HOP,
         Purpose::Send | Purpose::Salvage => 6 * HOP,
     }
 }
@@ -70,13 +62,18 @@ impl Dsr {
             route, extensions, ..
         } = packet;
         map.hear(now, reception.from, reception.snr_db, false);
-        map.take_margins(now, packet.crossed(), &extensions.margins);
+        map.take_hops(now, packet.crossed(), &extensions.hops);
+        if let Some(etx) = extensions.etx {
+            map.take_count(now, [reception.from, reception.to], etx);
+        }
         map.assume(now, &extensions.rejoin);
         if packet.data().is_some() {
             map.assume(now, &route.path[route.next - 1..]);
         }
         if let Some(link_report) = &extensions.link_report {
-            map.take_link_report(now, link_report);
+            // A report on data is for one hop.
+            let writer = packet.data().map_or(packet.ip.source, |_| reception.from);
+            map.take_link_report(now, writer, link_report);
             self.retry_waiting(now, &link_report.path);
         }
         self.retry_waiting(now, packet.crossed());
@@ -91,31 +88,32 @@ impl Dsr {
         avoid: &[NodeId],
         limit: u64,
     ) -> Option<(u64, Path)> {
+        let map = self.addons.map.as_ref()?;
         let penalty = |node: NodeId, first: bool| match purpose {
             _ if avoid.contains(&node) => None,
-            _ if !first || !self.addons.marks.is_marked(node) => Some(0),
-            Purpose::Reply(_) => None,
-            _ if self.is_failing(node) => Some(FAILING_PENALTY),
-            _ => Some(STALE_PENALTY),
+            _ if !first => Some(0),
+            Purpose::Reply(_) if self.addons.marks.is_marked(node) => None,
+            _ => Some(self.first_hop_penalty(now, node)),
         };
-        let (cost, route) = self
-            .addons
-            .map
-            .as_ref()?
-            .route(now, destination, limit, penalty)?;
-        (risk(cost, &route) <= max_risk(purpose) && avoid.len() + route.len() <= MAX_NODES)
+        let (cost, route) = map.route(now, destination, limit, penalty)?;
+        (map.age_risk(now, &route) <= max_risk(purpose) && avoid.len() + route.len() <= MAX_NODES)
             .then_some((cost, route))
     }
 
-    /// Whether the link to a neighbour is stale, and about to break.
-    fn is_failing(&self, neighbor: NodeId) -> bool {
+    fn first_hop_penalty(&self, now: Nanos, neighbor: NodeId) -> u64 {
+        let fade = (self.addons.map.as_ref()).map_or(0, |map| map.fade_penalty(now, neighbor));
+        fade + match self.addons.marks.is_marked(neighbor) {
+            true if self.is_failing(neighbor) => FAILING_PENALTY,
+            true => STALE_PENALTY,
+            false => 0,
+        }
+    }
+
+    /// Whether the link to a neighbour is stale, and on its way to breaking.
+    pub(super) fn is_failing(&self, neighbor: NodeId) -> bool {
         self.addons.steering.preempts
             && self.addons.marks.is_marked(neighbor)
-            && self
-                .addons
-                .map
-                .as_ref()
-                .is_some_and(|map| map.is_fading(neighbor))
+            && (self.addons.map.as_ref()).is_some_and(|map| map.is_failing(neighbor))
     }
 
     /// Takes another node's data packet if the map has a better route for it, or knows that its next
@@ -124,26 +122,13 @@ impl Dsr {
         let Some(map) = self.addons.map.as_ref().filter(|_| self.config.salvage) else {
             return Some(packet);
         };
-        let next_hop = packet.next_hop();
-        let is_cut = map.is_broken(Link {
-            from: self.id,
-            to: next_hop,
-        });
-        let penalty = if self.is_failing(next_hop) {
-            FAILING_PENALTY
-        } else {
-            0
-        };
-        let limit = map
-            .cost(now, packet.route.ahead())
-            .map_or(u64::MAX, |cost| cost + penalty - MIN_GAIN);
-        let better = self.mapped_route(
-            now,
-            packet.ip.destination,
-            Purpose::Salvage,
-            packet.route.upstream(),
-            limit,
-        );
+        let (from, to) = (self.id, packet.next_hop());
+        let is_cut = map.is_broken(Link { from, to });
+        let penalty = self.first_hop_penalty(now, to);
+        let cost = map.cost(now, packet.route.ahead());
+        let limit = cost.map_or(u64::MAX, |cost| cost + penalty - MIN_GAIN);
+        let (destination, behind) = (packet.ip.destination, packet.route.upstream());
+        let better = self.mapped_route(now, destination, Purpose::Salvage, behind, limit);
         match better.filter(|(_, route)| route[..] != *packet.route.ahead()) {
             Some((_, route)) if is_cut => self.send_by(now, route, packet),
             Some((_, route)) => self.divert(now, route, packet),
@@ -167,79 +152,23 @@ impl Dsr {
             return Some(packet);
         }
         if packet.data().is_some() {
-            self.announce_detour(now, &packet, route);
+            self.announce_detour(now, &mut packet, route);
         }
         packet.route.path = whole;
-        self.transmit(now, &packet);
+        self.transmit(now, packet);
         None
     }
 
-    /// This node is sending a packet by `route` instead. If that is to avoid a link that is broken
-    /// or about to be, it tells the caches upstream. A mere shortcut is not worth a message.
-    fn announce_detour(&mut self, now: Nanos, packet: &Packet, route: &[NodeId]) {
-        let (Some(map), Some(&head)) = (&self.addons.map, packet.route.upstream().first()) else {
-            return;
-        };
-        let (next_hop, destination) = (packet.next_hop(), packet.ip.destination);
-        if !self.addons.steering.sent.allows(
-            now,
-            Subject::Detour {
-                head,
-                next_hop,
-                destination,
-            },
-        ) {
-            return;
-        }
-        let mut links = packet
-            .route
-            .ahead()
-            .array_windows()
-            .map(|&[from, to]| Link { from, to });
-        let bad = links.find(|&link| {
-            map.is_broken(link) || (link.from == self.id && self.is_failing(link.to))
-        });
-        self.outbox.report(Report::Rerouted {
-            route: joined(packet.route.upstream(), route).to_vec(),
-        });
-        if let Some(link) = bad {
-            let extensions = Extensions {
-                link_report: Some(map.link_report(now, route.into())),
-                ..Extensions::default()
-            };
-            self.report_break(now, link, std::slice::from_ref(packet), extensions);
-        }
-    }
-
-    pub(super) fn report_break(
-        &mut self,
-        now: Nanos,
-        link: Link,
-        packets: &[Packet],
-        extensions: Extensions,
-    ) {
-        let source = if link.from == self.id {
-            BreakSource::Detected(&packets[0].route.path)
-        } else {
-            BreakSource::Received
-        };
-        let notify = self.cache.remove(now, link, source).notify;
-        self.send_errors(now, link, notify, packets, &extensions);
-    }
-
-    /// Asks the neighbours for a detour if this data packet's next link is about to break.
+    /// Asks for a detour if this data packet's next link is failing.
     pub(super) fn preempt(&mut self, now: Nanos, packet: &Packet) {
-        let (next_hop, destination) = (packet.next_hop(), packet.ip.destination);
-        if self.is_failing(next_hop)
-            && self.addons.steering.sent.allows(
-                now,
-                Subject::DetourRequest {
-                    next_hop,
-                    destination,
-                },
-            )
-        {
-            self.request(now, destination, 1, detour_request(packet));
+        let way @ (next_hop, destination) = (packet.next_hop(), packet.ip.destination);
+        if self.is_failing(next_hop) && self.addons.steering.asked.allows(now, way) {
+            let (searched, (wide, _)) = (&mut self.addons.steering.searched, WIDE_SEARCH);
+            let is_wide = !searched.allows(now, (way, 1))
+                && !self.addons.congestion.is_congested(now, destination)
+                && searched.allows(now, (way, wide));
+            let ttl = if is_wide { wide } else { 1 };
+            self.request(now, destination, ttl, detour_request(packet));
         }
     }
 }

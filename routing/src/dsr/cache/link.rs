@@ -140,7 +140,7 @@ impl RouteCache for LinkCache {
         }
         Removal {
             known,
-            notify: Vec::new(),
+            ..Removal::default()
         }
     }
 

@@ -52,6 +52,9 @@ pub(super) struct Removal {
     pub(super) known: bool,
     /// A route to each node that must be told in turn.
     pub(super) notify: Vec<Path>,
+    /// The neighbours that send over the link by way of this node, or have been offered to, each
+    /// with the route from here that it relies on.
+    pub(super) users: Vec<(NodeId, Path)>,
 }
 
 /// Ranks a route that starts at this node: lower is better, and `None` rules it out.
@@ -81,6 +84,11 @@ pub(super) trait RouteCache: Send {
 
     /// Whether it records who has learnt each route from it, and so names them in a [`Removal`].
     fn tracks_learners(&self) -> bool {
+        false
+    }
+
+    /// Whether it would not learn `route`, since it knows better.
+    fn refuses(&self, _now: Nanos, _route: &[NodeId]) -> bool {
         false
     }
 

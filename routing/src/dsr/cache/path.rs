@@ -191,7 +191,7 @@ impl RouteCache for PathCache {
     fn remove(&mut self, _now: Nanos, link: Link, _news: BreakSource<'_>) -> Removal {
         Removal {
             known: self.primary.cut(link) | self.secondary.cut(link),
-            notify: Vec::new(),
+            ..Removal::default()
         }
     }
 

@@ -116,7 +116,7 @@ impl RouteCache for TreeCache {
         }
         Removal {
             known,
-            notify: Vec::new(),
+            ..Removal::default()
         }
     }
 

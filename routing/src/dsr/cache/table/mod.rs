@@ -34,16 +34,26 @@ struct Entry {
     data_packets: u8,
     reply_record: Vec<ReplyRecord>,
     touched: Nanos,
+    /// A link that an overheard error calls broken. The entry stays until its update comes, which
+    /// it must pass on, but gives no route over that link.
+    suspect: Option<Link>,
 }
 
 impl Entry {
     /// The way to another node of the route, in either direction.
     fn way_to(&self, destination: NodeId) -> Option<Path> {
-        match position(&self.route, destination)? {
-            there if there > self.here => Some(Path::from_slice(&self.route[self.here..=there])),
-            there if there < self.here => Some(reversed(&self.route[there..=self.here])),
-            _ => None,
-        }
+        let way = match position(&self.route, destination)? {
+            there if there > self.here => Path::from_slice(&self.route[self.here..=there]),
+            there if there < self.here => reversed(&self.route[there..=self.here]),
+            _ => return None,
+        };
+        Some(way).filter(|way| self.suspect.is_none_or(|link| !link.is_on(way)))
+    }
+
+    /// Of `link` and any suspect link, the one with fewer hops from this node.
+    fn nearer(&self, link: Link) -> Link {
+        let hops = |link: &Link| position(&self.route, link.from).map(|at| at.abs_diff(self.here));
+        (self.suspect.into_iter().chain([link]).min_by_key(hops)).unwrap_or(link)
     }
 
     fn count_packet(&mut self) {
@@ -71,8 +81,8 @@ pub(super) struct CacheTable {
     capacity: usize,
     /// Zero for no expiry.
     lifetime: Nanos,
-    /// Nobody knows to tell a node about a route that it only overheard, so those are kept apart,
-    /// and never passed on. `None` unless the node is promiscuous.
+    /// Nobody knows to tell a node about a route that it overheard, or took from a message that it
+    /// relayed, so those are kept apart and never passed on. A link map takes their place.
     overheard: Option<Paths>,
     /// The latest breaks, each with the time until which routes still in flight may carry it.
     negative: VecDeque<(Nanos, Link)>,
@@ -87,9 +97,7 @@ impl CacheTable {
             entries: VecDeque::new(),
             capacity: config.table_entries,
             lifetime: host.timer(config.table_lifetime_s, 50),
-            // A link map takes the place of this store.
-            overheard: (config.promiscuous && !config.link_map)
-                .then(|| Paths::new(config.secondary_paths)),
+            overheard: (!config.link_map).then(|| Paths::new(config.secondary_paths)),
             negative: VecDeque::new(),
             negative_capacity: config.negative_cache_links,
             negative_lifetime: host.timer(config.negative_cache_s, 50),
@@ -126,11 +134,13 @@ impl CacheTable {
                 data_packets: 0,
                 reply_record: Vec::new(),
                 touched: now,
+                suspect: None,
             });
             self.entries.len() - 1
         });
-        self.entries[index].touched = now;
-        &mut self.entries[index]
+        let entry = &mut self.entries[index];
+        (entry.touched, entry.suspect) = (now, None);
+        entry
     }
 
     /// *addRoute*, lines 1 to 13.
@@ -199,9 +209,19 @@ impl RouteCache for CacheTable {
         true
     }
 
+    fn refuses(&self, now: Nanos, route: &[NodeId]) -> bool {
+        self.has_broken_link(now, route)
+    }
+
     fn learn(&mut self, now: Nanos, route: &[NodeId], origin: Origin) {
         let is_tracked = matches!(origin, Origin::Reply | Origin::Data);
-        if (!is_tracked && self.overheard.is_none()) || self.has_broken_link(now, route) {
+        // Beside a link map the table gives no routes, and a neighbour that still sends over a
+        // broken link is just whom it must know of.
+        let is_refused = match self.overheard {
+            Some(_) => self.has_broken_link(now, route),
+            None => !is_tracked,
+        };
+        if is_refused {
             return;
         }
         let Some(here) = position(route, self.id) else {
@@ -269,6 +289,13 @@ impl RouteCache for CacheTable {
             .is_some_and(|paths| paths.cut(link) | paths.cut(link.reversed()));
         // An entry that went silently could no longer pass the news on when it arrives.
         let mut removal = if source == BreakSource::Overheard {
+            for entry in self
+                .entries
+                .iter_mut()
+                .filter(|entry| link.is_on(&entry.route))
+            {
+                entry.suspect = Some(entry.nearer(link));
+            }
             Removal::default()
         } else {
             self.update(link, source)

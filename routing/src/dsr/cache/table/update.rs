@@ -1,25 +1,35 @@
 //! *cacheUpdate*: which nodes this one must tell of a break (the paper's section 3.5.2).
 
+use std::collections::VecDeque;
+
 use super::{CacheTable, Entry};
 use crate::NodeId;
 use crate::dsr::cache::{BreakSource, Removal};
 use crate::dsr::path::{Link, Path, mask};
 
 impl CacheTable {
-    /// Removes the entries that have the link, in either direction.
+    /// Cuts the entries that have the link, in either direction.
     pub(super) fn update(&mut self, link: Link, source: BreakSource<'_>) -> Removal {
         let ends = mask(&[link.from, link.to]);
         let is_broken = |entry: &Entry| entry.mask & ends == ends && link.is_on(&entry.route);
-        let mut notify = Vec::new();
+        let (mut notify, mut users) = (Vec::new(), Vec::new());
         for entry in self.entries.iter().filter(|entry| is_broken(entry)) {
             let neighbors = on_the_route(entry, link).chain(told_by_reply(entry, link));
             notify.extend(neighbors.map(|neighbor| Path::from_slice(&[self.id, neighbor])));
+            users.extend(users_of(entry, link));
             if let BreakSource::Detected(route) = source {
                 notify.extend(self.way_across(entry, link, route));
             }
         }
-        let before = self.entries.len();
-        self.entries.retain(|entry| !is_broken(entry));
+        let known = self.entries.iter().any(is_broken);
+        if known {
+            let all = std::mem::take(&mut self.entries);
+            let (broken, whole): (VecDeque<_>, _) = all.into_iter().partition(is_broken);
+            self.entries = whole;
+            for entry in broken {
+                self.keep_part(entry, link);
+            }
+        }
         if link.from == self.id {
             // Lines 55 to 57: the reply that was recorded cannot have reached this neighbour, or
             // else the neighbour has lost all that it learnt through this node.
@@ -31,8 +41,42 @@ impl CacheTable {
         }
         notify.retain(|route| !link.is_on(route));
         Removal {
-            known: self.entries.len() < before,
+            known,
             notify: without_repeats(notify),
+            users,
+        }
+    }
+
+    /// Keeps what lies on this node's side of the break. Those who learnt the route keep their parts
+    /// of it too, so the records of them stay.
+    fn keep_part(&mut self, mut entry: Entry, link: Link) {
+        let Some(last) = (link.position(&entry.route)).or(link.reversed().position(&entry.route))
+        else {
+            return;
+        };
+        if entry.here <= last {
+            entry.route.truncate(last + 1);
+        } else {
+            entry.route.drain(..=last);
+            entry.here -= last + 1;
+        }
+        entry.reply_record.retain_mut(|record| {
+            let end = (link.position(&record.sent)).or(link.reversed().position(&record.sent));
+            record.sent.truncate(end.map_or(usize::MAX, |end| end + 1));
+            record.sent.len() > 1
+        });
+        entry.mask = mask(&entry.route);
+        entry.suspect.take_if(|link| !link.is_on(&entry.route));
+        let is_same = |other: &&mut Entry| other.mask == entry.mask && other.route == entry.route;
+        match self.entries.iter_mut().find(is_same) {
+            Some(same) => {
+                same.data_packets = same.data_packets.max(entry.data_packets);
+                for record in entry.reply_record {
+                    same.record(record.neighbor, &record.sent);
+                }
+            }
+            None if entry.route.len() > 1 => self.entries.push_back(entry),
+            None => {}
         }
     }
 
@@ -81,6 +125,18 @@ fn on_the_route(entry: &Entry, link: Link) -> impl Iterator<Item = NodeId> {
         [None; 2]
     };
     near_side.unwrap_or(far_side).into_iter().flatten()
+}
+
+fn users_of(entry: &Entry, link: Link) -> impl Iterator<Item = (NodeId, Path)> {
+    let (behind, ahead) = entry.route.split_at(entry.here);
+    let sender = behind
+        .last()
+        .filter(|_| entry.data_packets > 0)
+        .map(|&node| (node, ahead));
+    let told = (entry.reply_record.iter()).map(|record| (record.neighbor, &record.sent[..]));
+    (sender.into_iter().chain(told))
+        .filter(move |(_, route)| link.is_on(route))
+        .map(|(node, route)| (node, route.into()))
 }
 
 /// Lines 48 to 52.
