@@ -26,6 +26,10 @@ const BUILT_IN: &[(&str, &str)] = &[
         include_str!("../configs/studies/rajendran.toml"),
     ),
     ("ablation", include_str!("../configs/studies/ablation.toml")),
+    (
+        "conditions",
+        include_str!("../configs/studies/conditions.toml"),
+    ),
 ];
 
 /// A study whose own keys are checked. Its scenarios are not yet read.

@@ -194,7 +194,7 @@ fn tshark_reads_every_protocol() {
         }
         options.extend(types("hopbench_dsr.option"));
     }
-    for option in ["16", "18", "23", "24"] {
+    for option in ["16", "18", "27", "28"] {
         assert!(options.contains(option), "{option} is not in {options:?}");
     }
 }
