@@ -1,6 +1,6 @@
 //! DSR on links that fade, lose frames, or differ by direction.
 
-use hopbench_testbed::{Event, Kind, What};
+use hopbench_testbed::{DropCause, Event, Kind, What};
 
 use crate::{built_in, run, text};
 
@@ -95,5 +95,33 @@ fn under_fading_errors_stay_few_and_stale_marking_averages_for_longer() {
         ("dsr-full", "smoothing_s = 0.25"),
     ] {
         assert!(built_in("ns2", &changes(protocol)).to_toml().contains(line));
+    }
+}
+
+#[test]
+fn backpressure_drops_from_a_flood_of_udp_but_never_from_tcp() {
+    for (kind, drops) in [("cbr", true), ("tcp", false)] {
+        let scenario = format!(
+            "medium = 'packet'
+            duration = 10
+            mac.queue_packets = 4000
+            channel.model = 'links'
+            channel.link = [
+              {{ from = 0, to = 1, loss_db = 70 }},
+              {{ from = 1, to = 2, loss_db = 70, frame_loss = 0.3 }},
+            ]
+            [[traffic.flow]]
+            kind = '{kind}'
+            source = 0
+            destination = 2
+            interval_s = 0.005
+            window_segments = 40"
+        );
+        let (summary, _) = run(&text(&scenario, &[]));
+        let has_dropped = summary.dropped.contains_key(&DropCause::QueueFull);
+        assert!(
+            summary.delivered > 100 && has_dropped == drops,
+            "{summary:?}"
+        );
     }
 }

@@ -10,6 +10,9 @@ use crate::{Host, Nanos, NodeId};
 /// Far more flows than can pass through one node.
 const MAX_DESTINATIONS: usize = 1024;
 
+/// TCP limits its own rate, and a loss stalls it. So its packets are never dropped here.
+const TCP: u8 = 6;
+
 /// Behind a queue of this many packets, a failure is taken for a collision and is not made good.
 const CONGESTED_PACKETS: u8 = 3;
 
@@ -76,14 +79,17 @@ impl Congestion {
     }
 
     /// Whether a packet that is sent again would only take the place of a new one.
-    pub(super) fn is_congested(&self, now: Nanos, destination: NodeId) -> bool {
-        self.backlog(now, destination) >= CONGESTED_PACKETS
+    pub(super) fn is_congested(&self, now: Nanos, packet: &Packet) -> bool {
+        packet.ip.protocol != TCP && self.backlog(now, packet.ip.destination) >= CONGESTED_PACKETS
     }
 
     /// How likely a source is to drop a packet of its own.
-    pub(super) fn drop_probability(&self, now: Nanos, destination: NodeId) -> f32 {
+    pub(super) fn drop_probability(&self, now: Nanos, packet: &Packet) -> f32 {
+        if packet.ip.protocol == TCP {
+            return 0.0;
+        }
         let (first, last) = DROPPING_PACKETS;
-        let share = (f32::from(self.ahead(now, destination)) - first) / (last - first);
+        let share = (f32::from(self.ahead(now, packet.ip.destination)) - first) / (last - first);
         MAX_DROPPED * share.clamp(0.0, 1.0)
     }
 }

@@ -91,7 +91,7 @@ impl Dsr {
             if cached.packet.next_hop() != from || std::mem::replace(&mut cached.answered, true) {
                 return false;
             }
-            if congestion.is_congested(now, cached.packet.ip.destination) {
+            if congestion.is_congested(now, &cached.packet) {
                 return false;
             }
             if cached.resends == MAX_RESENDS {

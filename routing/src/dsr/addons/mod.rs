@@ -346,7 +346,7 @@ impl Dsr {
 
     /// A packet from this node's applications.
     pub(super) fn intercept_outbound(&mut self, now: Nanos, packet: Packet) -> Option<Packet> {
-        let probability = (self.addons.congestion).drop_probability(now, packet.ip.destination);
+        let probability = (self.addons.congestion).drop_probability(now, &packet);
         if probability > 0.0 && self.outbox.rng.random::<f32>() < probability {
             self.give_up(&packet, DropCause::QueueFull);
             return None;

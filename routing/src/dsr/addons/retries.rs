@@ -135,7 +135,7 @@ impl Dsr {
         let is_congested = !is_down
             && !is_nearly_there
             && packet.data().is_some()
-            && (self.addons.congestion).is_congested(now, packet.ip.destination);
+            && (self.addons.congestion).is_congested(now, &packet);
         if is_spent || is_congested {
             self.give_up(&packet, DropCause::LinkFailure);
             if is_broken {

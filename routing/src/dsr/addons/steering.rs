@@ -165,7 +165,7 @@ impl Dsr {
         if self.is_failing(next_hop) && self.addons.steering.asked.allows(now, way) {
             let (searched, (wide, _)) = (&mut self.addons.steering.searched, WIDE_SEARCH);
             let is_wide = !searched.allows(now, (way, 1))
-                && !self.addons.congestion.is_congested(now, destination)
+                && !self.addons.congestion.is_congested(now, packet)
                 && searched.allows(now, (way, wide));
             let ttl = if is_wide { wide } else { 1 };
             self.request(now, destination, ttl, detour_request(packet));
