@@ -73,6 +73,9 @@ enum Command {
     Devices(devices::Args),
     /// Measure the radios, and say what to change
     Doctor(doctor::Args),
+    /// Hold one radio for the hopbench that started this one
+    #[command(hide = true)]
+    Radio,
     /// Write the man pages and shell completions
     #[command(hide = true)]
     Manuals(manuals::Args),
@@ -88,6 +91,7 @@ pub fn main() -> ExitCode {
         diagnostics,
     } = Cli::parse_from(arguments);
     diagnostics.install();
+    radios::isolate();
     let outcome = command.map_or_else(|| console::run(&console), subcommand);
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
 }
@@ -106,6 +110,7 @@ fn subcommand(command: Command) -> Result<(), failure::Failure> {
         Command::Encode(args) => encode::run(&args),
         Command::Devices(args) => devices::run(&args),
         Command::Doctor(args) => doctor::run(&args),
+        Command::Radio => radios::serve(),
         Command::Manuals(args) => manuals::run(&args, Cli::command()),
     }
 }

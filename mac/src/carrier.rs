@@ -12,7 +12,7 @@ const MAX_WEIGHT: f32 = 0.125;
 /// and counts a tenth.
 const SUSPECT_RATIO: f32 = 1.41;
 
-/// Keeps digital silence from driving the floor to minus infinity.
+/// Anything under this is digital silence.
 const MIN_POWER: f32 = 1e-20;
 
 /// Decides whether the channel is busy. A host radio's levels depend on its gain, so the energy
@@ -48,7 +48,10 @@ impl CarrierSense {
         if !power.is_finite() {
             return true;
         }
-        let power = power.max(MIN_POWER);
+        // No receiver is silent: these samples were made up, and say nothing about the floor.
+        if power <= MIN_POWER {
+            return preamble;
+        }
         let floor = self.floor.get_or_insert(power);
 
         if power > *floor * self.threshold_ratio {
@@ -129,7 +132,9 @@ mod tests {
         let mut sense = CarrierSense::new(6.0, 50 * MS);
         feed(&mut sense, 0..5, f32::NAN);
         feed(&mut sense, 5..10, 0.0);
-        assert!(!feed(&mut sense, 10..100, 1.0));
+        assert!(!feed(&mut sense, 10..11, 1.0));
+        assert!(!feed(&mut sense, 11..30, 0.0));
+        assert!(!feed(&mut sense, 30..31, 1.0));
         assert!(sense.noise_floor_db().abs() < 0.1);
     }
 }

@@ -34,7 +34,7 @@ pub use store::{capture, recording, run_dir};
 pub use types::{
     CachedRoute, Command, Direction, DropCause, Event, Fault, FlowKind, FlowSummary, FrameType,
     Heard, Kind, LinkReading, LinkState, Nanos, NodeDetail, NodeId, NodeState, PacketId,
-    RadioFaults, RadioState, RadioSummary, Signal, Snapshot, Summary, What,
+    RadioFaults, RadioState, RadioSummary, ReceiverCounts, Signal, Snapshot, Summary, What,
 };
 
 /// What hopbench's other crates share with this one. It may change in any release.

@@ -158,6 +158,16 @@ pub(crate) fn event(event: &Event) -> String {
         What::RadioOpened { device, .. } => format!("opens its radio, {device}"),
         What::RadioLost { reason, .. } => format!("loses its radio: {reason}"),
         What::GainRefused { reason, .. } => format!("cannot set the gain: {reason}"),
+        What::GainLowered { by_db: 0.0, .. } => "is back at the receive gain that was set".into(),
+        What::GainLowered { by_db, .. } => {
+            format!("has its receive gain {by_db} dB lower, so that frames do not clip")
+        }
+        What::Clipping { .. } => "clips, and needs more attenuation or less gain".into(),
+        What::RadioCounted { totals, .. } => format!(
+            "has detected {}, {} of them whole",
+            count(totals.detected as usize, "frame"),
+            totals.fcs_good
+        ),
         What::RadioFault {
             fault,
             count: times,
@@ -167,6 +177,7 @@ pub(crate) fn event(event: &Event) -> String {
             (Fault::Underflow, times) => format!("has {}", count(times, "underflow")),
             (Fault::Late, times) => format!("is too late for {}", count(times, "burst")),
             (Fault::Withheld, times) => format!("withholds {}", count(times, "burst")),
+            (Fault::LostSample, times) => format!("loses {}", count(times, "sample")),
             (other, times) => format!("has {times} of {other:?}"),
         },
         What::Command { command: given, .. } => command(given),

@@ -30,12 +30,13 @@ pub(crate) fn octets(count: f64) -> String {
 
 pub(crate) fn faults(faults: &RadioFaults) -> String {
     format!(
-        "{}, {}, {} late, {} withheld, {}",
+        "{}, {}, {} late, {} withheld, {}, {} lost",
         count(faults.overflows as usize, "overflow"),
         count(faults.underflows as usize, "underflow"),
         count(faults.late as usize, "burst"),
         faults.withheld,
         count(faults.outages as usize, "outage"),
+        count(faults.lost_samples as usize, "sample"),
     )
 }
 

@@ -47,10 +47,14 @@ pub(super) fn gains(ui: &mut Ui, actions: &mut Actions, run: &Run, node: NodeId)
             for (stage, &now_db) in stages {
                 let name = format!("{} {stage}", format::direction(direction));
                 let known = Config::gain_range_db(&radio.device, direction.into(), stage);
-                let range = known.map_or(-100.0..=100.0, |(max_db, _)| 0.0..=max_db);
-                // Down, since too much gain is what does harm.
-                let round = |db: f64| known.map_or(db, |(_, step)| (db / step).floor() * step);
-                let gain_db = number_field(ui, &name, now_db, range, " dB").map(round);
+                // Down, since too much gain is what does harm. One out of range goes on as it is,
+                // to be refused: the field would make it the maximum.
+                let round = |db: f64| match known {
+                    Some((max_db, step_db)) if db <= max_db => (db / step_db).floor() * step_db,
+                    _ => db,
+                };
+                let gain_db =
+                    number_field(ui, &name, now_db, f64::MIN..=f64::MAX, " dB").map(round);
                 if let Some(gain_db) = gain_db.filter(|&db| db != now_db) {
                     actions.push(Command::Gain {
                         node,

@@ -173,6 +173,7 @@ pub(super) fn color(what: &What, palette: &Palette) -> Color32 {
         | What::Unanswered { .. }
         | What::RadioLost { .. }
         | What::GainRefused { .. }
+        | What::Clipping { .. }
         | What::Link {
             state: LinkState::Broken,
             ..

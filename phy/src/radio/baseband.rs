@@ -1,81 +1,53 @@
 //! Between the modem's samples and the device's, which are faster and tuned off-centre.
 
-use std::time::Instant;
+use std::time::Duration;
 
 use super::Config;
-use super::ring::Reader;
+use super::ring::{Read, Reader};
 use crate::Sample;
 use crate::frontend::{Mixer, PASSBAND, Resampler};
-use crate::simd::{Isa, SimdBase, dispatch, f32x8};
+use crate::simd::Isa;
 
 /// Samples taken through all stages at a time: few enough to stay in the first-level cache.
 const CHUNK_SAMPLES: usize = 1024;
 
-/// The highest code of an eight-bit converter is just under full scale.
-const CLIP_LEVEL: f32 = 0.99;
-
-/// What is known about the samples of one read.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Stretch {
-    /// The number of the first. It jumps where the radio sent, or samples were lost.
-    pub first: u64,
-    /// When the last was taken.
-    pub end: Instant,
-    /// The device's samples that they were made from.
-    pub taken: usize,
-    /// Of those, the ones with I or Q at full scale.
-    pub clipped: usize,
-    /// Their mean, which is the DC spike.
-    pub dc: Sample,
+/// Reads of a radio's channel, at the modem's rate.
+pub(super) trait Source: Send {
+    /// Waits for the next read, and puts it in `samples`. `None` once the radio is closed.
+    fn read(&mut self, samples: &mut Vec<Sample>) -> Option<Read>;
 }
 
-/// What a radio hears in its channel, at the modem's rate, less its own bursts.
-pub struct Samples {
-    isa: Isa,
+/// Picks the channel out of the device's samples, on the reader's thread.
+pub(super) struct Channel {
     reader: Reader,
     mixer: Option<Mixer>,
     resampler: Option<Resampler>,
-    width_hz: f64,
-    opened: Instant,
     taken: Vec<Sample>,
     /// The device's samples so far, which set the mixer's phase.
     mixed: u64,
-    next: u64,
 }
 
-impl Samples {
+impl Channel {
     pub(super) fn new(reader: Reader, config: &Config, sample_rate_hz: f64) -> Self {
         let (isa, ratio) = (Isa::detect(), sample_rate_hz / config.width_hz);
         Self {
-            isa,
             reader,
             mixer: Mixer::new(isa, -config.digital_offset_hz() / sample_rate_hz),
             resampler: (ratio != 1.0).then(|| Resampler::new(isa, ratio, PASSBAND)),
-            width_hz: config.width_hz,
-            opened: Instant::now(),
             taken: Vec::new(),
             mixed: 0,
-            next: 0,
         }
     }
+}
 
-    /// Waits for the next read, and puts it in `samples`. `None` once the radio is closed. The
-    /// filtering is done here, on the caller's thread.
-    pub fn read(&mut self, samples: &mut Vec<Sample>) -> Option<Stretch> {
+impl Source for Channel {
+    fn read(&mut self, samples: &mut Vec<Sample>) -> Option<Read> {
         let read = self.reader.read(&mut self.taken)?;
         samples.clear();
         if let Some(resampler) = self.resampler.as_mut().filter(|_| read.after_gap) {
             resampler.restart(0);
         }
-        let (mut sum, mut clipped) = (Sample::ZERO, 0);
         for chunk in self.taken.chunks_mut(CHUNK_SAMPLES) {
-            let (total, peak) = sum_and_peak(self.isa, chunk);
-            sum += total;
-            if peak >= CLIP_LEVEL {
-                let is_clipped = |x: &&Sample| x.re.abs().max(x.im.abs()) >= CLIP_LEVEL;
-                clipped += chunk.iter().filter(is_clipped).count();
-            }
             if let Some(mixer) = &self.mixer {
                 mixer.shift(chunk, self.mixed);
             }
@@ -85,39 +57,8 @@ impl Samples {
                 None => samples.extend_from_slice(chunk),
             }
         }
-        if read.after_gap {
-            let clock_index = ((read.end - self.opened).as_secs_f64() * self.width_hz) as u64;
-            self.next = (self.next + 1).max(clock_index.saturating_sub(samples.len() as u64));
-        }
-        let first = self.next;
-        self.next += samples.len() as u64;
-        Some(Stretch {
-            first,
-            end: read.end,
-            taken: self.taken.len(),
-            clipped,
-            dc: sum / self.taken.len() as f32,
-        })
+        Some(read)
     }
-}
-
-/// The sum of the samples, and the largest I or Q.
-fn sum_and_peak(isa: Isa, samples: &[Sample]) -> (Sample, f32) {
-    let (rows, rest) = samples.as_chunks::<4>();
-    let mut last = [Sample::ZERO; 4];
-    last[..rest.len()].copy_from_slice(rest);
-    let (sums, peaks) = dispatch!(isa, |simd| {
-        let (mut sums, mut peaks) = (f32x8::splat(simd, 0.0), f32x8::splat(simd, 0.0));
-        for rows in [rows, &[last]] {
-            for row in rows {
-                let values = f32x8::load_array(simd, bytemuck::cast(*row));
-                (sums, peaks) = (sums + values, peaks.max(values.abs()));
-            }
-        }
-        (sums.to_array(), peaks.to_array())
-    });
-    let sums: [Sample; 4] = bytemuck::cast(sums);
-    (sums.iter().sum(), peaks.into_iter().fold(0.0, f32::max))
 }
 
 /// A burst at the device's rate. It is made piece by piece, so that a long one starts on time.
@@ -127,6 +68,8 @@ pub(super) struct Burst {
     resampler: Option<Resampler>,
     /// The device's samples to one of the modem's.
     ratio: f64,
+    /// The modem's samples of silence before and after each burst.
+    padding: [usize; 2],
     source: Vec<Sample>,
     /// How much of `source` has gone into `ready`.
     converted: usize,
@@ -140,7 +83,9 @@ impl Burst {
     /// One without samples, whose filter others can copy.
     pub(super) fn template(config: &Config, sample_rate_hz: f64) -> Self {
         let (isa, ratio) = (Isa::detect(), sample_rate_hz / config.width_hz);
+        let count = |span: Duration| (span.as_secs_f64() * config.width_hz).round() as usize;
         Self {
+            padding: [config.lead_in, config.lead_out()].map(count),
             mixer: Mixer::new(isa, config.digital_offset_hz() / sample_rate_hz),
             resampler: (ratio != 1.0).then(|| Resampler::new(isa, 1.0 / ratio, PASSBAND)),
             ratio,
@@ -156,8 +101,9 @@ impl Burst {
         let mut burst = self.clone();
         // The filter rings before and after the samples. Cutting that off would splatter.
         let ringing = self.resampler.as_ref().map_or(0, Resampler::half_len);
-        burst.convert(&vec![Sample::ZERO; ringing]);
-        burst.len = ((source.len() + 2 * ringing) as f64 * self.ratio).ceil() as usize;
+        let [before, after] = self.padding.map(|count| count + ringing);
+        burst.convert(&vec![Sample::ZERO; before]);
+        burst.len = ((before + source.len() + after) as f64 * self.ratio).ceil() as usize;
         burst.source = source;
         burst
     }
@@ -224,9 +170,10 @@ impl Burst {
 
 #[cfg(test)]
 mod tests {
+    use std::time::Instant;
+
     use super::*;
     use crate::radio::ring;
-    use crate::simd::assert_same_on_each_isa;
 
     fn written(config: &Config, source: Vec<Sample>, piece: usize) -> Vec<Sample> {
         let mut burst = Burst::template(config, config.sample_rate_hz).with(source);
@@ -252,9 +199,9 @@ mod tests {
         assert_eq!(samples.len() % 4096, 0);
 
         let (mut writer, reader) = ring::new(config.sample_rate_hz);
-        writer.push(&samples, Instant::now());
+        writer.push(&samples, Instant::now(), 0.0);
         let mut received = Vec::new();
-        Samples::new(reader, &config, config.sample_rate_hz).read(&mut received);
+        Channel::new(reader, &config, config.sample_rate_hz).read(&mut received);
         received.retain(|sample| sample.norm() > 0.25);
         assert!(received.len().abs_diff(3000) <= 2, "{}", received.len());
         let mut steps = received[20..2980].windows(2).map(|two| two[1] / two[0]);
@@ -262,11 +209,11 @@ mod tests {
     }
 
     #[test]
-    fn the_sum_and_the_peak_take_in_the_last_sample() {
-        let mut samples = [Sample::new(0.25, -0.125); 11];
-        samples[10].im = -0.75;
-        let found = assert_same_on_each_isa(|isa| sum_and_peak(isa, &samples));
-        assert_eq!(found, (Sample::new(2.75, -2.0), 0.75));
+    fn a_usrps_burst_has_silence_for_its_transmitter_to_settle_in() {
+        let config = Config::new("driver=uhd,type=b200", 2.45e9, 2e6);
+        let samples = written(&config, vec![Sample::new(0.5, 0.0); 500], 2040);
+        let start = samples.iter().position(|x| x.norm() > 0.25).unwrap();
+        assert!((2400..2500).contains(&start), "{start} samples at 4 MS/s");
     }
 
     #[test]

@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::Error;
+use super::driver::{Driver, RTL_SDR_RATE_HZ, may_be_b200, why_it_cannot_send};
 
 /// Samples in one USB transfer of a HackRF. Its driver moves nothing smaller.
 pub(super) const HACKRF_BLOCK: usize = 131_072;
@@ -13,6 +16,17 @@ const HACKRF_TRANSFERS: usize = 4;
 
 /// Samples that wait inside a HackRF.
 const HACKRF_FIFO: usize = 16_384;
+
+/// A B200's one gain stage. On other USRPs the name stands for the overall gain.
+pub(super) const USRP_STAGE: &str = "PGA";
+
+/// A transmitter that is keyed for each burst needs this long to settle. It is what srsRAN pads
+/// a USRP's bursts by.
+const USUAL_LEAD_IN: Duration = Duration::from_micros(600);
+
+/// A burst reaches a B200's antenna about 100 samples after its time, when the amplifier would
+/// already be off.
+const LEAD_OUT_SAMPLES: usize = 256;
 
 /// The filters make a burst longer, by less than this many of the modem's samples.
 const RINGING_SAMPLES: f64 = 128.0;
@@ -32,10 +46,19 @@ pub enum Profile {
     Usrp,
     /// Any other driver: one direction at a time, without timestamps.
     Generic,
+    /// `driver=lime` and `driver=bladerf`: as a USRP, but with longer delays.
+    Timed,
+}
+
+impl Profile {
+    /// Whether such a device listens all the time, and sends at a time of its own clock.
+    pub fn is_timed(self) -> bool {
+        matches!(self, Self::Usrp | Self::Timed)
+    }
 }
 
 /// Which half of a radio.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Direction {
     /// The receiver.
     Rx,
@@ -44,7 +67,7 @@ pub enum Direction {
 }
 
 /// What [`open`](super::open) needs to know.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Config {
     /// SoapySDR's arguments, with a `driver`. The first match that is not yet open is taken.
@@ -57,7 +80,8 @@ pub struct Config {
     pub sample_rate_hz: f64,
     /// The channel's centre minus the local oscillator, which keeps the DC spike out of it.
     pub offset_hz: f64,
-    /// Receive gain by the stage's name. Stages left out keep the driver's default.
+    /// Receive gain by the stage's name. Stages left out keep the driver's default, but
+    /// with none, a USRP or a device with gain control of its own gets modest gains.
     pub rx_gains_db: BTreeMap<String, f64>,
     /// The same for sending.
     pub tx_gains_db: BTreeMap<String, f64>,
@@ -78,25 +102,26 @@ pub struct Config {
     /// On a HackRF, keep a block open in the driver, so that a burst airs four blocks sooner but
     /// must fit in one. It relies on the driver's internals, and is untried on hardware.
     pub primed: bool,
+    /// The silence that is sent before each burst, while the transmitter settles.
+    pub lead_in: Duration,
+    /// What a half-duplex device takes to turn from one direction to the other, if that is too
+    /// much for `host_delay` to cover.
+    pub turnaround: Duration,
 }
 
 impl Config {
     /// A radio that only listens, with the rate, offset and modest gains that suit its profile.
     pub fn new(device: &str, frequency_hz: f64, width_hz: f64) -> Self {
-        let (sample_rate_hz, rx, tx): (_, &[_], &[_]) = match profile(device) {
-            // Its maker advises 8 MS/s or more: below that, its filter lets aliases in.
-            Profile::HackRf => (
-                (4.0 * width_hz).clamp(8e6, 20e6),
+        let driver = Driver::of(device);
+        let (rx, tx): (&[_], &[_]) = match driver {
+            Driver::HackRf => (
                 &[("LNA", 16.0), ("VGA", 20.0), ("AMP", 0.0)],
                 &[("VGA", 20.0), ("AMP", 0.0)],
             ),
-            Profile::Usrp => (
-                (2.0 * width_hz).max(1e6),
-                &[("PGA", 30.0)],
-                &[("PGA", 50.0)],
-            ),
-            Profile::Generic => ((4.0 * width_hz).max(1e6), &[], &[]),
+            _ if may_be_b200(device) => (&[(USRP_STAGE, 30.0)], &[(USRP_STAGE, 50.0)]),
+            _ => (&[], &[]),
         };
+        let sample_rate_hz = driver.usual_rate_hz(width_hz);
         let named = |gains: &[(&str, f64)]| gains.iter().map(|&(n, db)| (n.into(), db)).collect();
         let mut config = Self {
             device: device.into(),
@@ -114,6 +139,12 @@ impl Config {
             duty_window: Duration::from_secs(60),
             host_delay: Duration::from_millis(10),
             primed: false,
+            lead_in: match driver {
+                // It sends the zeros in its queue first.
+                Driver::HackRf => Duration::ZERO,
+                _ => USUAL_LEAD_IN,
+            },
+            turnaround: Duration::ZERO,
         };
         config.set_sample_rate(sample_rate_hz);
         config
@@ -131,12 +162,27 @@ impl Config {
 
     /// It follows from the driver's name.
     pub fn profile(&self) -> Profile {
-        profile(&self.device)
+        self.driver().profile()
+    }
+
+    pub(super) fn driver(&self) -> Driver {
+        Driver::of(&self.device)
+    }
+
+    /// Whether these are a B200's usual gains, on a USRP that was only guessed to be one.
+    pub(super) fn has_guessed_gains(&self, direction: Direction) -> bool {
+        let usual = Self::new(&self.device, self.frequency_hz, self.width_hz);
+        argument(&self.device, "type").is_none()
+            && match direction {
+                Direction::Rx => usual.rx_gains_db == self.rx_gains_db,
+                Direction::Tx => usual.tx_gains_db == self.tx_gains_db,
+            }
     }
 
     /// Whether `device` says which one of its kind it means.
     pub fn names_one_device(&self) -> bool {
-        (["serial", "addr"].iter()).any(|key| argument(&self.device, key).is_some())
+        (["serial", "addr", "uri", "hostname"].iter())
+            .any(|key| argument(&self.device, key).is_some())
     }
 
     /// From [`Radio::send`](super::Radio::send) to the air.
@@ -148,15 +194,17 @@ impl Config {
     pub fn receive_delay(&self) -> Duration {
         // A burst of an unknown device may leave at once, and its answer must not come too soon.
         let margin = match self.profile() {
-            Profile::Generic => self.lead(),
+            Profile::Generic => self.queue_time(),
+            // Its packets are longer than a USRP's.
+            Profile::Timed => Duration::from_millis(3),
             _ => Duration::ZERO,
         };
-        self.read_time() + margin + self.host_delay / 2
+        self.read_time() + margin + self.turnaround + self.host_delay / 2
     }
 
     /// The maximum gain of a stage, and its step, where they are known without asking the device.
     pub fn gain_range_db(device: &str, direction: Direction, stage: &str) -> Option<(f64, f64)> {
-        let stages = match (profile(device), direction) {
+        let stages = match (Driver::of(device).profile(), direction) {
             (Profile::HackRf, Direction::Rx) => HACKRF_RX_STAGES,
             (Profile::HackRf, Direction::Tx) => HACKRF_TX_STAGES,
             _ => return None,
@@ -180,6 +228,14 @@ impl Config {
         check_text("device", &self.device)?;
         check_text("rx_antenna", self.rx_antenna.as_deref().unwrap_or(""))?;
         check_text("clock_source", self.clock_source.as_deref().unwrap_or(""))?;
+        if let Some(reason) = why_it_cannot_send(&self.device).filter(|_| self.transmit) {
+            return require(false, "device", reason);
+        }
+        require(
+            self.driver() != Driver::RtlSdr || self.sample_rate_hz.max(self.width_hz) <= 3.2e6,
+            "sample_rate_hz",
+            format!("an RTL-SDR takes at most 3200000, and loses samples above {RTL_SDR_RATE_HZ}"),
+        )?;
         let is_hackrf = self.profile() == Profile::HackRf;
         require(is_hackrf || !self.primed, "primed", "is only for a HackRF")?;
         // The amplifier can only be turned on once the transmitter runs, which is then too late.
@@ -219,6 +275,13 @@ impl Config {
         check_range("duty_cycle", self.duty_cycle, 0.0, 1.0)?;
         check_range("duty_window", self.duty_window.as_secs_f64(), 0.1, 86_400.0)?;
         check_range("host_delay", self.host_delay.as_secs_f64(), 1e-3, 1.0)?;
+        check_range("lead_in", self.lead_in.as_secs_f64(), 0.0, 0.1)?;
+        check_range("turnaround", self.turnaround.as_secs_f64(), 0.0, 1.0)?;
+        require(
+            self.turnaround.is_zero() || !self.profile().is_timed(),
+            "turnaround",
+            "is only for a half-duplex device",
+        )?;
         for (key, gains, stages) in [
             ("rx_gains_db", &self.rx_gains_db, HACKRF_RX_STAGES),
             ("tx_gains_db", &self.tx_gains_db, HACKRF_TX_STAGES),
@@ -245,24 +308,60 @@ impl Config {
     /// The longest burst that it can send on time, if there is a limit.
     pub fn longest_burst(&self) -> Option<Duration> {
         let ringing = Duration::try_from_secs_f64(RINGING_SAMPLES / self.width_hz).ok()?;
-        (self.primed).then(|| self.duration(HACKRF_BLOCK - 1).saturating_sub(ringing))
+        (self.primed).then(|| {
+            self.duration(HACKRF_BLOCK - 1)
+                .saturating_sub(ringing + self.lead_in)
+        })
     }
 
     /// From the first write to the air, at most.
     pub fn lead(&self) -> Duration {
+        let lead_in = match self.profile() {
+            Profile::HackRf => self.lead_in,
+            // The queue's time has room for the usual one.
+            _ => self.lead_in.saturating_sub(USUAL_LEAD_IN),
+        };
+        self.turnaround + self.queue_time() + lead_in
+    }
+
+    /// How long samples wait in the driver and the device, at most.
+    pub(super) fn queue_time(&self) -> Duration {
         match self.profile() {
             Profile::HackRf if self.primed => self.duration(HACKRF_FIFO),
             Profile::HackRf => self.duration(HACKRF_TRANSFERS * HACKRF_BLOCK + HACKRF_FIFO),
             Profile::Usrp => Duration::from_millis(2),
+            // A Lime tells the time of the last samples that have reached the computer.
+            Profile::Timed => Duration::from_millis(8),
             Profile::Generic => Duration::from_millis(30),
         }
+    }
+
+    /// The silence that is sent after each burst. A HackRF's is padded to a block anyway.
+    pub(super) fn lead_out(&self) -> Duration {
+        match self.profile() {
+            Profile::HackRf => Duration::ZERO,
+            _ => self.duration(LEAD_OUT_SAMPLES),
+        }
+    }
+
+    /// How long the transmitter is on for a burst of the modem's samples. `None` if it may not be
+    /// sent.
+    pub(super) fn keyed_time(&self, samples: usize) -> Option<Duration> {
+        let length = Duration::from_secs_f64(samples as f64 / self.width_hz);
+        // Only a timed burst can be written early without keying the transmitter.
+        let idling = match self.profile().is_timed() {
+            true => self.lead_in + self.lead_out(),
+            false => self.lead() + self.host_delay,
+        };
+        let fits = self.longest_burst().is_none_or(|max| length <= max);
+        (self.transmit && fits).then_some(idling + length)
     }
 
     /// The length of one read.
     pub fn read_time(&self) -> Duration {
         match self.profile() {
             Profile::HackRf => self.duration(HACKRF_BLOCK),
-            Profile::Usrp => self.poll_interval(),
+            Profile::Usrp | Profile::Timed => self.poll_interval(),
             Profile::Generic => Duration::from_millis(10),
         }
     }
@@ -274,14 +373,6 @@ impl Config {
 
     pub(super) fn duration(&self, samples: usize) -> Duration {
         Duration::try_from_secs_f64(samples as f64 / self.sample_rate_hz).unwrap_or_default()
-    }
-}
-
-fn profile(device: &str) -> Profile {
-    match argument(device, "driver") {
-        Some("hackrf") => Profile::HackRf,
-        Some("uhd") => Profile::Usrp,
-        _ => Profile::Generic,
     }
 }
 
@@ -317,7 +408,7 @@ pub(super) fn check_text(key: &'static str, text: &str) -> Result<(), Error> {
     require(!text.contains('\0'), key, "must not contain a NUL")
 }
 
-pub(super) fn check_range(key: &'static str, value: f64, min: f64, max: f64) -> Result<(), Error> {
+fn check_range(key: &'static str, value: f64, min: f64, max: f64) -> Result<(), Error> {
     let problem = format!("is {value}, but must be from {min} to {max}");
     require((min..=max).contains(&value), key, problem)
 }
@@ -345,6 +436,29 @@ mod tests {
                 assert!(width_hz > 10e6 || config.offset_hz >= width_hz / 2.0);
             }
         }
+    }
+
+    #[test]
+    fn a_device_that_cannot_do_it_is_refused_with_the_reason() {
+        let refusal = |device, width_hz, transmit| {
+            let mut config = Config::new(device, 915e6, width_hz);
+            config.transmit = transmit;
+            config.check().err().map(|error| error.to_string())
+        };
+        let remote = "driver=remote,remote=bench,remote:driver=hackrf";
+        assert_eq!(refusal("driver=rtlsdr", 2e6, false), None);
+        assert_eq!(refusal(remote, 2e6, false), None);
+        assert!(
+            refusal("driver=rtlsdr", 2e6, true)
+                .unwrap()
+                .contains("cannot send")
+        );
+        assert!(
+            refusal("driver=rtlsdr", 5e6, false)
+                .unwrap()
+                .contains("at most 3200000")
+        );
+        assert!(refusal(remote, 2e6, true).unwrap().contains("SoapyRemote"));
     }
 
     #[test]

@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use super::Config;
+
 /// A burst counts in full until its end has left the window, so no window holds too much.
 pub(super) struct DutyLimiter {
     window: Duration,
@@ -23,8 +25,13 @@ impl DutyLimiter {
         }
     }
 
+    /// Whether a burst of the modem's samples may be sent at `now`. If so, it is booked.
+    pub(super) fn admit_burst(&mut self, config: &Config, now: Instant, samples: usize) -> bool {
+        (config.keyed_time(samples)).is_some_and(|keyed| self.admit(now, keyed))
+    }
+
     /// Books `length` from `now` on, if there is room for it.
-    pub(super) fn admit(&mut self, now: Instant, length: Duration) -> bool {
+    fn admit(&mut self, now: Instant, length: Duration) -> bool {
         let Some(budget) = self.budget else {
             return true;
         };

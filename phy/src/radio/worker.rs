@@ -1,7 +1,7 @@
 //! A radio's thread, whatever its profile.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -9,8 +9,10 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError};
 
 use super::baseband::Burst;
 use super::duty::DutyLimiter;
-use super::ring::Writer;
-use super::{Claim, Config, Counters, Direction, Error, News, Profile, QUEUE_CAPACITY, lock};
+use super::ring::{Pushed, Writer};
+use super::{
+    Claim, Config, Counters, Direction, Error, News, QUEUE_CAPACITY, connect, lock, priority,
+};
 use crate::Sample;
 
 /// An unplugged HackRF gives no error, only no samples.
@@ -38,11 +40,51 @@ pub(super) struct Shared {
     pub(super) config: Mutex<Config>,
     pub(super) totals: Mutex<Counters>,
     pub(super) muted: AtomicBool,
+    /// Grows for as long as the thread is not stuck.
+    pub(super) polls: AtomicU64,
+}
+
+/// A thread's end of its radio. [`silence`] waits until there is none.
+pub(super) struct Link {
+    pub(super) commands: Receiver<Command>,
+    news: Sender<News>,
+    pub(super) shared: Arc<Shared>,
+}
+
+impl Link {
+    pub(super) fn new(
+        commands: Receiver<Command>,
+        news: Sender<News>,
+        shared: Arc<Shared>,
+    ) -> Self {
+        RUNNING_WORKERS.fetch_add(1, Ordering::SeqCst);
+        Self {
+            commands,
+            news,
+            shared,
+        }
+    }
+
+    pub(super) fn notify(&self, news: News) {
+        lock(&self.shared.totals).outages += u64::from(matches!(news, News::Lost(_)));
+        let _ = self.news.try_send(news);
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.notify(News::Lost("the radio's thread panicked".into()));
+        }
+        RUNNING_WORKERS.fetch_sub(1, Ordering::SeqCst);
+    }
 }
 
 /// What a poll of a [`Backend`] gave.
 pub(super) enum Polled<'a> {
     Received(&'a [Sample]),
+    /// Samples went by unheard before these.
+    Resumed(&'a [Sample]),
     /// Samples went by unheard.
     Gap,
     Idle,
@@ -68,85 +110,93 @@ pub(super) struct Worker {
     config: Config,
     claim: Claim,
     writer: Writer,
-    commands: Receiver<Command>,
     queued_bursts: VecDeque<(Vec<Sample>, Instant)>,
     /// Changes that wait for a pause between bursts.
     gains: VecDeque<(Direction, String, f64)>,
+    /// Reads before this may hold samples that were taken with another gain.
+    gain_settles: Instant,
     limiter: DutyLimiter,
-    news: Sender<News>,
     /// What has been counted since the totals were brought up to date.
     new_counts: Counters,
-    shared: Arc<Shared>,
+    link: Link,
 }
 
 impl Worker {
-    pub(super) fn new(
-        config: &Config,
-        claim: Claim,
-        writer: Writer,
-        commands: Receiver<Command>,
-        news: Sender<News>,
-        shared: Arc<Shared>,
-    ) -> Self {
-        RUNNING_WORKERS.fetch_add(1, Ordering::SeqCst);
+    pub(super) fn new(config: &Config, claim: Claim, writer: Writer, link: Link) -> Self {
         Self {
             config: config.clone(),
             claim,
             writer,
-            commands,
             queued_bursts: VecDeque::new(),
             gains: VecDeque::new(),
+            gain_settles: Instant::now(),
             limiter: DutyLimiter::new(config.duty_cycle, config.duty_window),
-            news,
             new_counts: Counters::default(),
-            shared,
+            link,
         }
     }
 
     pub(super) fn run(mut self, mut backend: Box<dyn Backend>) {
+        priority::raise();
         let sample_rate_hz = backend.sample_rate_hz();
-        while let Err(error) = self.serve(backend) {
-            self.new_counts.outages += 1;
+        while let Err(error) = self.serve(backend.as_mut()) {
             self.writer.mark_gap();
+            // Before closing it, which UHD may not survive.
             self.notify(News::Lost(error.to_string()));
+            drop(backend);
             match self.reopen(sample_rate_hz) {
                 Some(reopened) => backend = reopened,
                 None => return,
             }
             self.notify(News::Reopened);
         }
+        // The transmitter must be off before `silence` stops waiting.
+        drop(backend);
     }
 
     /// Returns when the radio is to close, or has failed.
-    fn serve(&mut self, mut backend: Box<dyn Backend>) -> Result<(), Error> {
+    fn serve(&mut self, backend: &mut dyn Backend) -> Result<(), Error> {
         let template = Burst::template(&self.config, backend.sample_rate_hz());
         let mut last_activity = Instant::now();
         while self.take_commands() {
-            self.change_gains(backend.as_mut())?;
-            let timeout = self.start_due_burst(backend.as_mut(), &template);
+            self.change_gains(backend)?;
+            let timeout = self.start_due_burst(backend, &template);
             let began = Instant::now();
             match backend.poll(timeout, &mut self.new_counts)? {
-                Polled::Received(samples) => {
-                    last_activity = Instant::now();
-                    self.new_counts.overflows +=
-                        u64::from(self.writer.push(samples, last_activity));
-                }
-                Polled::Gap => {
-                    last_activity = Instant::now();
+                Polled::Received(samples) => self.receive(samples),
+                Polled::Resumed(samples) => {
                     self.writer.mark_gap();
+                    self.receive(samples);
                 }
+                Polled::Gap => self.writer.mark_gap(),
                 // A pause of the whole process is no fault of the device.
                 Polled::Idle if began.elapsed() > STALL_TIMEOUT / 2 => {
-                    last_activity += began.elapsed() / 2
+                    last_activity += began.elapsed() / 2;
+                    continue;
                 }
                 Polled::Idle if began - last_activity > STALL_TIMEOUT => {
                     let seconds = STALL_TIMEOUT.as_secs();
                     return Err(Error::Device(format!("no samples for {seconds} s")));
                 }
-                Polled::Idle => {}
+                Polled::Idle => continue,
             }
+            last_activity = Instant::now();
         }
         Ok(())
+    }
+
+    fn receive(&mut self, samples: &[Sample]) {
+        let (now, counts) = (Instant::now(), &mut self.new_counts);
+        if now < self.gain_settles {
+            return self.writer.mark_gap();
+        }
+        let pushed = (self.writer).push(samples, now, self.config.rx_gains_db.values().sum());
+        counts.overflows += u64::from(pushed == Pushed::FirstOverflow);
+        match pushed {
+            Pushed::Kept => {}
+            Pushed::FirstOverflow | Pushed::Overflow => counts.lost_samples += samples.len() as u64,
+            Pushed::Zeros => counts.zero_samples += samples.len() as u64,
+        }
     }
 
     fn change_gains(&mut self, backend: &mut dyn Backend) -> Result<(), Error> {
@@ -161,7 +211,11 @@ impl Worker {
                 }
                 // A device that fails here gets the gain when it is reopened.
                 outcome => {
-                    lock(&self.shared.config).clone_from(&changed);
+                    if changed.rx_gains_db != self.config.rx_gains_db {
+                        let delay = self.config.receive_delay() + self.config.read_time() / 2;
+                        self.gain_settles = Instant::now() + delay;
+                    }
+                    lock(&self.link.shared.config).clone_from(&changed);
                     self.config = changed;
                     outcome?;
                 }
@@ -174,24 +228,19 @@ impl Worker {
     fn start_due_burst(&mut self, backend: &mut dyn Backend, template: &Burst) -> Duration {
         let (now, config) = (Instant::now(), &self.config);
         // Only a timed burst can be written early. The others key the transmitter for longer.
-        let (ahead, idling) = match config.profile() {
-            Profile::Usrp => (config.send_delay(), Duration::ZERO),
-            _ => (config.lead(), config.lead() + config.host_delay),
+        let ahead = match config.profile().is_timed() {
+            true => config.send_delay(),
+            false => config.lead(),
         };
         while !backend.is_sending()
             && let Some((samples, at)) = self
                 .queued_bursts
                 .pop_front_if(|(_, at)| *at <= now + ahead)
         {
-            let length = Duration::from_secs_f64(samples.len() as f64 / config.width_hz);
-            let (keyed, fits) = (
-                idling + length,
-                config.longest_burst().is_none_or(|max| length <= max),
-            );
-            let may_send = config.transmit && !self.shared.muted.load(Ordering::SeqCst);
+            let is_muted = self.link.shared.muted.load(Ordering::SeqCst);
             if now - at > MAX_LATENESS {
                 self.new_counts.late += 1;
-            } else if !may_send || !fits || !self.limiter.admit(now, keyed) {
+            } else if is_muted || !self.limiter.admit_burst(config, now, samples.len()) {
                 self.new_counts.withheld += 1;
             } else if !samples.is_empty() {
                 self.new_counts.late += u64::from(now + config.lead() > at + config.host_delay);
@@ -209,8 +258,8 @@ impl Worker {
             self.new_counts.withheld += self.queued_bursts.drain(..).count() as u64;
             std::thread::sleep(POLL_INTERVAL);
             if tried.elapsed() >= REOPEN_INTERVAL {
-                match self.claim.connect(&self.config) {
-                    Ok(backend) if backend.sample_rate_hz() == sample_rate_hz => {
+                match connect(&self.claim, &mut self.config) {
+                    Ok((backend, _)) if backend.sample_rate_hz() == sample_rate_hz => {
                         return Some(backend);
                     }
                     _ => tried = Instant::now(),
@@ -223,8 +272,9 @@ impl Worker {
     /// Returns whether to go on.
     fn take_commands(&mut self) -> bool {
         self.publish();
+        self.link.shared.polls.fetch_add(1, Ordering::Relaxed);
         loop {
-            match self.commands.try_recv() {
+            match self.link.commands.try_recv() {
                 Ok(Command::Send(samples, at)) if self.queued_bursts.len() < QUEUE_CAPACITY => {
                     self.queued_bursts.push_back((samples, at));
                 }
@@ -232,7 +282,7 @@ impl Worker {
                 Ok(Command::Gain(direction, stage, gain_db)) => {
                     self.gains.push_back((direction, stage, gain_db));
                 }
-                Err(TryRecvError::Empty) => return !SHUT_DOWN.load(Ordering::SeqCst),
+                Err(TryRecvError::Empty) => return !is_shut_down(),
                 Err(TryRecvError::Disconnected) => return false,
             }
         }
@@ -240,30 +290,16 @@ impl Worker {
 
     fn notify(&mut self, news: News) {
         self.publish();
-        let _ = self.news.try_send(news);
+        self.link.notify(news);
     }
 
     fn publish(&mut self) {
-        let (new, mut totals) = (
-            std::mem::take(&mut self.new_counts),
-            lock(&self.shared.totals),
-        );
-        totals.bursts += new.bursts;
-        totals.overflows += new.overflows;
-        totals.underflows += new.underflows;
-        totals.late += new.late;
-        totals.withheld += new.withheld;
-        totals.outages += new.outages;
+        lock(&self.link.shared.totals).add(&std::mem::take(&mut self.new_counts));
     }
 }
 
-impl Drop for Worker {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            self.notify(News::Lost("the radio's thread panicked".into()));
-        }
-        RUNNING_WORKERS.fetch_sub(1, Ordering::SeqCst);
-    }
+pub(super) fn is_shut_down() -> bool {
+    SHUT_DOWN.load(Ordering::SeqCst)
 }
 
 pub(super) fn silence() {

@@ -95,7 +95,7 @@ pub(crate) struct NodeRadio {
     /// This radio never sends.
     pub(crate) listen_only: bool,
     /// By default four times the modem's rate, and from 8 to 20 MS/s on a HackRF; twice the modem's
-    /// on a USRP.
+    /// on a USRP or a Pluto; at most 2.4 MS/s on an RTL-SDR.
     pub(crate) sample_rate_hz: Option<f64>,
     /// HackRF: send without the four blocks of lead. A burst must then fit one block of 131,072
     /// samples. No real radio has tried it, so test it with `hopbench doctor --options` first.
@@ -104,19 +104,29 @@ pub(crate) struct NodeRadio {
     /// The channel's centre less the local oscillator, which keeps the DC spike out of the channel.
     /// By default 0.75 of the modem's rate, or as much as fits.
     pub(crate) offset_hz: Option<f64>,
+    /// The silence that it sends before each burst, while its transmitter settles. By default none
+    /// on a HackRF, and otherwise 0.6 ms. `hopbench doctor` measures it.
+    pub(crate) lead_in_s: Option<f64>,
+    /// What a half-duplex radio takes to turn between listening and sending, if that is slow.
+    /// `hopbench doctor` measures it.
+    pub(crate) turnaround_s: f64,
     /// How fast its reference runs. Tuning makes up for it.
     pub(crate) clock_error_ppm: f64,
-    /// The frequency reference, such as `external` or `gpsdo`. By default the driver's.
+    /// The frequency reference, such as `external` or `gpsdo`. By default the driver's. A radio
+    /// that does not lock to it is not opened.
     pub(crate) clock_source: Option<String>,
     /// The port to listen on, such as `TX/RX`. By default the driver's.
     pub(crate) rx_antenna: Option<String>,
     /// dBm less dBFS, at the receive gains given here. Without it, levels are in dBFS.
     pub(crate) calibration_db: Option<f64>,
     /// Receive gain by stage. By default `{ LNA = 16, VGA = 20, AMP = 0 }` on a HackRF, `{ PGA = 30
-    /// }` on a USRP, and otherwise the driver's.
+    /// }` on a B200, and otherwise from the device.
     pub(crate) rx_gains_db: BTreeMap<String, f64>,
+    /// Lower the receive gain while frames clip, and return to `rx_gains_db` afterwards. By default
+    /// on.
+    pub(crate) auto_gain: Option<bool>,
     /// Transmit gain by stage. By default `{ VGA = 20, AMP = 0 }` on a HackRF, `{ PGA = 50 }` on a
-    /// USRP, and otherwise the driver's.
+    /// B200, and otherwise from the device.
     pub(crate) tx_gains_db: BTreeMap<String, f64>,
 }
 
@@ -141,8 +151,17 @@ impl Radios {
         };
         let mut configs = Vec::new();
         for (index, node) in self.node.iter_mut().enumerate() {
-            let key = format!("radio.node.{index}.calibration_db");
-            within(&key, node.calibration_db.unwrap_or(0.0), -200.0..=200.0)?;
+            for (key, value, range) in [
+                ("calibration_db", node.calibration_db, -200.0..=200.0),
+                ("lead_in_s", node.lead_in_s, 0.0..=0.1),
+                ("turnaround_s", Some(node.turnaround_s), 0.0..=1.0),
+            ] {
+                within(
+                    &format!("radio.node.{index}.{key}"),
+                    value.unwrap_or(0.0),
+                    range,
+                )?;
+            }
             let mut config = Config::new(&node.device, frequency_hz, modem.sample_rate_hz);
             config.transmit = self.transmit && !node.listen_only;
             config.duty_cycle = self.duty_cycle;
@@ -161,6 +180,10 @@ impl NodeRadio {
         config.set_sample_rate(*self.sample_rate_hz.get_or_insert(config.sample_rate_hz));
         config.offset_hz = *self.offset_hz.get_or_insert(config.offset_hz);
         config.primed = self.primed;
+        let lead_in_s = self.lead_in_s.get_or_insert(config.lead_in.as_secs_f64());
+        config.lead_in = Duration::from_secs_f64(*lead_in_s);
+        config.turnaround = Duration::from_secs_f64(self.turnaround_s);
+        self.auto_gain.get_or_insert(true);
         config.clock_error_ppm = self.clock_error_ppm;
         config.clock_source.clone_from(&self.clock_source);
         config.rx_antenna.clone_from(&self.rx_antenna);
@@ -189,6 +212,10 @@ pub(crate) fn error_at(node: usize, error: radio::Error) -> ScenarioError {
             "phy.frequency_hz",
             format_args!("{problem}, for the radio of node {node}"),
         ),
+        radio::Error::Setting {
+            key: "turnaround",
+            problem,
+        } => ScenarioError::at_key(format_args!("radio.node.{node}.turnaround_s"), problem),
         radio::Error::Setting { key, problem } => {
             ScenarioError::at_key(format_args!("radio.node.{node}.{key}"), problem)
         }

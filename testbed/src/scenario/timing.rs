@@ -18,6 +18,9 @@ const REPORT_SAMPLES: f64 = 320.0;
 /// Frames start on whole samples, which can make a burst this much longer than the MAC meant.
 const ROUNDING: Nanos = 10_000;
 
+/// By this much the time of a packet across USB varies.
+const USRP_JITTER: Duration = Duration::from_micros(400);
+
 /// The width that a profile's radio is given when there is no modem to say.
 const WAVELAN_WIDTH_HZ: f64 = 2e6;
 
@@ -140,18 +143,20 @@ pub(crate) fn of_radios(devices: &[Config], modem: Option<&Modem>) -> Timing {
         |time: fn(&Config) -> Duration| span(devices.iter().map(time).max().unwrap_or_default());
     let report = modem.map_or(0, |modem| modem.duration(REPORT_SAMPLES));
     let delay = longest(Config::send_delay) + longest(Config::receive_delay) + report;
-    let half_duplex = devices.iter().find(|one| one.profile() != Profile::Usrp);
+    let half_duplex = devices.iter().find(|one| !one.profile().is_timed());
     let mut timing = half_duplex.map_or(Timing::usrp(), |slow| Timing::hackrf(slow.sample_rate_hz));
     // Whole tenths of a millisecond can be copied from a message without falling short.
     set_slot(&mut timing, delay.next_multiple_of(100_000));
-    timing.deafness = longest(|radio| match radio.profile() {
-        Profile::Usrp => Duration::ZERO,
-        _ => radio.lead() + radio.read_time(),
+    timing.deafness = longest(|radio| match radio.profile().is_timed() {
+        true => Duration::ZERO,
+        false => radio.lead() + radio.turnaround + radio.read_time(),
     });
     timing.guard = longest(|radio| match radio.profile() {
-        // Its bursts are on time, but the reads that they touch are lost.
-        Profile::Usrp => 2 * radio.read_time(),
-        Profile::HackRf => radio.host_delay / 2,
+        // Its bursts are on time, but it dates what it hears by its reads.
+        Profile::Usrp => (2 * radio.read_time()).max(radio.lead_in + USRP_JITTER),
+        // Its clock reads late by an unknown share of the lead.
+        Profile::Timed => radio.lead_in + radio.lead() / 2,
+        Profile::HackRf => radio.host_delay / 2 + radio.turnaround,
         _ => radio.host_delay / 2 + radio.lead(),
     });
     timing
@@ -163,9 +168,9 @@ fn delays(radio: &Config, all: &[Config], scale: f64) -> HostDelays {
     HostDelays {
         send: scaled(send_delay(all)),
         read: scaled(radio.read_time()).max(1),
-        lead: match radio.profile() {
-            Profile::Usrp => 0,
-            _ => scaled(radio.lead()),
+        lead: match radio.profile().is_timed() {
+            true => 0,
+            false => scaled(radio.lead()),
         },
         allowance: scaled(radio.host_delay / 2),
     }

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use hopbench_routing::{DropCause, Kind, LinkState, PacketId};
 use serde::{Deserialize, Serialize};
 
-use crate::types::{Command, Fault, Nanos, NodeId};
+use crate::types::{Command, Fault, Nanos, NodeId, ReceiverCounts};
 
 /// Something that happened at a node.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -175,4 +175,13 @@ pub enum What {
     /// A command was carried out.
     #[non_exhaustive]
     Command { command: Command },
+    /// The totals of the node's receiver have grown.
+    #[non_exhaustive]
+    RadioCounted { totals: ReceiverCounts },
+    /// The node's receive gain has followed the signal, and is now this far under the one set.
+    #[non_exhaustive]
+    GainLowered { by_db: f32 },
+    /// Frames clip at the node's receiver, and its gain cannot or may not be lowered.
+    #[non_exhaustive]
+    Clipping {},
 }

@@ -18,6 +18,8 @@ pub enum Fault {
     /// A burst was not sent: the radio may not transmit, was silenced or lost, or has used up its
     /// duty cycle.
     Withheld,
+    /// A received sample never reached the modem, or was one of a whole read of zeros.
+    LostSample,
 }
 
 /// One radio's faults so far.
@@ -34,6 +36,24 @@ pub struct RadioFaults {
     pub withheld: u64,
     /// Times that the device stalled or was unplugged.
     pub outages: u64,
+    /// See [`Fault::LostSample`].
+    #[serde(default)]
+    pub lost_samples: u64,
+}
+
+/// How far signals got in a receiver: the place to look when nothing decodes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ReceiverCounts {
+    /// Preambles found.
+    pub detected: u64,
+    /// Of those, the ones with a valid PHY header.
+    pub header_good: u64,
+    /// Of those, the ones with a good FCS.
+    pub fcs_good: u64,
+    /// The device's samples with I or Q at full scale.
+    pub clipped: u64,
 }
 
 /// One radio in a [`Summary`](super::Summary).
@@ -47,4 +67,7 @@ pub struct RadioSummary {
     /// What went wrong in it.
     #[serde(flatten)]
     pub faults: RadioFaults,
+    /// What its receiver made of the air.
+    #[serde(flatten)]
+    pub receiver: ReceiverCounts,
 }

@@ -13,7 +13,7 @@ pub use hopbench_routing::{CachedRoute, DropCause, Kind, LinkState, Nanos, NodeI
 
 pub use self::command::{Command, Direction};
 pub use self::event::{Event, FrameType, What};
-pub use self::faults::{Fault, RadioFaults, RadioSummary};
+pub use self::faults::{Fault, RadioFaults, RadioSummary, ReceiverCounts};
 pub(crate) use self::per_node::{MAX_NODES, PerNode};
 pub use self::snapshot::{Heard, LinkReading, NodeDetail, NodeState, RadioState, Signal, Snapshot};
 pub(crate) use self::summary::SUMMARY_VERSION;

@@ -29,16 +29,18 @@ impl Topic {
     pub(crate) fn of(what: &What) -> Self {
         match what {
             What::Link { .. } | What::Marked { .. } | What::Unanswered { .. } => Self::Links,
-            What::RadioOpened { .. } | What::RadioLost { .. } | What::GainRefused { .. } => {
-                Self::Actions
-            }
-            What::RadioFault { .. } => Self::Losses,
+            What::RadioOpened { .. }
+            | What::RadioLost { .. }
+            | What::GainRefused { .. }
+            | What::GainLowered { .. } => Self::Actions,
+            What::RadioFault { .. } | What::Clipping { .. } => Self::Losses,
             What::Dropped { .. } | What::Unsent { .. } | What::Rejected { .. } => Self::Losses,
             What::Command { .. } => Self::Actions,
             What::Sent { .. }
             | What::Delivered { .. }
             | What::Consumed { .. }
             | What::Echoed { .. }
+            | What::RadioCounted { .. }
             | What::Routed { .. }
             | What::LinkRemoved { .. }
             | What::RouteChosen { .. } => Self::Detail,

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use soapysdr::{Direction, ErrorCode};
 
+use super::loss::LossDetector;
 use super::{Streams, failed, micros, write_some};
 use crate::Sample;
 use crate::radio::baseband::Burst;
@@ -33,6 +34,10 @@ pub(super) struct HalfDuplex {
     sending: Option<Transmission>,
     /// Whether a HackRF has yet to be heard from since it sent.
     is_switching: bool,
+    /// Whether the read before found nothing, so that the next cannot be an old one.
+    has_waited: bool,
+    /// `None` from a burst until the samples are fresh again.
+    losses: Option<LossDetector>,
 }
 
 impl HalfDuplex {
@@ -52,6 +57,8 @@ impl HalfDuplex {
             buffer: vec![Sample::ZERO; count],
             sending: None,
             is_switching: false,
+            has_waited: false,
+            losses: None,
         };
         match backend
             .streams
@@ -94,7 +101,12 @@ impl HalfDuplex {
     ) -> Result<Polled<'_>, Error> {
         let Streams { tx, rx, .. } = &mut self.streams;
         let tx = tx.as_mut().expect("only a transmitter is given bursts");
+        let began = Instant::now();
         if !sending.burst.is_written() {
+            // Making the samples is no part of turning.
+            let mtu = tx.mtu().map_err(failed("transmit"))?;
+            sending.burst.peek(mtu);
+            let began = Instant::now();
             // A HackRF must turn directly, or it keeps the other direction's settings. Later
             // writes turn it again by themselves.
             if !self.is_hackrf && rx.active() {
@@ -104,12 +116,14 @@ impl HalfDuplex {
                 tx.activate(None).map_err(failed("transmit"))?;
             }
             let unsent = sending.unpadded_len.saturating_sub(sending.burst.written());
-            let count = write_some(tx, &mut sending.burst, None, timeout)?;
+            let count = write_some(tx, &mut sending.burst, None, timeout);
+            let count = count.map_err(failed("transmit"))?;
             if sending.air_end.is_none() {
+                counters.turning += began.elapsed();
                 self.restore_amplifier(Direction::Tx)?;
             }
             if count > 0 {
-                let (now, lead) = (Instant::now(), self.config.lead());
+                let (now, lead) = (Instant::now(), self.config.queue_time());
                 // The device's own status cannot tell this from the idling before a burst.
                 let underflowed = sending
                     .air_end
@@ -135,6 +149,7 @@ impl HalfDuplex {
             tx.deactivate(None).map_err(failed("stop sending"))?;
             rx.activate(None).map_err(failed("receive"))?;
         }
+        counters.turning += began.elapsed();
         counters.bursts += 1;
         Ok(Polled::Gap)
     }
@@ -150,6 +165,7 @@ impl Backend for HalfDuplex {
     }
 
     fn begin(&mut self, mut burst: Burst, _: Instant) {
+        (self.losses, self.has_waited) = (None, false);
         let unpadded_len = burst.len();
         if self.is_hackrf {
             burst.pad_to(HACKRF_BLOCK);
@@ -172,16 +188,33 @@ impl Backend for HalfDuplex {
         if let Some(sending) = self.sending.take() {
             return self.send(sending, timeout, counters);
         }
+        let began = Instant::now();
         let outcome = (self.streams.rx).read(&mut [&mut self.buffer], micros(timeout));
+        let now = Instant::now();
         if self.is_switching {
+            counters.turning += (now - began).saturating_sub(2 * timeout);
             self.restore_amplifier(Direction::Rx)?;
             self.is_switching = outcome.is_err();
         }
         match outcome {
             Ok(0) => Ok(Polled::Idle),
-            Ok(count) => Ok(Polled::Received(&self.buffer[..count])),
+            Ok(count) => {
+                // Some drivers wait for their samples whatever the timeout.
+                let is_fresh = self.has_waited || now - began > self.config.duration(count) / 2;
+                match &mut self.losses {
+                    Some(losses) => counters.lost_samples += losses.count(count, now),
+                    None if is_fresh => {
+                        self.losses = Some(LossDetector::new(self.streams.sample_rate_hz, now))
+                    }
+                    None => {}
+                }
+                Ok(Polled::Received(&self.buffer[..count]))
+            }
             Err(error) => match error.code {
-                ErrorCode::Timeout => Ok(Polled::Idle),
+                ErrorCode::Timeout => {
+                    self.has_waited = true;
+                    Ok(Polled::Idle)
+                }
                 ErrorCode::Overflow | ErrorCode::Corruption => {
                     counters.overflows += 1;
                     Ok(Polled::Gap)

@@ -8,6 +8,7 @@ use hopbench_mac::CarrierSense;
 use hopbench_phy::radio::{Samples, Stretch};
 use hopbench_phy::{self as phy, Receiver, Sample};
 
+use super::gain::FrameLevels;
 use super::{Arrival, Input};
 use crate::medium::SampleSink;
 use crate::medium::carrier::CarrierFilter;
@@ -23,6 +24,9 @@ const BLOCK: usize = 64;
 /// After a gap, a radio and its filters take this long to settle, which would mislead the floor.
 const SETTLING: Nanos = 1_000_000;
 
+/// With fewer samples at full scale in a read, only OFDM's rare peaks are cut, which does no harm.
+const HARMFUL_CLIPS: usize = 16;
+
 /// A display gets the blocks that hold a signal, and this many after each.
 const SHOWN_AFTER_SIGNAL: u64 = 6;
 
@@ -37,8 +41,10 @@ pub(super) struct ReceiverState {
     pub(super) noise_dbfs: f32,
     pub(super) tap: Option<Tap>,
     pub(super) recorder: Option<Box<dyn SampleSink>>,
-    /// Set when the gain has changed, so that the noise floor is learnt anew.
-    pub(super) is_floor_stale: bool,
+    /// The sum of the receive gains that the latest samples were taken with.
+    pub(super) gain_db: Option<f64>,
+    /// Since they were last taken.
+    pub(super) frame_levels: FrameLevels,
 }
 
 pub(super) fn lock(shared: &Mutex<ReceiverState>) -> MutexGuard<'_, ReceiverState> {
@@ -59,6 +65,8 @@ pub(super) struct Listener {
     /// Less than a block, from `cursor` on.
     pending: Vec<Sample>,
     settled: Nanos,
+    /// What earlier openings of the radio have counted.
+    earlier: phy::Counters,
     reported_busy: bool,
     shown_until: u64,
     next_idle_shown: Nanos,
@@ -75,7 +83,9 @@ impl Listener {
     ) -> Self {
         let threshold_db = scenario.settings.mac.energy_threshold_db as f32;
         let carrier = CarrierSense::new(threshold_db, 2 * super::longest_burst(scenario));
+        let earlier = lock(&shared).counters;
         Self {
+            earlier,
             node,
             modem: modem.clone(),
             receiver: modem.receiver(),
@@ -116,9 +126,14 @@ impl Listener {
             self.filter.reset();
             self.report_frames(last, shared);
         }
-        if std::mem::take(&mut shared.is_floor_stale) {
+        if shared.gain_db.replace(stretch.gain_db) != Some(stretch.gain_db) {
             self.carrier = self.blank_carrier.clone();
+            shared.frame_levels = FrameLevels::default();
         }
+        let before = (
+            self.receiver.is_receiving(),
+            self.receiver.counters().detected,
+        );
 
         let mut pending = std::mem::take(&mut self.pending);
         pending.extend_from_slice(samples);
@@ -134,10 +149,17 @@ impl Listener {
         if busy != self.reported_busy && self.report(Input::Carrier(busy)) {
             self.reported_busy = busy;
         }
+        let (own, totals) = (self.receiver.counters(), &mut shared.counters);
+        totals.detected = self.earlier.detected + own.detected;
+        totals.header_good = self.earlier.header_good + own.header_good;
+        totals.fcs_good = self.earlier.fcs_good + own.fcs_good;
+        totals.invalid = self.earlier.invalid + own.invalid;
         // Filtering hides clipping from the modem.
-        let clipped = shared.counters.clipped + stretch.clipped as u64;
-        shared.counters = self.receiver.counters();
-        shared.counters.clipped = clipped;
+        totals.clipped += stretch.clipped as u64;
+        if before != (false, own.detected) {
+            shared.frame_levels.peak = shared.frame_levels.peak.max(stretch.peak);
+            shared.frame_levels.is_clipped |= stretch.clipped >= HARMFUL_CLIPS;
+        }
         shared.noise_dbfs = self.carrier.noise_floor_db();
     }
 
@@ -149,6 +171,10 @@ impl Listener {
             self.modem.duration(self.cursor as f64),
             self.receiver.is_receiving(),
         );
+        // A driver can put zeros in place of samples. Their edges are far under the floor too.
+        if block[0] == Sample::ZERO || block[BLOCK - 1] == Sample::ZERO {
+            self.settled = time + SETTLING;
+        }
         let busy = match time > self.settled {
             true => self.carrier.update(time, mean_power(block), preamble),
             false => preamble,
@@ -181,6 +207,7 @@ impl Listener {
                 end: (last.1.checked_sub(Duration::from_nanos(age))).unwrap_or(last.1),
                 frame,
                 noise_dbfs: self.carrier.noise_floor_db(),
+                gain_db: shared.gain_db.unwrap_or_default(),
             });
         }
     }

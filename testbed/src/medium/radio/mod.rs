@@ -6,6 +6,7 @@
 
 mod emulation;
 mod error;
+mod gain;
 mod listener;
 mod open;
 
@@ -21,6 +22,7 @@ use hopbench_phy::{self as phy, Sample, Transmitter};
 pub use self::error::RadioError;
 
 use self::emulation::{Emulation, Verdict};
+use self::gain::{Gains, sum_db};
 use self::listener::{ReceiverState, lock};
 use self::open::OpenRadio;
 use super::{Medium, Transmission};
@@ -47,6 +49,8 @@ enum Input {
         frame: phy::Frame,
         end: Instant,
         noise_dbfs: f32,
+        /// The sum of the receive gains that it was heard with.
+        gain_db: f64,
     },
     Carrier(bool),
     Event(What),
@@ -88,7 +92,10 @@ struct RadioNode {
     config: Config,
     open: Option<OpenRadio>,
     shared: Arc<Mutex<ReceiverState>>,
-    /// dBm minus dBFS without any receive gain, if that is known.
+    /// The receive gains that its levels are given for: the scenario's, and the device's own for
+    /// the stages that it leaves out.
+    reference_db: Gains,
+    /// dBm minus dBFS at those gains, if that is known.
     calibration_db: Option<f64>,
     is_busy: bool,
     is_lost: bool,
@@ -121,7 +128,8 @@ impl RadioMedium {
             config: config.clone(),
             open: None,
             shared: Arc::default(),
-            calibration_db: settings.calibration_db.map(|db| db + rx_gain_db(config)),
+            reference_db: config.rx_gains_db.clone(),
+            calibration_db: settings.calibration_db,
             is_busy: false,
             is_lost: false,
             keyed_until: 0,
@@ -158,13 +166,21 @@ impl RadioMedium {
 }
 
 impl RadioNode {
-    /// What turns dBFS into the unit of its levels. The calibration follows the receive gains.
-    fn level_offset_db(&self) -> f32 {
-        let gain_db = || match &self.open {
-            Some(open) => rx_gain_db(&open.radio.config()),
-            None => rx_gain_db(&self.config),
-        };
-        self.calibration_db.map_or(0.0, |db| db - gain_db()) as f32
+    /// What turns dBFS at a receive gain into its levels, which a change of gain does not move.
+    fn level_offset_db(&self, gain_db: f64) -> f32 {
+        (self.calibration_db.unwrap_or(0.0) + sum_db(&self.reference_db) - gain_db) as f32
+    }
+
+    fn attach(&mut self, open: OpenRadio) {
+        let mut gains_db = open.radio.config().rx_gains_db;
+        // The device has the last word on a gain that was only guessed.
+        for (stage, gain_db) in &mut gains_db {
+            if self.config.rx_gains_db.get(stage) == Some(gain_db) {
+                *gain_db = self.reference_db.get(stage).copied().unwrap_or(*gain_db);
+            }
+        }
+        self.reference_db = gains_db;
+        self.open = Some(open);
     }
 }
 
@@ -219,8 +235,9 @@ impl Medium for RadioMedium {
                 frame,
                 end,
                 noise_dbfs,
+                gain_db,
             } => {
-                let offset_db = self.radios[usize::from(node)].level_offset_db();
+                let offset_db = self.radios[usize::from(node)].level_offset_db(gain_db);
                 let level = Level {
                     rssi_db: frame.rssi_dbfs + offset_db,
                     noise_db: noise_dbfs + offset_db,
@@ -270,7 +287,8 @@ impl Medium for RadioMedium {
 
     fn signal(&self, node: NodeId) -> Option<Signal> {
         let own = &self.radios[usize::from(node)];
-        let (offset_db, shared) = (own.level_offset_db(), lock(&own.shared));
+        let shared = lock(&own.shared);
+        let offset_db = own.level_offset_db(shared.gain_db.unwrap_or(sum_db(&own.reference_db)));
         let scale = from_db(offset_db.into()).sqrt() as f32;
         Some(Signal {
             constellation: shared.constellation.clone(),
@@ -305,7 +323,7 @@ impl Medium for RadioMedium {
         for (node, open) in opened {
             open.radio.set_muted(self.is_silenced);
             self.due.push_back((now, node, Input::Event(open.opened())));
-            self.radios[usize::from(node)].open = Some(open);
+            self.radios[usize::from(node)].attach(open);
         }
         Ok(())
     }
@@ -313,7 +331,7 @@ impl Medium for RadioMedium {
     fn close(&mut self) {
         for own in &mut self.radios {
             if let Some(open) = own.open.take() {
-                own.config = open.radio.config();
+                own.config = open.config();
             }
         }
         self.stop_clock();
@@ -377,8 +395,8 @@ impl Medium for RadioMedium {
                 gain_db,
             } => {
                 let own = &mut self.radios[usize::from(node)];
-                match &own.open {
-                    Some(open) => open.radio.set_gain(direction.into(), stage, gain_db),
+                match &mut own.open {
+                    Some(open) => open.set_gain(direction.into(), stage, gain_db),
                     None => {
                         (own.config.gains_db_mut(direction.into())).insert(stage.clone(), gain_db);
                     }
@@ -405,10 +423,6 @@ impl Medium for RadioMedium {
             faults,
         })
     }
-}
-
-fn rx_gain_db(config: &Config) -> f64 {
-    config.rx_gains_db.values().sum()
 }
 
 fn ways(from: NodeId, to: NodeId, one_way: bool) -> impl Iterator<Item = [NodeId; 2]> {

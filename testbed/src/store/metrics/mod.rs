@@ -170,9 +170,10 @@ impl Metrics {
             } => {
                 self.hosts_lost.insert(host.clone(), reason.clone());
             }
-            What::RadioOpened { .. } | What::RadioLost { .. } | What::RadioFault { .. } => {
-                self.radios.record(event)
-            }
+            What::RadioOpened { .. }
+            | What::RadioLost { .. }
+            | What::RadioFault { .. }
+            | What::RadioCounted { .. } => self.radios.record(event),
             _ => {}
         }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::types::{Event, Fault, NodeId, RadioFaults, RadioSummary, What};
+use crate::types::{Event, Fault, NodeId, RadioFaults, RadioSummary, ReceiverCounts, What};
 
 #[derive(Debug, Default)]
 pub(super) struct Radios(pub(super) BTreeMap<NodeId, RadioSummary>);
@@ -13,16 +13,19 @@ impl Radios {
             node: event.node,
             device: String::new(),
             faults: RadioFaults::default(),
+            receiver: ReceiverCounts::default(),
         });
         let faults = &mut radio.faults;
         let (total, count) = match &event.what {
             What::RadioOpened { device } => return radio.device.clone_from(device),
+            &What::RadioCounted { totals } => return radio.receiver = totals,
             What::RadioLost { .. } => (&mut faults.outages, 1),
             &What::RadioFault { fault, count } => match fault {
                 Fault::Overflow => (&mut faults.overflows, count),
                 Fault::Underflow => (&mut faults.underflows, count),
                 Fault::Late => (&mut faults.late, count),
                 Fault::Withheld => (&mut faults.withheld, count),
+                Fault::LostSample => (&mut faults.lost_samples, count),
             },
             _ => return,
         };

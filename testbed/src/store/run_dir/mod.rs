@@ -4,6 +4,7 @@
 //! one, also while it grows or after its run was killed.
 
 mod captures;
+mod dbfs;
 mod queue;
 mod reader;
 mod rssi;
@@ -29,8 +30,8 @@ use crate::types::NodeId;
 /// The version of the directory's layout and of each of its logs. Version 2 only adds to version 1.
 const VERSION: u32 = 2;
 
-/// The version of its CSV tables.
-const TABLE_VERSION: u32 = 1;
+/// The version of its CSV tables. Version 2 adds the column `rssi_dbfs`.
+const TABLE_VERSION: u32 = 2;
 
 const MANIFEST: &str = "run.json";
 const SCENARIO: &str = "scenario.toml";

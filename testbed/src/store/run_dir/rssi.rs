@@ -9,12 +9,13 @@ use std::collections::{BTreeMap, VecDeque};
 use hopbench_mac::{Frame, Rate};
 use serde::Serialize;
 
+use super::dbfs::FullScale;
 use crate::scenario::Scenario;
 use crate::scenario::radio::Radio;
 use crate::stack::tape::{Call, Entry, Reception};
 use crate::types::{Nanos, NodeId};
 
-pub(crate) const HEADER: &str = "time_s,from,to,rssi_dbm,snr_db,frames\n";
+pub(crate) const HEADER: &str = "time_s,from,to,rssi_dbm,snr_db,frames,rssi_dbfs\n";
 
 /// With fewer, the bad luck of a weak link would too often pass for its end.
 const MISSES_WHEN_GONE: u32 = 3;
@@ -32,6 +33,7 @@ pub(crate) struct Row {
     rssi_dbm: Option<f64>,
     snr_db: Option<f64>,
     frames: u32,
+    rssi_dbfs: Option<f64>,
 }
 
 #[derive(Debug, Default)]
@@ -65,6 +67,7 @@ struct Sender {
 
 pub(crate) struct LevelTracker {
     radio: Radio,
+    full_scale: FullScale,
     /// Both directions of each pair of which one has heard the other.
     links: BTreeMap<(NodeId, NodeId), Link>,
     senders: Vec<Sender>,
@@ -78,6 +81,7 @@ impl LevelTracker {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         Self {
             radio: scenario.radio.clone(),
+            full_scale: FullScale::of(scenario),
             links: BTreeMap::new(),
             senders: vec![Sender::default(); scenario.nodes],
             recent: VecDeque::new(),
@@ -120,6 +124,9 @@ impl LevelTracker {
     pub(crate) fn rows(&mut self) -> Vec<Row> {
         for (&ends, link) in &mut self.links {
             self.rows.extend(link.sum_up(ends));
+        }
+        for row in &mut self.rows {
+            row.rssi_dbfs = self.full_scale.dbfs(row.to, row.rssi_dbm);
         }
         self.rows
             .sort_by(|one, other| one.time_s.total_cmp(&other.time_s));
@@ -257,6 +264,7 @@ impl Row {
             rssi_dbm: level(0),
             snr_db: level(1),
             frames,
+            rssi_dbfs: None,
         }
     }
 }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::dbfs::FullScale;
 use super::{Error, LINKS, NODES, SERIES};
 use crate::store::log::Log;
 use crate::types::{LinkReading, LinkState, NodeId, NodeState, Snapshot, Summary, nanos, seconds};
@@ -51,19 +52,22 @@ pub(super) struct LinkRow {
     snr_db: Option<f32>,
     heard_s: f64,
     works: bool,
+    #[serde(skip_deserializing)]
+    rssi_dbfs: Option<f64>,
 }
 
 pub(super) struct Series {
     figures: Log,
     nodes: Log,
     links: Log,
+    full_scale: FullScale,
     before: Vec<NodeState>,
     /// Packets delivered by the last row, and the sum of their latencies.
     delivered: (u64, f64),
 }
 
 impl Series {
-    pub(super) fn create(path: &Path) -> Result<Self, Error> {
+    pub(super) fn create(path: &Path, full_scale: FullScale) -> Result<Self, Error> {
         let create = |name, header: &str| Log::create(path.join(name), header.as_bytes());
         Ok(Self {
             figures: create(
@@ -73,8 +77,9 @@ impl Series {
             nodes: create(NODES, "time_s,node,x_m,y_m,up,queued\n")?,
             links: create(
                 LINKS,
-                "time_s,node,neighbor,state,rssi_dbm,snr_db,heard_s,works\n",
+                "time_s,node,neighbor,state,rssi_dbm,snr_db,heard_s,works,rssi_dbfs\n",
             )?,
+            full_scale,
             before: Vec::new(),
             delivered: (0, 0.0),
         })
@@ -114,6 +119,9 @@ impl Series {
                 snr_db: None,
                 ..LinkRow::new(time_s, node, link)
             }));
+        }
+        for row in &mut links {
+            row.rssi_dbfs = self.full_scale.dbfs(row.node, row.rssi_dbm.map(f64::from));
         }
         put_rows(&mut self.nodes, nodes);
         put_rows(&mut self.links, links);
@@ -176,6 +184,7 @@ impl LinkRow {
             snr_db: link.snr_db.map(hundredths),
             heard_s: seconds(link.updated_ns),
             works: link.works,
+            rssi_dbfs: None,
         }
     }
 

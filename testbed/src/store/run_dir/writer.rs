@@ -8,6 +8,7 @@ use std::time::SystemTime;
 use serde::Serialize;
 
 use super::captures::Captures;
+use super::dbfs::FullScale;
 use super::rssi::{self, LevelTracker};
 use super::series::{Series, put_rows};
 use super::{
@@ -85,7 +86,7 @@ impl Writer {
             events: log(EVENTS)?,
             tape: scenario.has_samples().then(|| log(TAPE)).transpose()?,
             captures: Captures::create(path, scenario, manifest.started_unix_ns.unwrap_or(0))?,
-            series: Series::create(path)?,
+            series: Series::create(path, FullScale::of(scenario))?,
             levels: LevelTracker::new(scenario),
             rssi: Log::create(path.join(RSSI), rssi::HEADER.as_bytes())?,
             summaries: log(SUMMARIES)?,
