@@ -8,10 +8,10 @@
 #include <array>
 #include <atomic>
 #include <chrono>
-#include <fstream>
-#include <sstream>
 #include <stdexcept>
 #include <thread>
+
+#include "directory.hpp"
 
 namespace air {
 
@@ -20,11 +20,12 @@ constexpr size_t KEPT_SAMPLES = 1 << 22;
 constexpr double NEVER = 1e30;
 constexpr double TAU = 2 * M_PI;
 
-// Between the two ports of one radio.
-constexpr double ISOLATION_DB = 40;
+// How long hearers wait for a sender. One that takes longer has stalled or died.
+constexpr double PATIENCE_S = 0.02;
 
-// A promise this overdue was made by a process that has died.
-constexpr double PATIENCE_S = 0.5;
+constexpr double CARRIER_OFFSET_HZ = 100e3;
+// The interferer is on or off for each slot, as a coin falls.
+constexpr double INTERFERER_SLOT_S = 2e-3;
 
 // The interpolation filter.
 constexpr int TAPS = 16;
@@ -42,22 +43,16 @@ struct Piece {
 struct Sent {
     std::atomic<uint64_t> piece_count;
     std::atomic<uint64_t> sample_count;
-    std::atomic<double> promised_s;
+    std::atomic<double> announced_s;
     // Time zero of the links, or 0 until the radio listens.
     std::atomic<double> epoch_s;
+    // The bus is -1 if the radio has its own.
+    std::atomic<double> bus, bus_octets_per_s;
     Piece pieces[KEPT_PIECES];
     Sample samples[KEPT_SAMPLES];
 };
 
 namespace {
-
-std::string path(int place, const std::string &kind) {
-    const char *directory = getenv("STAND_IN_AIR");
-    if (!directory) throw std::runtime_error("STAND_IN_AIR is not set");
-    return std::string(directory) + "/" + std::to_string(place) + "." + kind;
-}
-
-bool exists(const std::string &path) { return access(path.c_str(), F_OK) == 0; }
 
 Sent *map(int file) {
     void *memory = MAP_FAILED;
@@ -72,37 +67,6 @@ struct flock claim() {
     struct flock lock = {};
     lock.l_type = F_WRLCK;
     return lock;
-}
-
-bool is_in_use(int place) {
-    int file = open(path(place, "air").c_str(), O_RDWR | O_CLOEXEC);
-    if (file < 0) return false;
-    auto lock = claim();
-    bool is_claimed = fcntl(file, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
-    close(file);
-    return is_claimed;
-}
-
-std::vector<std::string> drivers() {
-    const char *radios = getenv("STAND_IN_RADIOS");
-    std::istringstream list(radios ? radios : "");
-    std::vector<std::string> names;
-    for (std::string name; std::getline(list, name, ',');) names.push_back(name);
-    return names;
-}
-
-double amplitude(double db) { return std::pow(10, db / 20); }
-
-// Gaussian and of unit power. Drawing it afresh would cost more than all the rest.
-const std::vector<Sample> &noise() {
-    static const auto table = [] {
-        std::mt19937 rng(1);
-        std::normal_distribution<float> normal(0, M_SQRT1_2);
-        std::vector<Sample> table(1 << 18);
-        for (auto &sample : table) sample = {normal(rng), normal(rng)};
-        return table;
-    }();
-    return table;
 }
 
 // A windowed sinc for each fraction of a sample, with each tap twice: for I and for Q.
@@ -127,12 +91,8 @@ void add(const Sent &sent, const Piece &piece, float gain, const Span &heard, Sa
 
     // Pieces ring into each other, so that those of one stream join without a seam.
     double ringing_s = (TAPS / 2) / span.rate_hz;
-    auto index = [&](double time_s) {
-        double exact = std::ceil((time_s - heard.start_s) * heard.rate_hz);
-        return long(std::clamp(exact, 0.0, double(heard.count)));
-    };
-    long from = index(span.start_s - ringing_s);
-    long to = index(std::min(span.end_s() + ringing_s, piece.cut_s.load()));
+    long from = heard.count_before(span.start_s - ringing_s);
+    long to = heard.count_before(std::min(span.end_s() + ringing_s, piece.cut_s.load()));
     if (from >= to) return;
 
     double step = span.rate_hz / heard.rate_hz;
@@ -159,9 +119,9 @@ void add(const Sent &sent, const Piece &piece, float gain, const Span &heard, Sa
 }
 
 void add_all(const Sent &sent, float gain, const Span &heard, Sample *out) {
-    for (double promised_s; (promised_s = sent.promised_s) < heard.end_s();) {
-        if (now() > promised_s + PATIENCE_S) break;
-        sleep_until(now() + 1e-3);
+    for (double announced_s; (announced_s = sent.announced_s) < heard.end_s();) {
+        if (now() > announced_s + PATIENCE_S) break;
+        sleep_until(now() + 1e-4);
     }
     uint64_t count = sent.piece_count;
     for (uint64_t age = 1; age <= std::min(count, KEPT_PIECES / 2); age++) {
@@ -170,6 +130,12 @@ void add_all(const Sent &sent, float gain, const Span &heard, Sample *out) {
         if (is_overwritten || piece.span.end_s() < heard.start_s - 1e-3) break;
         add(sent, piece, gain, heard, out);
     }
+}
+
+// The same for all radios.
+bool is_interferer_on(uint64_t slot) {
+    for (int round = 0; round < 2; round++) slot = (slot ^ slot >> 31) * 0x9e3779b97f4a7c15;
+    return slot >> 63;
 }
 
 } // namespace
@@ -183,20 +149,16 @@ void sleep_until(double time_s) {
     std::this_thread::sleep_for(std::chrono::duration<double>(time_s - now()));
 }
 
-double setting(const char *name, double otherwise) {
-    const char *text = getenv(name);
-    return text ? atof(text) : otherwise;
+bool is_in_use(int place) {
+    int file = open(path(place, "air").c_str(), O_RDWR | O_CLOEXEC);
+    if (file < 0) return false;
+    auto lock = claim();
+    bool is_claimed = fcntl(file, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    close(file);
+    return is_claimed;
 }
 
-std::vector<int> plugged_in(const std::string &driver) {
-    auto names = drivers();
-    std::vector<int> places;
-    for (int place = 0; place < int(names.size()); place++)
-        if (names[place] == driver && !exists(path(place, "unplugged"))) places.push_back(place);
-    return places;
-}
-
-Antenna::Antenna(int place) : place(place), links(place), rng(place + 1) {
+Antenna::Antenna(int place) : place(place), conditions(place), links(place), rng(place + 1) {
     file = open(path(place, "air").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (file < 0) throw std::runtime_error("cannot open " + path(place, "air"));
     if (auto lock = claim(); fcntl(file, F_OFD_SETLK, &lock) != 0) {
@@ -205,49 +167,62 @@ Antenna::Antenna(int place) : place(place), links(place), rng(place + 1) {
     }
     own = map(file);
     own->epoch_s = 0;
-    cut();
-    noise();
+    own->bus = conditions.bus.value_or(-1);
+    load_bus(0);
+    cut(now());
     filters();
 }
 
 Antenna::~Antenna() {
     own->epoch_s = 0;
-    cut();
+    cut(now());
     for (auto [_, sent] : neighbours) munmap(sent, sizeof(Sent));
     munmap(own, sizeof(Sent));
     close(file);
 }
 
-bool Antenna::is_unplugged() const { return exists(path(place, "unplugged")); }
+double Antenna::announce() { return own->announced_s = now(); }
 
-bool Antenna::take_fault(const char *name) const { return unlink(path(place, name).c_str()) == 0; }
-
-void Antenna::log(const std::string &line) const {
-    std::ofstream(path(place, "log"), std::ios::app) << line + "\n";
-}
-
-void Antenna::send(Span span, double full_scale_dbm, const Sample *samples) {
+void Antenna::send(Span span, const Transmitter &transmitter, const Sample *samples) {
     // Silence costs the hearers nothing.
     while (span.count > 0 && samples[span.count - 1] == Sample()) span.count--;
-    if (span.count == 0) return;
-    Piece &piece = own->pieces[own->piece_count % KEPT_PIECES];
-    piece.span = span;
-    piece.amplitude = amplitude(full_scale_dbm);
-    piece.first = own->sample_count.fetch_add(span.count);
-    piece.cut_s = NEVER;
-    for (size_t i = 0; i < span.count; i++)
-        own->samples[(piece.first + i) % KEPT_SAMPLES] = samples[i];
-    own->piece_count++;
+    if (span.count > 0 && !conditions.mute) {
+        shaped.assign(samples, samples + span.count);
+        clip(shaped.data(), span.count);
+        settle(shaped.data(), span, transmitter.keyed_s, conditions.settle_s);
+        compress(shaped.data(), span.count, transmitter.saturation_dbm - transmitter.full_scale_dbm);
+
+        Piece &piece = own->pieces[own->piece_count % KEPT_PIECES];
+        piece.span = span;
+        piece.amplitude = amplitude(transmitter.full_scale_dbm);
+        piece.first = own->sample_count.fetch_add(span.count);
+        piece.cut_s = NEVER;
+        for (size_t i = 0; i < span.count; i++) own->samples[(piece.first + i) % KEPT_SAMPLES] = shaped[i];
+        own->piece_count++;
+    }
+    own->announced_s = NEVER;
 }
 
-void Antenna::cut() {
-    double time_s = now();
-    for (size_t i = 0; i < std::min<uint64_t>(own->piece_count, KEPT_PIECES); i++)
-        own->pieces[i].cut_s = std::min(own->pieces[i].cut_s.load(), time_s);
-    promise(NEVER);
+void Antenna::cut(double time_s) {
+    uint64_t count = own->piece_count;
+    for (uint64_t age = 1; age <= std::min(count, KEPT_PIECES); age++) {
+        Piece &piece = own->pieces[(count - age) % KEPT_PIECES];
+        if (piece.span.end_s() < time_s - 1e-3) break;
+        piece.cut_s = std::min(piece.cut_s.load(), time_s);
+    }
+    own->announced_s = NEVER;
 }
 
-void Antenna::promise(double time_s) { own->promised_s = time_s; }
+void Antenna::load_bus(double octets_per_s) { own->bus_octets_per_s = octets_per_s; }
+
+double Antenna::bus_octets_per_s() {
+    double sum = own->bus_octets_per_s;
+    // A process that has died leaves its load in the file, but not its claim.
+    for (int other = 0; conditions.bus && other < int(radios().size()); other++)
+        if (Sent *sent = other != place && is_in_use(other) ? open_neighbour(other) : nullptr)
+            if (sent->bus == own->bus) sum += sent->bus_octets_per_s;
+    return sum;
+}
 
 Sent *Antenna::open_neighbour(int place) {
     if (auto known = neighbours.find(place); known != neighbours.end()) return known->second;
@@ -260,28 +235,42 @@ Sent *Antenna::open_neighbour(int place) {
 
 // The links' time starts when the first of the radios that are now open began to listen.
 double Antenna::epoch_s(double time_s) {
-    for (int other = 0; own->epoch_s == 0 && other < int(drivers().size()); other++)
+    for (int other = 0; own->epoch_s == 0 && other < int(radios().size()); other++)
         if (Sent *sent = other != place && is_in_use(other) ? open_neighbour(other) : nullptr)
             own->epoch_s = sent->epoch_s.load();
     if (own->epoch_s == 0) own->epoch_s = time_s;
     return own->epoch_s;
 }
 
-void Antenna::hear(const Span &span, const Receiver &receiver, Sample *samples) {
-    double thermal_dbm = -174 + 10 * std::log10(span.rate_hz) + receiver.noise_figure_db;
-    float level = std::hypot(amplitude(thermal_dbm + receiver.gain_db), amplitude(receiver.floor_dbfs));
-    const size_t half = noise().size() / 2;
-    for (size_t done = 0; done < span.count; done += half) {
-        const Sample *drawn = &noise()[rng() % half];
-        for (size_t i = 0, count = std::min(half, span.count - done); i < count; i++)
-            samples[done + i] = level * drawn[i];
+void Antenna::add_interferer(const Span &span, double gain_db, Sample *samples) {
+    float level = amplitude(*conditions.interferer_dbm + 10 * std::log10(span.rate_hz / 1e6) + gain_db);
+    for (uint64_t slot = span.start_s / INTERFERER_SLOT_S; slot * INTERFERER_SLOT_S < span.end_s(); slot++) {
+        size_t from = span.count_before(slot * INTERFERER_SLOT_S);
+        size_t to = span.count_before((slot + 1) * INTERFERER_SLOT_S);
+        if (is_interferer_on(slot)) add_noise(samples + from, to - from, level, rng);
     }
-    double time_s = span.start_s - epoch_s(span.start_s);
+}
+
+void Antenna::add_signals(const Span &span, const Receiver &receiver, Sample *samples) {
+    double time_s = span.start_s - epoch_s(span.start_s), gain_db = receiver.gain_db - receiver.port_loss_db;
+    if (conditions.deaf) return;
     for (int other : links.heard())
         if (Sent *sent = open_neighbour(other))
-            add_all(*sent, amplitude(receiver.gain_db - links.loss_db(other, time_s)), span, samples);
-    if (receiver.hears_itself)
-        add_all(*own, amplitude(receiver.gain_db - ISOLATION_DB), span, samples);
+            add_all(*sent, amplitude(gain_db - links.loss_db(other, time_s)), span, samples);
+    if (receiver.hears_itself) add_all(*own, amplitude(receiver.gain_db - ISOLATION_DB), span, samples);
+    if (conditions.interferer_dbm) add_interferer(span, gain_db, samples);
+    if (auto dbm = conditions.carrier_dbm)
+        add_tone(samples, span, receiver.channel_offset_hz + CARRIER_OFFSET_HZ, amplitude(*dbm + gain_db));
+}
+
+void Antenna::hear(const Span &span, const Receiver &receiver, Sample *samples) {
+    std::fill_n(samples, span.count, Sample());
+    add_signals(span, receiver, samples);
+    std::fill_n(samples, span.count_before(receiver.settled_s), Sample());
+    compress(samples, span.count, receiver.saturation_dbfs);
+    double thermal_dbm = -174 + 10 * std::log10(span.rate_hz) + receiver.noise_figure_db;
+    float level = std::hypot(amplitude(thermal_dbm + receiver.gain_db), amplitude(receiver.floor_dbfs));
+    add_noise(samples, span.count, level, rng);
 }
 
 } // namespace air

@@ -1,41 +1,31 @@
 // The simulated air between stand-in radios, with the losses of links.hpp. All of it lives in the
-// directory $STAND_IN_AIR, so the radios can be in any processes:
-//
-//   N.air     what radio N has sent lately
-//   N.log     what it was told to do
-//   N.FAULT   made by a test to inject a fault; all but `unplugged` are removed when they strike
+// files of directory.hpp, so the radios can be in any processes.
 #pragma once
 
-#include <complex>
 #include <map>
-#include <random>
-#include <string>
 #include <vector>
 
+#include "analog.hpp"
+#include "conditions.hpp"
 #include "links.hpp"
 
 namespace air {
 
-using Sample = std::complex<float>;
+// Between the ports of one radio.
+constexpr double ISOLATION_DB = 40;
 
 // Seconds on the clock that all processes share.
 double now();
 void sleep_until(double time_s);
 
-// A number from the environment.
-double setting(const char *name, double otherwise);
+// Whether any process has this radio open.
+bool is_in_use(int place);
 
-// The places in $STAND_IN_RADIOS that have this driver and are plugged in.
-std::vector<int> plugged_in(const std::string &driver);
-
-// Samples in true time and frequency, which a radio's own crystal only approximates.
-struct Span {
-    double start_s;
-    double rate_hz;
-    double centre_hz;
-    size_t count;
-
-    double end_s() const { return start_s + count / rate_hz; }
+struct Transmitter {
+    double full_scale_dbm;
+    double saturation_dbm;
+    // When it was turned on.
+    double keyed_s;
 };
 
 struct Receiver {
@@ -44,7 +34,15 @@ struct Receiver {
     double noise_figure_db;
     // The converter's own noise.
     double floor_dbfs;
-    bool hears_itself;
+    // Where the stages before the converter saturate.
+    double saturation_dbfs;
+    bool hears_itself = false;
+    // Between the antenna and the port that it listens on.
+    double port_loss_db = 0;
+    // How far above the tuning the channel's centre is.
+    double channel_offset_hz = 0;
+    // Before this time it hears only its own noise.
+    double settled_s = 0;
 };
 
 struct Sent;
@@ -56,29 +54,35 @@ public:
     Antenna(const Antenna &) = delete;
     ~Antenna();
 
-    bool is_unplugged() const;
-    bool take_fault(const char *name) const;
-    void log(const std::string &line) const;
-
-    void send(Span span, double full_scale_dbm, const Sample *samples);
-    // What has not left by now never will.
-    void cut();
-    // All that starts before this time has been sent. Hearers wait for it, so that a stand-in's
-    // own thread can be late without harm.
-    void promise(double time_s);
+    // Says that samples are about to be sent, and returns the time. Hearers wait at that time for
+    // the next `send`, so that the stand-in's own work cannot make the samples late.
+    double announce();
+    void send(Span span, const Transmitter &transmitter, const Sample *samples);
+    // What has not left by this time never will.
+    void cut(double time_s);
 
     void hear(const Span &span, const Receiver &receiver, Sample *samples);
+
+    // Tells the other radios what this one moves over its bus.
+    void load_bus(double octets_per_s);
+    // The sum over the open radios on its bus.
+    double bus_octets_per_s();
+
+    const int place;
+    const Conditions conditions;
 
 private:
     Sent *open_neighbour(int place);
     double epoch_s(double time_s);
+    void add_signals(const Span &span, const Receiver &receiver, Sample *samples);
+    void add_interferer(const Span &span, double gain_db, Sample *samples);
 
-    int place;
     Links links;
     int file;
     Sent *own;
     std::map<int, Sent *> neighbours;
     std::minstd_rand rng;
+    std::vector<Sample> shaped;
 };
 
 } // namespace air

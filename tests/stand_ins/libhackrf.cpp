@@ -1,7 +1,4 @@
 // A libhackrf 2022.09 without USB: what SoapyHackRF calls of it, and the firmware behind that.
-//
-// Faults: `unplugged`; `overflow`, a flood of blocks that overruns the driver's ring; `lose`, a
-// block that the device drops without a word.
 
 #include <libhackrf/hackrf.h>
 
@@ -12,7 +9,8 @@
 #include <mutex>
 #include <thread>
 
-#include "air.hpp"
+#include "directory.hpp"
+#include "losses.hpp"
 
 namespace {
 
@@ -20,13 +18,25 @@ constexpr size_t BLOCK = 131072;
 constexpr size_t TRANSFERS = 4;
 constexpr size_t FIFO = 16384;
 constexpr double AMP_DB = 11;
+constexpr double MAX_OUTPUT_DBM = 15;
+constexpr double TOLERANCE_PPM = 20;
 constexpr air::Sample DC_SPIKE{0.03, -0.02};
 
-// Neighbours are as far apart as the crystal's tolerance allows.
-double crystal(int place) { return place % 2 ? 1 - 20e-6 : 1 + 20e-6; }
+// For the control transfers that start a stream.
+constexpr double START_S = 1e-3;
+// How long the receiver stays deaf after the radio has sent.
+constexpr double RX_SETTLE_S = 300e-6;
 
 constexpr uint32_t FILTERS_KHZ[] = {1750, 2500,  3500,  5000,  5500,  6000,  7000,  8000,
                                     9000, 10000, 12000, 14000, 15000, 20000, 24000, 28000};
+
+std::vector<int> plugged_in() {
+    auto names = air::radios();
+    std::vector<int> places;
+    for (int place = 0; place < int(names.size()); place++)
+        if (names[place] == "hackrf" && !air::is_planted(place, "unplugged")) places.push_back(place);
+    return places;
+}
 
 } // namespace
 
@@ -41,20 +51,22 @@ struct hackrf_device {
 
     int set(std::atomic<double> &field, const char *name, double value) {
         if (is_gone()) return HACKRF_ERROR_LIBUSB;
-        if (field.exchange(value) != value) antenna.log(name + (" " + std::to_string(lround(value))));
+        if (field.exchange(value) != value) air::log(place, name, std::round(value));
         return HACKRF_SUCCESS;
     }
 
     int start(bool sends, hackrf_sample_block_cb_fn new_callback, void *new_context) {
         if (thread.joinable()) return HACKRF_ERROR_BUSY;
         if (is_gone()) return HACKRF_ERROR_LIBUSB;
-        air::sleep_until(air::now() + air::setting("STAND_IN_SWITCH_MS", 1) / 1e3);
+        has_turned = !direction.empty() && direction != (sends ? "tx" : "rx");
+        air::sleep_until(air::now() + START_S + (has_turned ? conditions.turnaround_s : 0));
         direction = sends ? "tx" : "rx";
-        antenna.log(direction + " on");
+        air::log(place, direction + " on");
+        antenna.load_bus(2 * rate_hz);
         callback = new_callback;
         context = new_context;
         streaming = true;
-        started_s = air::now();
+        next_s = started_s = air::now();
         // The library fills all its transfers before it returns.
         for (size_t block = 0; sends && block < TRANSFERS; block++) send(block);
         thread = std::thread(sends ? &hackrf_device::keep_sending : &hackrf_device::listen, this);
@@ -69,28 +81,26 @@ struct hackrf_device {
         }
         stopped.notify_all();
         thread.join();
-        antenna.cut();
-        antenna.log(direction + " off");
+        antenna.cut(air::now());
+        antenna.load_bus(0);
+        air::log(place, direction + " off");
         return set(amp_db, "amp", 0);
     }
 
 private:
     // A handle never comes back to life.
-    bool is_gone() { return gone = gone || antenna.is_unplugged(); }
+    bool is_gone() { return gone = gone || air::is_planted(place, "unplugged"); }
 
-    air::Span span(size_t first) const {
-        double true_rate_hz = rate_hz * crystal(place);
-        return {started_s + first / true_rate_hz, true_rate_hz, frequency_hz * crystal(place), BLOCK};
-    }
+    air::Span next_block() const { return {next_s, rate_hz * crystal, frequency_hz * crystal, BLOCK}; }
 
     // Waits for a transfer to complete. Returns whether the stream goes on.
-    bool await(size_t block) {
+    bool await(double time_s) {
         std::unique_lock lock(mutex);
-        std::chrono::duration<double> left(span(block * BLOCK).end_s() - air::now());
+        std::chrono::duration<double> left(time_s - air::now());
         stopped.wait_for(lock, left, [&] { return !streaming; });
         if (is_gone()) {
             streaming = false;
-            antenna.cut();
+            antenna.cut(air::now());
         }
         return streaming;
     }
@@ -108,22 +118,39 @@ private:
         while (count > 0 && !octets[2 * count - 1] && !octets[2 * count - 2]) count--;
         for (size_t i = 0; i < count; i++)
             samples[i] = air::Sample(octets[2 * i], octets[2 * i + 1]) / 127.f;
-        air::Span sent = span(FIFO + block * BLOCK);
-        double end_s = sent.end_s();
+        // The FIFO must fill before the first block. A later one that is overdue leaves a gap.
+        double wait_s = conditions.transport_s + (block == 0 ? FIFO / rate_hz : 0);
+        next_s = std::max(next_s, antenna.announce() + wait_s);
+        if (block == 0) started_s = next_s;
+        air::Span sent = next_block();
+        next_s = sent.end_s();
+        transfers_s[block % TRANSFERS] = next_s - conditions.transport_s - FIFO / rate_hz;
         sent.count = count;
-        antenna.send(sent, -37 + tx_vga_db + amp_db, samples.data());
-        antenna.promise(end_s);
+        antenna.send(sent, {-37 + tx_vga_db + amp_db, MAX_OUTPUT_DBM, started_s}, samples.data());
     }
 
     void keep_sending() {
-        for (size_t block = 0; await(block); block++) send(block + TRANSFERS);
+        for (size_t block = TRANSFERS; await(transfers_s[block % TRANSFERS]); block++) send(block);
+    }
+
+    air::Receiver receiver() const {
+        // 10 dB with the LNA at 16, and 19.5 dB without it.
+        double figure_db = air::noise_figure_db(9, lna_db, 19.2);
+        if (amp_db > 0) figure_db = air::noise_figure_db(7, amp_db, figure_db);
+        // The mixer saturates before the VGA, so little gain there hides an overload from the converter.
+        air::Receiver receiver{10 + lna_db + vga_db + amp_db, figure_db, -45, vga_db - 2};
+        // See `carrier_dbm` in conditions.hpp.
+        receiver.channel_offset_hz = 0.75 * (filter_hz > 1000 * FILTERS_KHZ[0] ? 0.4 * filter_hz : 0.5e6);
+        receiver.settled_s = has_turned ? started_s + RX_SETTLE_S : 0;
+        return receiver;
     }
 
     void digitise(const air::Span &heard) {
-        antenna.hear(heard, {10 + lna_db + vga_db + amp_db, 10, -45, false}, samples.data());
+        antenna.hear(heard, receiver(), samples.data());
+        air::Sample dc = conditions.dc ? DC_SPIKE * float(*conditions.dc / std::abs(DC_SPIKE)) : DC_SPIKE;
         // From 0 to 255 first, because a cast rounds towards zero.
         float offsets[16];
-        for (int i = 0; i < 16; i++) offsets[i] = 128.5 + 127 * (i % 2 ? DC_SPIKE.imag() : DC_SPIKE.real());
+        for (int i = 0; i < 16; i++) offsets[i] = 128.5 + 127 * (i % 2 ? dc.imag() : dc.real());
         auto *in = reinterpret_cast<const float *>(samples.data());
         int8_t *out = octets.data();
         for (size_t row = 0; row < 2 * BLOCK; row += 16) {
@@ -135,32 +162,54 @@ private:
         }
     }
 
+    void deliver(air::Span heard) {
+        // The fault `overflow` is a flood of blocks that overruns the driver's ring.
+        bool floods = air::take_fault(place, "overflow");
+        if (floods) heard.centre_hz = 0;
+        digitise(heard);
+        if (conditions.zeros || air::take_fault(place, "zero_block")) std::fill(octets.begin(), octets.end(), 0);
+        for (int i = 0; i < (floods ? 200 : 1); i++) call_back();
+    }
+
     void listen() {
-        for (size_t block = 0; await(block); block++) {
-            air::Span heard = span(block * BLOCK);
-            // Nothing holds samples for a host that is this far behind.
-            if (air::now() > heard.end_s() + 1 || antenna.take_fault("lose")) continue;
-            bool floods = antenna.take_fault("overflow");
-            if (floods) heard.centre_hz = 0;
-            digitise(heard);
-            for (int i = 0; i < (floods ? 200 : 1); i++) call_back();
+        std::fill_n(transfers_s, TRANSFERS, started_s);
+        for (size_t block = 0; !conditions.silent; block++) {
+            // While no transfer is waiting for them, only the FIFO holds samples. So a host that stalls
+            // for four blocks, 66 ms at 8 MS/s, loses the rest, and nothing tells it so.
+            double &submitted_s = transfers_s[block % TRANSFERS];
+            next_s = std::max(next_s, submitted_s - FIFO / rate_hz);
+            air::Span heard = next_block();
+            if (!await(heard.end_s() + conditions.transport_s)) return;
+            deliver(heard);
+            submitted_s = air::now() - conditions.transport_s;
+            next_s = heard.end_s() + losses.after(heard) / heard.rate_hz;
+            if (air::take_fault(place, "lose")) next_s += air::LOSE_S;
         }
     }
 
+    const air::Conditions &conditions = antenna.conditions;
+    const double crystal = conditions.crystal(place, TOLERANCE_PPM);
+    air::Losses losses{antenna, air::USB2_OCTETS_PER_S};
     std::thread thread;
     std::mutex mutex;
     std::condition_variable stopped;
     std::string direction;
     hackrf_sample_block_cb_fn callback = nullptr;
     void *context = nullptr;
-    double started_s = 0;
+    bool has_turned = false;
+    // When the stream's first sample, and that of its next block, pass the antenna.
+    double started_s = 0, next_s = 0;
+    // When each transfer was submitted if it receives, or will complete if it sends.
+    double transfers_s[TRANSFERS] = {};
     std::vector<int8_t> octets = std::vector<int8_t>(2 * BLOCK);
     std::vector<air::Sample> samples = std::vector<air::Sample>(BLOCK);
 };
 
 static int open_place(int place, hackrf_device **device) {
-    auto places = air::plugged_in("hackrf");
+    auto places = plugged_in();
     if (!std::count(places.begin(), places.end(), place)) return HACKRF_ERROR_NOT_FOUND;
+    // SoapyHackRF then leaves the device out of its search, and says nothing.
+    if (air::is_planted(place, "forbidden")) return HACKRF_ERROR_LIBUSB;
     // A search opens every free device for a moment, perhaps from another process.
     for (int attempt = 0; attempt < 10; attempt++) try {
             *device = new hackrf_device(place);
@@ -175,7 +224,7 @@ int hackrf_init() { return HACKRF_SUCCESS; }
 int hackrf_exit() { return HACKRF_SUCCESS; }
 
 hackrf_device_list_t *hackrf_device_list() {
-    auto places = air::plugged_in("hackrf");
+    auto places = plugged_in();
     auto *list = new hackrf_device_list_t{};
     list->devicecount = int(places.size());
     list->usb_device_index = new int[places.size()];

@@ -5,7 +5,7 @@
 #include <sstream>
 #include <stdexcept>
 
-#include "air.hpp"
+#include "directory.hpp"
 
 namespace air {
 
@@ -24,12 +24,9 @@ std::vector<std::string> cells(const std::string &line) {
 }
 
 double number(const std::string &text) {
-    char *end;
-    double value = strtod(text.c_str(), &end);
-    // The build assumes that every number is finite, so "nan" and "inf" are known by their letters.
-    if (text.empty() || *end || text.find_first_not_of("0123456789+-.eE") != text.npos || value < 0 || value > 1e9)
-        throw std::runtime_error("\"" + text + "\" is not a number from 0 to 1e9");
-    return value;
+    auto value = parse_number(text);
+    if (!value || *value < 0) throw std::runtime_error("\"" + text + "\" is not a number from 0 to 1e9");
+    return *value;
 }
 
 } // namespace
@@ -39,7 +36,8 @@ Links::Links(int place) {
         read(path, place);
         return;
     }
-    for (int other : {place - 1, place + 1}) points[other] = {{0, setting("STAND_IN_LOSS_DB", 45)}};
+    const char *loss_db = getenv("STAND_IN_LOSS_DB");
+    for (int other : {place - 1, place + 1}) points[other] = {{0, loss_db ? atof(loss_db) : 45}};
 }
 
 void Links::read(const std::string &path, int place) {

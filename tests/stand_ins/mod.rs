@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "each test program uses a part of it")]
 
 use std::ffi::OsStr;
+use std::fmt::Display;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -61,16 +62,22 @@ fn script() -> PathBuf {
         .unwrap()
 }
 
-/// The head of each stand-in's source lists its faults.
+/// `directory.hpp` lists the faults.
 pub(crate) fn inject(air: &Path, radio: usize, fault: &str) {
     fs::write(air.join(format!("{radio}.{fault}")), "").unwrap();
+}
+
+/// Gives a radio one of the conditions in `conditions.hpp`, from when it next opens. A flag takes
+/// any value, such as `""`.
+pub(crate) fn plant(air: &Path, radio: usize, name: &str, value: impl Display) {
+    fs::write(air.join(format!("{radio}.{name}")), value.to_string()).unwrap();
 }
 
 pub(crate) fn plug_in(air: &Path, radio: usize) {
     fs::remove_file(air.join(format!("{radio}.unplugged"))).unwrap();
 }
 
-/// What a radio has done so far, such as `tx on` or `lna 16`.
+/// What a radio has done so far, such as `tx on`, `lna 16` or `rx gain PGA 30`.
 pub(crate) fn log(air: &Path, radio: usize) -> Vec<String> {
     let text = fs::read_to_string(air.join(format!("{radio}.log"))).unwrap_or_default();
     text.lines().map(Into::into).collect()
