@@ -85,7 +85,10 @@ int RxStream::read(air::Sample *samples, size_t wanted, int &flags, long long &t
     air::Span span = next(wanted);
     size_t needed = (taken + wanted + packet - 1) / packet * packet;
     double delay_s = board.transport_s();
-    air::sleep_until(std::min(start_s + needed / span.rate_hz + delay_s, deadline_s));
+    auto arrival_s = [&](size_t count) { return start_s + count / span.rate_hz + delay_s; };
+    // UHD's timeout is for each packet, so a read that has begun goes on until it is full.
+    bool has_begun = family == Family::UHD && arrival_s((taken / packet + 1) * packet) <= deadline_s;
+    air::sleep_until(has_begun ? arrival_s(needed) : std::min(arrival_s(needed), deadline_s));
     double sampled = std::max(0.0, (air::now() - delay_s - start_s) * span.rate_hz);
     size_t arrived = size_t(sampled + 0.5) / packet * packet;
     if (arrived <= taken) return SOAPY_SDR_TIMEOUT;
