@@ -25,6 +25,13 @@ impl Failure {
         }
     }
 
+    pub(crate) fn message(&self) -> &str {
+        match self {
+            Self::BadInput(message) | Self::Failed(message) => message,
+            Self::PipeClosed => "",
+        }
+    }
+
     /// Prints the message, and gives the exit status.
     pub(crate) fn report(self) -> ExitCode {
         let (message, status) = match self {

@@ -24,6 +24,7 @@ mod schema;
 mod signal;
 mod speed;
 mod sweep;
+mod usb;
 
 use std::process::ExitCode;
 

@@ -7,13 +7,19 @@ use hopbench_phy::radio;
 use hopbench_testbed::{Event, RadioError, RadioSummary, What};
 
 use crate::failure::Failure;
-use crate::guard;
+use crate::{devices, guard};
 
 impl From<RadioError> for Failure {
     fn from(error: RadioError) -> Self {
         match error {
             RadioError::Setting(_) => Self::BadInput(error.to_string()),
-            _ => Self::Failed(error.to_string()),
+            _ => {
+                let (text, hints) = (error.to_string(), devices::usb_hints());
+                match text.contains("no device matches") && !hints.is_empty() {
+                    true => Self::Failed(format!("{text}\n{hints}")),
+                    false => Self::Failed(text),
+                }
+            }
         }
     }
 }

@@ -77,7 +77,8 @@ impl Description {
         let mut shifted = gains_db.clone();
         for stage in stages {
             let own_db = stage.max_db - stage.min_db;
-            let share_db = wanted_db * own_db / range_db.max(f64::MIN_POSITIVE);
+            let share_db =
+                wanted_db.min(range_db).max(0.0) * own_db / range_db.max(f64::MIN_POSITIVE);
             let gain_db = stage.nearest_db(stage.min_db + share_db);
             shifted.insert(stage.name.clone(), gain_db);
             wanted_db -= gain_db - stage.min_db;

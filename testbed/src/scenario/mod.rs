@@ -80,6 +80,8 @@ const BUILT_IN: &[(&str, &str)] = &[
 pub struct Scenario {
     name: String,
     text: Arc<str>,
+    /// The keys of its text and of its overrides.
+    pub(crate) given: Arc<toml::Table>,
     /// With every derived default filled in.
     pub(crate) settings: Settings,
     pub(crate) nodes: usize,
@@ -237,13 +239,14 @@ impl Scenario {
         (document.table(overrides))
             .and_then(|mut table| {
                 versions::check(&table)?;
+                let given = Arc::new(table.clone());
                 units::resolve(&mut table)?;
                 let frequency = table.get("phy").and_then(|phy| phy.get("frequency_hz"));
                 let gives_frequency = frequency.is_some();
                 let settings = deserialize(table.into())?;
-                devices::check(&settings, gives_frequency).map(|()| settings)
+                devices::check(&settings, gives_frequency).map(|()| (given, settings))
             })
-            .and_then(|settings| Self::resolve(document, settings))
+            .and_then(|(given, settings)| Self::resolve(document, given, settings))
             .map(|scenario| Self {
                 is_retimed: overrides.iter().any(|(key, _)| *key == "duration"),
                 ..scenario
@@ -251,7 +254,11 @@ impl Scenario {
             .map_err(|error| document.locate(error, overrides))
     }
 
-    fn resolve(document: &Document, mut settings: Settings) -> Result<Self, ScenarioError> {
+    fn resolve(
+        document: &Document,
+        given: Arc<toml::Table>,
+        mut settings: Settings,
+    ) -> Result<Self, ScenarioError> {
         limits::check(&settings)?;
         versions::fill_old_defaults(&mut settings);
         let (protocol, routing_warnings) =
@@ -300,6 +307,7 @@ impl Scenario {
         Ok(Self {
             name: document.name.clone(),
             text: document.text.as_str().into(),
+            given,
             settings,
             nodes,
             radio,

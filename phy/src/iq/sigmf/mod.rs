@@ -35,6 +35,7 @@ pub(super) fn open(path: &Path, options: &Options) -> Result<Option<Opened>, Ope
             return invalid("it is compressed; unpack it first");
         }
         _ if !path.exists() => path.with_added_extension(META),
+        _ if is_tar(path) => return open_archive(path, options).map(Some),
         _ => return Ok(None),
     };
     if meta != path && !meta.exists() {
@@ -50,6 +51,14 @@ pub(super) fn open(path: &Path, options: &Options) -> Result<Option<Opened>, Ope
     }
     layout.len = metadata.is_file().then_some(metadata.len());
     Ok(Some((Box::new(file), layout)))
+}
+
+/// A pipe is left alone, since looking would take its first bytes.
+fn is_tar(path: &Path) -> bool {
+    let mut head = [0; 262];
+    path.is_file()
+        && File::open(path).is_ok_and(|mut file| file.read_exact(&mut head).is_ok())
+        && head.ends_with(b"ustar")
 }
 
 fn data_path(meta: &Path, dataset: Option<String>) -> PathBuf {
