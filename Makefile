@@ -7,7 +7,8 @@ BUILD_PACKAGES := build-essential libsoapysdr-dev pkg-config
 WINDOW_PACKAGES := libegl1 libgl1 libgl1-mesa-dri libx11-xcb1 libxcursor1 libxi6 \
 	libxkbcommon-x11-0 libxrandr2
 TEST_PACKAGES := iperf3 iproute2 iputils-ping libhackrf-dev openssh-client openssh-server \
-	python3-venv soapysdr0.8-module-hackrf tshark xauth xdotool xvfb
+	python3-venv soapysdr0.8-module-hackrf soapysdr0.8-module-uhd tshark uhd-soapysdr xauth xdotool \
+	xvfb
 
 # The reference reader of SigMF checks our recordings. Debian does not package it.
 PYTHON := target/python
@@ -15,7 +16,7 @@ SIGMF := sigmf==1.14.0
 
 FUZZ_SECONDS := 60
 
-.PHONY: settings run test test-radios deb promises lint fuzz slurm build-packages test-packages
+.PHONY: settings run test test-radios deb promises lint fuzz slurm soak build-packages test-packages
 
 run: build-packages
 	@scripts/install-packages $(WINDOW_PACKAGES)
@@ -65,6 +66,11 @@ slurm: build-packages
 	@scripts/install-packages iproute2 munge slurm-wlm
 	cargo build --locked --no-default-features
 	scripts/try-slurm target/debug/hopbench
+
+# Half an hour on four stand-in radios, with faults injected.
+soak: test-packages
+	cargo build --release --locked --no-default-features --features soapy
+	scripts/soak target/release/hopbench
 
 build-packages:
 	@scripts/install-packages $(BUILD_PACKAGES)

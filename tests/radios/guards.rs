@@ -120,6 +120,22 @@ fn a_signal_during_a_burst_stops_the_transmitter() {
 }
 
 #[test]
+fn a_killed_run_still_stops_its_transmitter() {
+    let Some(bench) = Bench::new("hackrf,uhd") else {
+        return;
+    };
+    let settings = ["traffic.flow.0.payload_octets=1400", "mac.max_burst_s=5"];
+    let run = Run::start(&bench, &flow(1, "interval_s = 1e-3"), &settings);
+    wait_until("it sends", || {
+        count(&bench, 0, "tx on") > count(&bench, 0, "tx off")
+    });
+    drop(run);
+    wait_until("it has stopped", || {
+        count(&bench, 0, "tx on") == count(&bench, 0, "tx off")
+    });
+}
+
+#[test]
 fn the_amplifier_is_off_unless_asked_for_and_then_on_for_every_burst() {
     let Some(bench) = Bench::new("hackrf,hackrf") else {
         return;

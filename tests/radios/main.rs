@@ -5,11 +5,15 @@
 
 #[path = "../accounts/mod.rs"]
 mod accounts;
+mod causes;
 mod doctor;
 mod emulation;
 mod guards;
+mod levels;
+mod models;
 mod network;
 mod replay;
+mod setup;
 #[path = "../stand_ins/mod.rs"]
 mod stand_ins;
 

@@ -186,7 +186,7 @@ fn overflows_late_bursts_and_unplugging_are_counted_and_survived() {
 }
 
 #[test]
-fn the_others_go_on_while_one_is_unplugged() {
+fn the_others_go_on_while_one_is_unplugged_and_its_driver_aborts() {
     let Some(bench) = Bench::new("uhd,uhd,uhd") else {
         return;
     };
@@ -195,5 +195,9 @@ fn the_others_go_on_while_one_is_unplugged() {
     inject(bench.path(), 2, "unplugged");
     run.await_count(&json!({"event": "radio_lost", "node": 2}), 1);
     run.await_next(&delivered(1));
+    plug_in(bench.path(), 2);
+    run.await_count(&json!({"event": "radio_opened", "node": 2}), 2);
+    let counted = json!({"event": "radio_counted", "node": 2});
+    run.await_next(&counted);
     assert_eq!(run.stop("INT")["radios"][2]["outages"], 1);
 }

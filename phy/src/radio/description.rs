@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Direction;
 
-/// A HackRF's amplifier breaks easily and can break a receiver, so only the user turns it on.
-const AMPLIFIER: &str = "AMP";
+/// A HackRF's amplifier breaks easily and can break a receiver, and a Lime's `IAMP` is
+/// digital, and would clip the signal. Only the user changes those.
+const LEFT_ALONE: [&str; 2] = ["AMP", "IAMP"];
 
 /// A device's answers when it was opened.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -57,7 +58,7 @@ impl Stage {
 
 impl Description {
     /// `gains_db` with their sum changed by about `change_db`, or by as much as the stages allow.
-    /// Each stage gets the same share of its range. A stage named `AMP` stays as it is.
+    /// Each stage gets the same share of its range. `AMP` and `IAMP` stay as they are.
     pub fn shift_gains(
         &self,
         direction: Direction,
@@ -68,7 +69,8 @@ impl Description {
             Direction::Rx => &self.rx_stages,
             Direction::Tx => &self.tx_stages,
         };
-        let mut stages: Vec<_> = (stages.iter().filter(|it| it.name != AMPLIFIER)).collect();
+        let mut stages: Vec<_> =
+            (stages.iter().filter(|it| !LEFT_ALONE.contains(&&*it.name))).collect();
         // The fine stages come last, and make up for the rounding of the coarse ones.
         stages.sort_by(|one, other| other.step_db.total_cmp(&one.step_db));
         let above_min = |it: &&Stage| gains_db.get(&it.name).map_or(0.0, |db| db - it.min_db);

@@ -6,7 +6,7 @@ use hopbench_phy::Sample;
 use soapysdr::Direction::{Rx, Tx};
 use soapysdr::{Device, ErrorCode, RxStream, TxStream};
 
-use crate::bench::{inject, log};
+use crate::bench::{inject, log, plant};
 use crate::usrp::{FREQUENCY_HZ, LOUD, RATE_HZ, TONE, Usrp, loud};
 use crate::{cycles, mean, on_stand_ins, sleep_s};
 
@@ -62,6 +62,7 @@ impl HackRf {
 #[test]
 fn b01_it_is_half_duplex_and_deaf_while_it_turns_and_sends() {
     on_stand_ins("hackrf,uhd", |air| {
+        plant(air, 1, "settle_s", 0);
         let (mut radio, mut witness) = (HackRf::open(), Usrp::open(""));
         radio.write(&[Sample::ZERO; 8]);
         witness.send(&[TONE; 2000], None);

@@ -4,7 +4,7 @@ use hopbench_phy::Sample;
 use soapysdr::Direction::{Rx, Tx};
 use soapysdr::{Device, ErrorCode, RxStream, TxStream};
 
-use crate::bench::inject;
+use crate::bench::{inject, plant};
 use crate::{cycles, on_stand_ins, sleep_s};
 
 pub(crate) const RATE_HZ: f64 = 2e6;
@@ -92,10 +92,21 @@ impl Usrp {
 
 #[test]
 fn b08_it_hears_itself() {
-    on_stand_ins("uhd", |_| {
+    on_stand_ins("uhd", |air| {
+        plant(air, 0, "settle_s", 0);
         let mut radio = Usrp::open("");
         radio.send(&[TONE; 2000], None);
         assert!(loud(&radio.read_s(0.02)).abs_diff(2000) < 20);
+    });
+}
+
+#[test]
+fn its_transmitter_eats_the_start_and_the_end_of_a_burst() {
+    on_stand_ins("uhd", |_| {
+        let mut radio = Usrp::open("");
+        radio.send(&[TONE; 2000], None);
+        let missing = 2000 - loud(&radio.read_s(0.02));
+        assert!((500..650).contains(&missing), "{missing} samples at 2 MS/s");
     });
 }
 
@@ -117,7 +128,8 @@ fn b09_reads_fill_their_buffer_and_their_stamps_show_the_gap_of_an_overflow() {
 
 #[test]
 fn b10_a_burst_airs_at_its_time_and_a_late_one_is_dropped_by_the_policy() {
-    on_stand_ins("uhd", |_| {
+    on_stand_ins("uhd", |air| {
+        plant(air, 0, "settle_s", 0);
         for (policy, tail) in [("", 1000), ("underflow_policy=next_burst", 0)] {
             let mut radio = Usrp::open(policy);
             let at_ns = radio.now_ns() + 200 * MS;

@@ -41,7 +41,9 @@ pub(super) struct OpenRadio {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Quiet {
     pub(super) background: Background,
-    pub(super) sustained_rate_hz: f64,
+    /// The device's samples that reached the modem, and those that did not.
+    pub(super) taken: u64,
+    pub(super) lost: u64,
     pub(super) dc: Sample,
     pub(super) clipped: u64,
 }
@@ -260,12 +262,7 @@ impl<'a> Bench<'a> {
         wait_until(|| handled(radio.counters()) > before);
         let length = Duration::from_nanos(self.modem.duration((lead_in + signal.len()) as f64));
         let end = Instant::now().max(handed + send_delay(&self.scenario.radio.devices) + length);
-        wait_until(|| {
-            monitor
-                .readings()
-                .progress
-                .is_some_and(|(_, time)| time > end)
-        });
+        wait_until(|| monitor.readings().heard_until > Some(end));
         self.drain();
         (handed, lead_in)
     }
@@ -306,13 +303,14 @@ fn capture(radios: &[OpenRadio], work: impl FnOnce()) -> Vec<Capture> {
 }
 
 pub(super) fn listen(radios: &[OpenRadio], span: Duration) -> Vec<Quiet> {
-    let progress = |open: &OpenRadio| open.monitor.readings().progress;
     let works = |open: &OpenRadio| {
         let counters = open.radio.counters();
-        progress(open).is_some() || counters.outages + counters.zero_samples > 0
+        open.monitor.readings().heard_until.is_some()
+            || counters.outages + counters.zero_samples > 0
     };
     wait_until(|| radios.iter().all(works));
-    let starts: Vec<_> = radios.iter().map(progress).collect();
+    let lost = |open: &OpenRadio| open.radio.counters().lost_samples;
+    let lost_before: Vec<_> = radios.iter().map(lost).collect();
     let mut quiet = vec![Quiet::default(); radios.len()];
     let pieces = span.div_duration_f64(PIECE).ceil();
     for _ in 0..pieces as usize {
@@ -322,19 +320,14 @@ pub(super) fn listen(radios: &[OpenRadio], span: Duration) -> Vec<Quiet> {
         {
             own.background.add(&capture.samples);
             own.clipped += capture.clipped;
+            own.taken += capture.taken;
             if capture.taken > 0 {
                 own.dc = capture.dc_sum / capture.taken as f32;
             }
         }
     }
-    for ((own, start), end) in quiet
-        .iter_mut()
-        .zip(starts)
-        .zip(radios.iter().map(progress))
-    {
-        if let Some((start, end)) = start.zip(end).filter(|(start, end)| end.1 > start.1) {
-            own.sustained_rate_hz = (end.0 - start.0) as f64 / (end.1 - start.1).as_secs_f64();
-        }
+    for ((own, before), open) in quiet.iter_mut().zip(lost_before).zip(radios) {
+        own.lost = lost(open) - before;
     }
     quiet
 }

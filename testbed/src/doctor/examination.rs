@@ -28,8 +28,7 @@ pub fn examine(scenario: &Scenario, listen: Duration) -> Result<Report, RadioErr
     bench.listen(trials::GLANCE);
     let before: Vec<_> = bench.nodes().map(|node| bench.counters(node)).collect();
     let quiet = bench.listen(listen);
-    let loses = |&node: &usize| bench.counters(node).lost_samples > before[node].lost_samples;
-    let losing: Vec<_> = bench.nodes().filter(loses).collect();
+    let losing: Vec<_> = bench.nodes().filter(|&node| quiet[node].lost > 0).collect();
     let senders = bench.senders(&quiet);
     let tones = bench.tones(&senders, &quiet);
 
@@ -128,7 +127,8 @@ fn radio(bench: &Bench, node: usize, quiet: &Quiet, before: Counters) -> RadioRe
     RadioReport {
         device: open.radio.device().into(),
         sample_rate_hz: open.radio.sample_rate_hz(),
-        sustained_rate_hz: quiet.sustained_rate_hz,
+        sustained_rate_hz: open.radio.sample_rate_hz() * quiet.taken as f64
+            / (quiet.taken + quiet.lost).max(1) as f64,
         noise_dbfs,
         dc_dbfs: noise_dbfs.map(|_| decibels(quiet.dc.norm_sqr())),
         busy_share: quiet.background.busy_share(),

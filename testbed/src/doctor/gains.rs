@@ -108,9 +108,9 @@ pub(super) fn balance(bench: &mut Bench) -> Result<Outcome, RadioError> {
 fn start_low(bench: &Bench) -> Result<Vec<f64>, RadioError> {
     let lower = |node: usize| {
         let radio = &bench.radios[node].radio;
-        let mut gains_db = radio.config().tx_gains_db;
-        gains_db
-            .extend((radio.description().tx_stages.iter()).map(|it| (it.name.clone(), it.min_db)));
+        let mut gains_db =
+            (radio.description()).shift_gains(Tx, &radio.config().tx_gains_db, f64::MIN);
+        gains_db.entry("AMP".into()).and_modify(|db| *db = 0.0);
         bench
             .set_gains(node, Tx, &gains_db)
             .map(|()| bench.gain_db(node, Tx))

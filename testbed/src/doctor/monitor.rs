@@ -45,8 +45,8 @@ pub(super) struct Readings {
     pub(super) heard: Vec<Heard>,
     pub(super) clipped: u64,
     pub(super) capture: Option<Capture>,
-    /// All the device's samples so far, and when the last was taken.
-    pub(super) progress: Option<(u64, Instant)>,
+    /// When the latest sample was taken.
+    pub(super) heard_until: Option<Instant>,
 }
 
 /// Its radio must be closed before it is dropped.
@@ -85,13 +85,12 @@ impl Drop for Monitor {
 }
 
 fn listen(mut samples: Samples, mut receiver: Box<dyn Receiver>, readings: &Mutex<Readings>) {
-    let (mut read, mut frames, mut next, mut taken) = (Vec::new(), Vec::new(), 0, 0);
+    let (mut read, mut frames, mut next) = (Vec::new(), Vec::new(), 0);
     while let Some(stretch) = samples.read(&mut read) {
         if stretch.first != next {
             receiver.gap(stretch.first - next, &mut frames);
         }
         next = stretch.first + read.len() as u64;
-        taken += stretch.taken as u64;
         receiver.push(&read, &mut frames);
         let (decoded, good) = (
             Instant::now(),
@@ -102,7 +101,7 @@ fn listen(mut samples: Samples, mut receiver: Box<dyn Receiver>, readings: &Mute
             .heard
             .extend(good.map(|frame| Heard { frame, decoded }));
         readings.clipped += stretch.clipped as u64;
-        readings.progress = Some((taken, stretch.end));
+        readings.heard_until = Some(stretch.end);
         if let Some(capture) = &mut readings.capture {
             capture.add(&stretch, &read);
         }

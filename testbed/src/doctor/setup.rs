@@ -14,7 +14,7 @@ use crate::scenario::Scenario;
 use crate::scenario::settings::VERSION;
 
 /// Times that the cures of an examination are tried.
-const MAX_ATTEMPTS: usize = 4;
+const MAX_ATTEMPTS: usize = 6;
 
 /// The host's delay is doubled up to this, from 10 ms in four steps.
 const MAX_HOST_DELAY_S: f64 = 0.16;
@@ -78,15 +78,19 @@ pub fn set_up(
         scenario = fit_rate(scenario, snr_db)?;
     }
 
+    let mut was_late = false;
     for _ in 1..MAX_ATTEMPTS {
         progress("Measuring the links");
         let report = examine(&scenario, listen)?;
-        let cures: Settings = (report.findings.iter())
-            .flat_map(|it| cures(it, &scenario))
-            .collect();
+        // One stall of the computer is no reason to slow every run down.
+        let is_late = report.findings.iter().any(|it| it.cause == Cause::Latency);
+        let is_doubtful = !std::mem::replace(&mut was_late, is_late) && is_late;
+        let certain =
+            (report.findings.iter()).filter(|it| !(is_doubtful && it.cause == Cause::Latency));
+        let cures: Settings = certain.flat_map(|it| cures(it, &scenario)).collect();
         // A cure that the scenario cannot take stays a finding.
         match changed(&scenario, cures.clone()) {
-            Ok(cured) if !cures.is_empty() => scenario = cured,
+            Ok(cured) if !cures.is_empty() || is_doubtful => scenario = cured,
             _ => return Ok((scenario, report)),
         }
     }

@@ -201,14 +201,17 @@ impl Backend for HalfDuplex {
             Ok(count) => {
                 // Some drivers wait for their samples whatever the timeout.
                 let is_fresh = self.has_waited || now - began > self.config.duration(count) / 2;
-                match &mut self.losses {
-                    Some(losses) => counters.lost_samples += losses.count(count, now),
-                    None if is_fresh => {
-                        self.losses = Some(LossDetector::new(self.streams.sample_rate_hz, now))
-                    }
-                    None => {}
+                if is_fresh && self.losses.is_none() {
+                    self.losses = Some(LossDetector::new(self.streams.sample_rate_hz, now));
+                    return Ok(Polled::Received(&self.buffer[..count]));
                 }
-                Ok(Polled::Received(&self.buffer[..count]))
+                let lost = self.losses.as_mut().map_or(0, |it| it.count(count, now));
+                counters.lost_samples += lost;
+                // Samples are dated by their count, which a loss has put behind.
+                Ok(match lost {
+                    0 => Polled::Received(&self.buffer[..count]),
+                    _ => Polled::Resumed(&self.buffer[..count]),
+                })
             }
             Err(error) => match error.code {
                 ErrorCode::Timeout => {

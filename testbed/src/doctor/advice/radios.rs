@@ -20,8 +20,8 @@ const CARRIER_MARGIN_DB: f32 = 3.0;
 
 const MAX_BUSY_SHARE: f64 = 0.05;
 
-/// The rate is measured over a few reads, so it is only roughly known.
-const MIN_RATE_SHARE: f64 = 0.9;
+/// With a lower rate than this, the loss is a steady one.
+const MIN_RATE_SHARE: f64 = 0.95;
 
 /// A measured time is a typical one, and a weak link needs more of its preamble.
 const MARGIN: f64 = 1.5;
@@ -95,8 +95,7 @@ fn on_samples(node: usize, radio: &RadioReport) -> Option<Finding> {
         1e3 * lost as f64 / radio.sample_rate_hz,
         priority(radio)
     );
-    (lost + radio.overflows > 0 || is_slow(radio))
-        .then(|| Finding::of(Cause::LostSamples, node, text))
+    (lost + radio.overflows > 0).then(|| Finding::of(Cause::LostSamples, node, text))
 }
 
 fn on_sending(node: usize, radio: &RadioReport, config: &Config) -> Vec<Finding> {
