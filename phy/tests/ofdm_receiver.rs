@@ -98,6 +98,15 @@ impl Air {
         self
     }
 
+    /// Adds a carrier at `frequency`, in cycles a sample, whose phase walks by `degrees` a symbol.
+    fn tone(&mut self, frequency: f64, db: f32, degrees: f64) -> &mut Self {
+        let (mut rng, mut phase) = (self.rng.clone(), 0.0);
+        self.map(|n, sample| {
+            phase += rng.sample::<f64, _>(StandardNormal) * degrees / 360.0 / 80_f64.sqrt();
+            sample + turn(n * frequency + phase) * amplitude(db)
+        })
+    }
+
     fn clock_error(&mut self, ppm: f64) -> &mut Self {
         let mut path = Path::new(Sample::ONE);
         (path.clock_offset, path.delay) = (ppm * 1e-6, 0.3);
@@ -340,6 +349,59 @@ fn a_spur_above_the_noise_hides_no_frame() {
 }
 
 #[test]
+fn carriers_in_the_channel_are_subtracted() {
+    // On a tone of the short training field, on a pilot, between two carriers, and next to DC.
+    for frequency in [0.125, -7.0 / 64.0, 18.5 / 64.0, 0.01] {
+        for (db, degrees) in [(-15.0, 0.0), (0.0, 0.0), (0.0, 1.0), (30.0, 0.0)] {
+            let mut air = Air::new(10);
+            for _ in 0..10 {
+                air.idle(600).send(54, 500, 0.0);
+            }
+            air.offset(8e3).tone(frequency, db, degrees).noise(-25.0);
+            for frame in air.map(|_, sample| sample + 2.0).assert_delivers(1.0) {
+                assert!(frame.rssi_dbfs.abs() < 0.5, "{frequency}, {db}: {frame:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn several_carriers_are_subtracted_across_gaps_and_forgotten_when_they_stop() {
+    let mut air = Air::new(11);
+    air.idle(20_000).send(36, 200, 0.0);
+    let resumes = air.samples.len() + 77;
+    air.idle(250).send(36, 200, 0.0).idle(100);
+    // At the detector's lag, the correlations of these two cancel.
+    air.tone(0.1, 0.0, 0.0).tone(0.1 + 5.5 / 16.0, 0.0, 0.0);
+    air.tone(-0.3, -10.0, 0.0).idle(300).send(36, 200, 0.0);
+    air.noise(-25.0);
+    let (mut receiver, mut frames) = (ofdm::Receiver::new(BANDWIDTH_HZ), Vec::new());
+    receiver.push(&air.samples[..resumes - 77], &mut frames);
+    receiver.gap(77, &mut frames);
+    receiver.push(&air.samples[resumes..], &mut frames);
+    assert!(frames.iter().map(|frame| &frame.psdu).eq(&air.sent));
+}
+
+#[test]
+fn carriers_under_a_band_of_noise_count_for_less() {
+    for (mbps, db) in [(24, -12.0), (54, -22.0)] {
+        let mut air = Air::busy(mbps, 500, 30);
+        // Two carriers wide, and with no steady tone to subtract.
+        let mut band = Air::new(12);
+        band.idle(air.samples.len()).noise(db);
+        for _ in 0..3 {
+            let mut state = Sample::ZERO;
+            band.map(|_, sample| {
+                state = state * turn(0.2) * 0.85 + sample * 0.267;
+                state
+            });
+        }
+        air.map(|n, sample| sample + band.samples[n as usize]);
+        air.noise(-32.0).assert_delivers(0.95);
+    }
+}
+
+#[test]
 fn bad_samples_anywhere_neither_crash_nor_deafen() {
     for bad in [f32::NAN, f32::INFINITY, f32::MIN, 4e11, 1e-42, 0.0] {
         for (start, count) in (0..1600).step_by(53).zip([1, 30, 700].into_iter().cycle()) {
@@ -501,6 +563,7 @@ proptest! {
         offset_hz in -300e3..300e3,
         sizes in prop::collection::vec(prop_oneof![1..20_usize, 60..90_usize, 900..5000_usize], 1..6),
         bad in 0..9000_usize,
+        tone in prop::option::of((-0.5..0.5, -45.0..-25_f32, 0.0..5.0)),
     ) {
         let mut air = Air::new(bad as u64);
         air.idle(9000);
@@ -508,6 +571,9 @@ proptest! {
             air.send_at(start, Rate::ALL[rate].mbps(), octets, db - 40.0);
         }
         air.idle(100).send(6, 20, -20.0).offset(offset_hz).noise(-40.0);
+        if let Some((frequency, db, degrees)) = tone {
+            air.tone(frequency, db, degrees);
+        }
         air.samples[bad].im = f32::NAN;
         let whole = decode_in_chunks(&air.samples, &[usize::MAX]);
         prop_assert!(whole.1.fcs_good > 0);

@@ -133,7 +133,7 @@ impl Demodulator {
                     .map(|&c| self.points.get(slot(c)) * rotation),
             );
         }
-        self.equaliser.count_symbol(isa);
+        self.equaliser.count_symbol(isa, modulation);
         self.symbol += 1;
         self.move_window();
     }

@@ -22,6 +22,8 @@ const MIN_CORRELATION: f32 = 0.3;
 pub(super) const CANDIDATE_DELAY: Position = 320;
 /// Windows that are closer than this vie to be one candidate.
 const MIN_SPACING: Position = 128;
+/// A correlation that stays high for this long is not that of a short training field.
+const MIN_TONE_SAMPLES: Position = 18 * BLOCK as Position;
 /// Less energy than this in two blocks is silence. So is the rounding error of a constant.
 const MIN_ENERGY: f32 = 1e-26;
 const ROUNDING_ERROR: f32 = 1e-10;
@@ -67,6 +69,8 @@ pub(super) struct Detector {
     /// The sum of the window's coefficients. Double precision keeps it from drifting.
     sum: Complex64,
     candidates: VecDeque<Candidate>,
+    /// The ends of the first and the last window in the latest run of high correlations.
+    run: (Position, Position),
     /// Block means over their energies, and those weights: quiet air counts most.
     dc_sum: Sample,
     dc_weight: f32,
@@ -111,6 +115,8 @@ impl Detector {
 
     #[cold]
     fn add_candidate(&mut self, index: usize, end: Position) {
+        let goes_on = end == self.run.1 + BLOCK as Position;
+        self.run = (if goes_on { self.run.0 } else { end }, end);
         let (correlation, energy) = self.window(index, 0);
         let is_like = |&age: &usize| {
             let (before, energy_before) = self.window(index, age);
@@ -134,6 +140,12 @@ impl Detector {
             }
             _ => self.candidates.push_back(new),
         }
+    }
+
+    /// Whether the stream up to `end`, the last step's, has been periodic for too long.
+    #[inline]
+    pub(super) fn hears_tone(&self, end: Position) -> bool {
+        self.run.1 == end && end - self.run.0 >= MIN_TONE_SAMPLES
     }
 
     pub(super) fn has_candidate(&self) -> bool {

@@ -2,8 +2,10 @@
 
 use std::array::from_fn;
 
+use super::Rate;
+use super::carrier_noise::CarrierNoise;
 use super::carriers::{FFT_SIZE, LAYOUT, PILOTS, USED_CARRIERS, slot};
-use super::kernels::{DecisionSums, Row, SplitComplex};
+use super::kernels::{DecisionSums, Modulation, Row, SplitComplex};
 use super::smoothing::smooth;
 use super::synchroniser::{MIN_NOISE, Preamble};
 use crate::simd::Isa;
@@ -15,6 +17,10 @@ const MAX_INTERVAL: usize = 16;
 const MEMORY_SYMBOLS: f32 = 24.0;
 /// A channel is steady if its gains move by less than this, as a multiple of what noise explains.
 const MAX_STEADY_CHANGE: f32 = 1.5;
+/// An error from the nearest point cannot grow much beyond that point's cell. From about this
+/// power, in squared half spacings, it tells only a part of the noise; at worst this small a part.
+const SATURATING_ERROR: f32 = 0.4;
+const MIN_VISIBLE_NOISE: f32 = 0.125;
 /// Added to divisors, so that slots that hold nothing do not give 0 / 0.
 const EPSILON: f32 = 1e-6;
 
@@ -68,6 +74,9 @@ pub(super) struct Equaliser {
     received: Mean,
     noise: Mean,
     evm: Mean,
+    carrier_noise: CarrierNoise,
+    /// Whether some carriers have more noise than the rest. `snr` is then renewed at each symbol.
+    is_uneven: bool,
 }
 
 impl Equaliser {
@@ -90,16 +99,19 @@ impl Equaliser {
             received: Mean::default(),
             noise: Mean::default(),
             evm: Mean::default(),
+            carrier_noise: CarrierNoise::new(&preamble.errors),
+            is_uneven: false,
         };
         let received = preamble.signal + preamble.noise;
         (equaliser.received).add(2.0 * carriers * received, 2.0 * carriers);
         equaliser.noise.add(carriers * preamble.noise, carriers);
         equaliser.estimate(isa);
+        equaliser.weigh(Rate::HEADER.modulation());
         equaliser
     }
 
     /// To be called after each symbol has been added to `sums`.
-    pub(super) fn count_symbol(&mut self, isa: Isa) {
+    pub(super) fn count_symbol(&mut self, isa: Isa, modulation: Modulation) {
         self.summed_symbols += 1;
         if self.summed_symbols == self.interval {
             let gain_powers = self.gain_powers();
@@ -112,6 +124,11 @@ impl Equaliser {
             } else if change > 2.0 * MAX_STEADY_CHANGE {
                 self.interval = (self.interval / 2).max(MIN_INTERVAL);
             }
+        }
+        // SIGNAL shows interference that was the same in both training symbols.
+        let was_signal = self.summed_symbols == 1 && self.evm.weight == 0.0;
+        if self.summed_symbols == 0 || self.is_uneven || was_signal {
+            self.weigh(modulation);
         }
     }
 
@@ -134,11 +151,16 @@ impl Equaliser {
     fn measure(&mut self, gain_powers: &Row) {
         let (sums, symbols) = (&self.sums, self.summed_symbols as f32);
         let errors: Row = from_fn(|slot| gain_powers[slot] * sums.error[slot]);
+        self.carrier_noise.add(&errors, symbols);
         let error = sum(|slot| errors[slot]);
         self.evm.add(error, symbols * sum(|slot| gain_powers[slot]));
-        // Wrong decisions hide noise, so only the pilots measure it.
+        // Wrong decisions hide noise, so only the pilots measure it, if they can speak for the rest.
         for (carrier, _) in PILOTS {
-            self.noise.add(errors[slot(carrier)], symbols);
+            let noise = match self.is_uneven {
+                true => error / USED_CARRIERS as f32,
+                false => errors[slot(carrier)],
+            };
+            self.noise.add(noise, symbols);
         }
         // |z|^2 = |z - x|^2 + 2 Re(z x*) - |x|^2
         let rest = sum(|slot| gain_powers[slot] * (2.0 * sums.product.re[slot] - sums.power[slot]));
@@ -184,8 +206,33 @@ impl Equaliser {
         self.taps = SplitComplex::from_fn(|slot| {
             self.gains.get(slot).conj() * (powers[slot] + self.min_power).recip()
         });
-        let per_noise = noise.recip();
-        self.snr = from_fn(|slot| (powers[slot] * per_noise).min(1e9));
+    }
+
+    /// Renews each carrier's signal-to-noise ratio, after a symbol of `modulation`.
+    fn weigh(&mut self, modulation: Modulation) {
+        let powers = self.gain_powers();
+        let uneven = if self.summed_symbols == 0 {
+            self.carrier_noise.if_uneven()
+        } else {
+            let mut so_far = self.carrier_noise.clone();
+            let errors = from_fn(|slot| powers[slot] * self.sums.error[slot]);
+            so_far.add(&errors, self.summed_symbols as f32);
+            so_far.if_uneven()
+        };
+        self.is_uneven = uneven.is_some();
+        self.snr = if let Some(noise) = uneven {
+            // The cells of BPSK and QPSK are open, so their errors do not saturate.
+            let is_qam = f32::from(modulation.bits > 2);
+            let saturating_snr = is_qam / (SATURATING_ERROR * modulation.half_spacing.powi(2));
+            from_fn(|slot| {
+                let snr = (powers[slot] / noise[slot].max(self.min_power)).min(1e9);
+                let visible = (1.0 + (saturating_snr / (snr + EPSILON)).powi(2)).recip();
+                snr * visible.max(MIN_VISIBLE_NOISE)
+            })
+        } else {
+            let per_noise = self.noise.get().max(self.min_power).recip();
+            from_fn(|slot| (powers[slot] * per_noise).min(1e9))
+        };
         let data: Row = from_fn(|slot| self.snr[slot] * LAYOUT.data[slot]);
         self.data_snr = sum(|slot| data[slot]);
         self.data_centre = sum(|slot| data[slot] * LAYOUT.carrier[slot]) / (self.data_snr + 1e-9);
@@ -198,7 +245,7 @@ impl Equaliser {
 
 /// The sum over all slots, in an order that the compiler can vectorise.
 #[inline(always)]
-fn sum(term: impl Fn(usize) -> f32) -> f32 {
+pub(super) fn sum(term: impl Fn(usize) -> f32) -> f32 {
     let mut terms: Row = from_fn(term);
     for half in [32, 16, 8, 4, 2, 1] {
         for i in 0..half {

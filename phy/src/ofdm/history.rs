@@ -57,6 +57,10 @@ impl History {
         &self.samples[(start - self.oldest) as usize..self.filled]
     }
 
+    pub(super) fn since_mut(&mut self, start: Position) -> &mut [Sample] {
+        &mut self.samples[(start - self.oldest) as usize..self.filled]
+    }
+
     pub(super) fn window<const N: usize>(&self, start: Position) -> &[Sample; N] {
         self.since(start)
             .first_chunk()

@@ -14,6 +14,8 @@
 //! # Ok::<(), hopbench_phy::Error>(())
 //! ```
 
+mod canceller;
+mod carrier_noise;
 mod carriers;
 mod coding;
 mod demodulator;
@@ -29,6 +31,7 @@ mod receiver;
 mod reception;
 mod smoothing;
 mod synchroniser;
+mod tone;
 mod tracker;
 mod transmitter;
 

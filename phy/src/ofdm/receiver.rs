@@ -1,5 +1,6 @@
-//! The stream's way through the stages: detection, synchronisation and reception.
+//! The stream's way through the stages: cancellation, detection, synchronisation and reception.
 
+use super::canceller::Canceller;
 use super::detector::{CANDIDATE_DELAY, Candidate, Detector};
 use super::history::{History, Position};
 use super::kernels::{self, BLOCK, Block, Correlator, SoftBits};
@@ -12,7 +13,8 @@ use crate::{Counters, Frame, Sample};
 ///
 /// It needs no gain control and no time to settle, and takes carrier offsets of up to ten carriers
 /// (15% of the bandwidth). It keeps looking for preambles during a frame, and gives that frame up
-/// for a stronger one, or for any if the frame has gone from the air.
+/// for a stronger one, or for any if the frame has gone from the air. It subtracts interfering
+/// carriers.
 pub struct Receiver {
     isa: Isa,
     bandwidth_hz: f64,
@@ -21,6 +23,7 @@ pub struct Receiver {
     origin: u64,
     /// How far the detector has come.
     scanned: Position,
+    canceller: Canceller,
     correlator: Correlator,
     blocks: Vec<Block>,
     detector: Detector,
@@ -39,6 +42,7 @@ impl Receiver {
             history: History::new(),
             origin: 0,
             scanned: History::FIRST,
+            canceller: Canceller::new(),
             correlator: Correlator::default(),
             blocks: vec![Block::default(); History::MAX_BATCH / BLOCK],
             detector: Detector::default(),
@@ -49,17 +53,37 @@ impl Receiver {
         }
     }
 
-    /// Runs the detector over the new whole blocks. The frame in hand is brought up to each
-    /// candidate's moment first, so that the order of events does not depend on the chunks.
+    /// Cleans the new samples and looks for frames in them.
     fn scan(&mut self, frames: &mut Vec<Frame>) {
-        let samples = self.history.since(self.scanned).as_chunks().0;
-        let count = samples.len();
+        loop {
+            self.canceller.clean(&mut self.history);
+            self.detect(frames);
+            if self.scanned == self.canceller.next_step() {
+                self.canceller.step(self.isa, &self.history);
+            } else if self.history.end() < self.scanned + BLOCK as Position {
+                return;
+            }
+        }
+    }
+
+    /// Runs the detector over the clean whole blocks, or until it hears a tone. The frame in hand
+    /// is brought up to each candidate's moment first, so that the order of events does not depend
+    /// on the chunks.
+    fn detect(&mut self, frames: &mut Vec<Frame>) {
+        let end = self.history.end().min(self.canceller.next_step());
+        let count = (end - self.scanned) as usize / BLOCK;
+        let samples = &self.history.since(self.scanned).as_chunks().0[..count];
         self.correlator.run(self.isa, samples, &mut self.blocks);
         for i in 0..count {
             self.scanned += BLOCK as Position;
             if let Some(candidate) = self.detector.step(&self.blocks[i], self.scanned) {
                 self.advance(self.scanned, frames);
                 self.acquire(&candidate);
+            }
+            if self.detector.hears_tone(self.scanned) && self.canceller.hurry(self.scanned) {
+                // The correlator has run ahead, over samples that may now change.
+                let last = *self.history.window(self.scanned - BLOCK as Position);
+                return self.correlator.run(self.isa, &[last], &mut self.blocks);
             }
         }
     }
@@ -141,6 +165,7 @@ impl crate::Receiver for Receiver {
         self.reception = None;
         self.origin = self.index(end).saturating_add(missing);
         self.history.restart();
+        self.canceller.restart();
         self.scanned = History::FIRST;
         self.correlator = Correlator::default();
     }

@@ -104,6 +104,8 @@ pub(super) struct Preamble {
     pub(super) signal: f32,
     /// The noise in a carrier.
     pub(super) noise: f32,
+    /// One look at each carrier's noise: the power by which the two symbols differ.
+    pub(super) errors: Row,
 }
 
 /// Looks for a long training field after `candidate`. Reads up to
@@ -158,6 +160,7 @@ pub(super) fn synchronise(
         }),
         signal,
         noise,
+        errors: std::array::from_fn(|slot| 0.5 * (a.get(slot) - b.get(slot)).norm_sqr()),
     })
 }
 
@@ -319,7 +322,7 @@ fn combine(own: DcEstimate, idle: Option<DcEstimate>) -> Sample {
     }
 }
 
-fn mean<const N: usize>(samples: &[Sample; N]) -> Sample {
+pub(super) fn mean<const N: usize>(samples: &[Sample; N]) -> Sample {
     // Four sums side by side do not wait for each other.
     let mut sums = [Sample::ZERO; 4];
     for four in samples.as_chunks::<4>().0 {

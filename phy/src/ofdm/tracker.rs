@@ -1,4 +1,4 @@
-//! A Kalman filter for a quantity that drifts: the carrier's phase, or the symbol timing.
+//! A Kalman filter for a quantity that drifts: a carrier's phase, or the symbol timing.
 
 /// The covariance of the errors in a value and in its rate of change per sample.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +15,11 @@ impl KalmanFilter {
             cross: 0.0,
             rate: rate_variance,
         }
+    }
+
+    /// Of the value.
+    pub(super) fn variance(&self) -> f32 {
+        self.value
     }
 
     /// Moves on by `samples`, in which the value and the rate wander with these variances.
