@@ -14,7 +14,7 @@ use crate::simd::{Complex4, Isa, SimdBase, dispatch, f32x4, sum_in_order};
 /// Symbols fitted. They end in the middle of the SFD's last; the first two of a shortest preamble
 /// are left out, because the sender's power may still be rising.
 const SYMBOLS: usize = 45;
-const LEN: usize = SYMBOLS * SPS;
+pub(super) const LEN: usize = SYMBOLS * SPS;
 
 /// The demodulator starts this many symbols before the fit's end, and so reads them again.
 pub(super) const REREAD_SYMBOLS: usize = 32;
@@ -27,7 +27,7 @@ const TIMING_STEPS: usize = 8;
 const MIN_FIT: [f32; 2] = [0.2, 0.36];
 
 /// Fainter than -200 dBFS, a signal is taken for rounding error.
-const MIN_POWER: f32 = 1e-20;
+pub(super) const MIN_POWER: f32 = 1e-20;
 
 /// Phase, frequency, timing and index.
 const UNKNOWNS: usize = 4;
@@ -118,12 +118,13 @@ impl Acquisition {
             frequency,
             phase_step,
             carrier: carrier * Sample::cis(phase),
+            misfit: 1.0 - carrier.norm_sqr() / power,
         })
     }
 }
 
 /// Phase of the known symbols, `samples` after the start of the fit.
-fn known_phase(samples: f64) -> f32 {
+pub(super) fn known_phase(samples: f64) -> f32 {
     // Bits are counted from the first of `SYNC`. The PHR that follows starts with a 0.
     let level = |bit: usize| pulse::level(bit < 48 && SYNC >> (47 - bit) & 1 == 1);
     let time = 47.5 - SYMBOLS as f64 + samples / SPS as f64;

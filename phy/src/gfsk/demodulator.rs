@@ -14,7 +14,7 @@ use crate::Sample;
 use crate::simd::*;
 
 /// What each state adds to the phase, in units of πh. State `2p + q` is bit `p`, then bit `q`.
-const PHASE_ADVANCE: [f32; 4] = [-1.0, 0.0, 0.0, 1.0];
+pub(super) const PHASE_ADVANCE: [f32; 4] = [-1.0, 0.0, 0.0, 1.0];
 
 /// Timings per sample for which the waveforms are tabulated.
 const TIMING_STEPS: usize = 16;
@@ -40,18 +40,20 @@ pub(super) struct SyncEstimate {
     pub(super) phase_step: f32,
     /// The modulation at the interval's start, times the carrier at its first sample.
     pub(super) carrier: Sample,
+    /// The share of the known symbols' power that all this does not explain.
+    pub(super) misfit: f32,
 }
 
 /// What the demodulator expects of its samples.
 #[derive(Clone, Debug)]
 pub(super) struct SignalModel {
-    isa: Isa,
+    pub(super) isa: Isa,
     /// The phase of each state at each sample, in units of πh, for every timing.
     phases: [[[f32; 4]; SPS]; TIMING_STEPS + 1],
     /// Nominal radians per symbol: πh.
     phase_step: f32,
     /// In symbol rates.
-    noise_bandwidth: f32,
+    pub(super) noise_bandwidth: f32,
 }
 
 impl SignalModel {
@@ -71,6 +73,18 @@ impl SignalModel {
             phase_step: PI * index,
             noise_bandwidth,
         }
+    }
+
+    /// The phase of each state at each sample, for samples taken 0 to 1 sample late.
+    #[inline(always)]
+    pub(super) fn phases(&self, timing_offset: f32) -> &[[f32; 4]; SPS] {
+        &self.phases[(timing_offset * TIMING_STEPS as f32 + 0.5) as usize]
+    }
+
+    /// Holds a tracked πh near the nominal one.
+    #[inline(always)]
+    pub(super) fn limit_phase_step(&self, phase_step: f32) -> f32 {
+        phase_step.clamp(0.6 * self.phase_step, 1.4 * self.phase_step)
     }
 
     /// Splits a power into signal, and noise within one symbol rate. That much of the noise
@@ -242,7 +256,7 @@ impl Demodulator {
         out: &mut [Interval],
     ) -> u32 {
         // The carrier offset is folded into the filters, so that the samples need no mixing.
-        let phases = &model.phases[(self.timing_offset * TIMING_STEPS as f32 + 0.5) as usize];
+        let phases = model.phases(self.timing_offset);
         let mut filters = [Complex4::splat(simd, Sample::ZERO); SPS];
         for (n, filter) in filters.iter_mut().enumerate() {
             let phases = f32x4::load_array(simd, phases[n]);
@@ -327,8 +341,7 @@ impl Demodulator {
         let share = BLOCK_SYMBOLS as f32 / (self.totals.symbols + 48) as f32;
         let share = share.max(LOOP_GAIN * gain / CARRIER_GAIN.0);
         self.frequency += share * gain * phase / SPS as f32;
-        self.phase_step =
-            (self.phase_step + share * index).clamp(0.6 * model.phase_step, 1.4 * model.phase_step);
+        self.phase_step = model.limit_phase_step(self.phase_step + share * index);
         let timing_error =
             (share.max(TIMING_GAIN) * timing * SPS as f32 / self.phase_step).clamp(-0.5, 0.5);
         self.drift = (self.drift + TIMING_GAIN / 8.0 * timing_error).clamp(-0.2, 0.2);

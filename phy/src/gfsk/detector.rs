@@ -27,6 +27,13 @@ const MIN_BOTH: f32 = 0.38;
 const MIN_REPETITION: [f32; 2] = [0.78, 0.6];
 const MIN_ALTERNATION: [f32; 2] = [0.5, 0.35];
 
+/// Echoes can take a preamble's alternation away, but not its repetition. These are the minimum
+/// over one block of idle air, and over two during a frame, whose payload must not pass.
+const MIN_ECHOED_REPETITION: [f32; 2] = [0.65, 0.85];
+/// An SFD lowers the repetition by at least this, and by this share of what noise has taken from
+/// it. At an index of 1 it does little more.
+const MIN_FALL: (f32, f32) = (0.04, 0.45);
+
 /// The last 16 bits of the preamble, the newest lowest.
 const PREAMBLE: u16 = 0x5555;
 
@@ -99,8 +106,8 @@ struct State {
     differences: DelayLine<{ 2 * N }>,
     /// Correlation of `differences` with 16 bits of preamble.
     alternation: DelayLine<{ 3 * N }>,
-    /// Correlation of the last two blocks, newest first, with themselves two symbols earlier.
-    repetition: [Sample; 2],
+    /// Correlation of the last blocks, newest first, with themselves two symbols earlier.
+    repetition: [Sample; 5],
     /// How well a frame's SFD would end at each sample, or 0. Two older ones come first.
     scores: [f32; N + 2],
 }
@@ -111,7 +118,7 @@ impl State {
         phasors: DelayLine::ZERO,
         differences: DelayLine::ZERO,
         alternation: DelayLine::ZERO,
-        repetition: [Sample::ZERO; 2],
+        repetition: [Sample::ZERO; 5],
         scores: [0.0; N + 2],
     };
 }
@@ -168,6 +175,25 @@ impl Detector {
         (N + 1 + FILTER_DELAY + self.lag / 2) as u64 - u64::from(bit)
     }
 
+    /// If the signal repeated until three blocks ago and then stopped, as it does at an SFD: how
+    /// many samples ago that was. The newest block is left out, so that [`Self::process`] has had
+    /// its chance at that SFD.
+    pub(super) fn repetition_ended(&self, in_frame: bool) -> Option<u64> {
+        let [_, second, first, last, before] = self.state.repetition;
+        let (mean, min) = match in_frame {
+            false => (last, MIN_ECHOED_REPETITION[0]),
+            true => ((last + before) / 2.0, MIN_ECHOED_REPETITION[1]),
+        };
+        if mean.norm_sqr() < (min * N as f32).powi(2) {
+            return None;
+        }
+        let size = last.norm_sqr().sqrt();
+        let high = size / N as f32;
+        let low = ((first + second) * last.conj()).re / (2.0 * size * N as f32);
+        (high - low > MIN_FALL.0 + MIN_FALL.1 * (1.0 - high))
+            .then_some((3 * N + FILTER_DELAY) as u64)
+    }
+
     /// Whether the last `blocks` (1 or 2) look like a preamble.
     pub(super) fn detects_preamble(&self, blocks: usize) -> bool {
         let state = &self.state;
@@ -222,7 +248,8 @@ fn correlate<S: Simd>(
         sums = sums + Complex4::new(re.0, im.0) + Complex4::new(re.1, im.1);
     }
     let repetition = Sample::new(sum_in_order(sums.re), sum_in_order(sums.im));
-    state.repetition = [repetition, state.repetition[0]];
+    let [a, b, c, d, _] = state.repetition;
+    state.repetition = [repetition, a, b, c, d];
 
     state.alternation.shift();
     state.scores.copy_within(N.., 0);

@@ -3,7 +3,7 @@
 use super::{BLOCK_SAMPLES, Block};
 use crate::Sample;
 
-/// Acquisition looks back 48 symbols from anywhere in the newest block.
+/// The search through echoes looks back 48 symbols from anywhere in the newest two blocks.
 const KEPT_SAMPLES: usize = 5 * BLOCK_SAMPLES;
 const CAPACITY: usize = 32 * BLOCK_SAMPLES;
 
@@ -61,6 +61,12 @@ impl History {
     /// Samples that wait for the rest of their block.
     pub(super) fn pending_samples(&self) -> usize {
         self.samples.len() - self.whole
+    }
+
+    /// `N` samples from `position`, if they are all in whole blocks that are sure to be kept.
+    pub(super) fn get<const N: usize>(&self, position: u64) -> Option<&[Sample; N]> {
+        let is_kept = position + (KEPT_SAMPLES + BLOCK_SAMPLES) as u64 >= self.end();
+        is_kept.then(|| self.since(position).first_chunk())?
     }
 
     /// The samples from `position` to the end of the last whole block.

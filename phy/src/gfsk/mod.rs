@@ -7,19 +7,24 @@
 //!    frame in progress cannot hide the next.
 //! 3. `acquisition` fits carrier, timing and modulation index to those known symbols.
 //! 4. `demodulator` is a coherent Viterbi detector that keeps tracking all three.
-//! 5. `reception` turns its bits into a frame.
+//! 5. `echoes` fits a channel where one path does not explain the known symbols. `equaliser`
+//!    then reads the frame through that channel, beside the demodulator or without it.
+//! 6. `reception` turns the bits of either into a frame.
 
 mod acquisition;
 mod config;
 mod dc;
 mod demodulator;
 mod detector;
+mod echoes;
+mod equaliser;
 mod framing;
 mod history;
 mod pulse;
 mod receiver;
 mod reception;
 mod transmitter;
+mod trellis;
 
 pub use config::Config;
 pub use framing::Fcs;

@@ -2,10 +2,12 @@
 
 use super::acquisition::Acquisition;
 use super::dc::DcBlocker;
-use super::demodulator::SignalModel;
+use super::demodulator::{Demodulator, SignalModel};
 use super::detector::Detector;
+use super::echoes::EchoFinder;
+use super::equaliser::{ChannelEstimate, Equaliser};
 use super::history::History;
-use super::reception::{Progress, Reception};
+use super::reception::{Progress, Reader, Reception};
 use super::{BLOCK_SAMPLES, Config, SPS};
 use crate::frontend::{Downconverter, Resampler};
 use crate::simd::Isa;
@@ -18,10 +20,14 @@ const MAX_RECEPTIONS: usize = 3;
 /// When there is no room, the oldest is given up only if its SNR is this many times below the rest.
 const OLDEST_SNR_WEIGHT: f32 = 4.0;
 
+/// SFDs that end closer together than this are the same one.
+const SAME_FRAME_SAMPLES: f64 = (8 * SPS) as f64;
+
 /// Blocks from the last that looks like a preamble until its SFD must have been found.
 const SFD_WAIT_BLOCKS: u32 = 3;
 
-/// Finds SUN FSK frames. It takes a carrier offset of up to half the symbol rate.
+/// Finds SUN FSK frames. It takes a carrier offset of up to half the symbol rate, and echoes of up
+/// to three symbols.
 ///
 /// `Frame::snr_db` counts the noise in a band as wide as the symbol rate, and so is Eb/N0.
 #[derive(Clone, Debug)]
@@ -79,8 +85,12 @@ struct Pipeline {
     dc: DcBlocker,
     detector: Detector,
     acquisition: Acquisition,
+    echoes: EchoFinder,
     model: SignalModel,
+    /// A frame with echoes can be here twice, once with each reader. The FCS tells which is right.
     receptions: Vec<Reception>,
+    /// Where the latest one's SFD ended, as a position.
+    last_sfd_end: f64,
     /// The first sample since the last gap: its position in `history`, and its index in the stream.
     origin: (u64, u64),
     /// Blocks since a frame was last in progress.
@@ -103,6 +113,8 @@ impl Pipeline {
             dc: DcBlocker::new(noise_bandwidth),
             detector: Detector::new(index),
             acquisition: Acquisition::new(isa, index),
+            echoes: EchoFinder::new(isa, index),
+            last_sfd_end: 0.0,
             model: SignalModel::new(isa, index, noise_bandwidth),
             receptions: Vec::with_capacity(MAX_RECEPTIONS),
             idle_blocks: 0,
@@ -114,26 +126,61 @@ impl Pipeline {
 
     /// Starts a reception if a frame's SFD has its last symbol around `sfd_position`.
     fn try_frame(&mut self, sfd_position: u64) {
-        let is_known = |other: &Reception| sfd_position as f64 - other.sfd_end() < (8 * SPS) as f64;
+        let is_known =
+            |other: &Reception| sfd_position as f64 - other.sfd_end() < SAME_FRAME_SAMPLES;
         if self.receptions.iter().any(is_known) {
             return;
         }
         let Some(estimate) = self.acquisition.fit(&self.history, sfd_position) else {
             return;
         };
-        let Some(reception) = Reception::begin(&estimate, &self.history, &self.model) else {
+        if self.begin(Reader::OnePath(Demodulator::new(&estimate)))
+            && let Some(channel) = self.echoes.around(&self.history, &estimate)
+        {
+            self.equalise(&channel);
+        }
+    }
+
+    /// Looks for a frame that echoes have hidden from the detector or the demodulator.
+    fn try_echoed_frame(&mut self) {
+        let Some(age) = self.detector.repetition_ended(!self.receptions.is_empty()) else {
             return;
         };
-        self.counters.detected += u64::from(self.sfd_wait == 0);
-        self.sfd_wait = 0;
+        let preamble_end = self.history.end() - age;
+        if self.last_sfd_end < preamble_end as f64
+            && let Some(channel) = self.echoes.search(&self.history, preamble_end)
+        {
+            self.equalise(&channel);
+        }
+    }
+
+    fn equalise(&mut self, channel: &ChannelEstimate) {
+        self.begin(Reader::Echoes(Box::new(Equaliser::new(channel))));
+    }
+
+    /// Starts a reception, if `reader` finds an SFD. Returns whether it did.
+    fn begin(&mut self, reader: Reader) -> bool {
+        let Some(reception) = Reception::begin(reader, &self.history, &self.model) else {
+            return false;
+        };
+        let is_new = self.readings_of(&reception).next().is_none();
+        self.counters.detected += u64::from(is_new && self.sfd_wait == 0);
+        (self.sfd_wait, self.last_sfd_end) = (0, reception.sfd_end());
         if self.receptions.len() == MAX_RECEPTIONS {
             // Headers in a payload all fit as well as the real one, which came first.
-            let weight = |n: usize| if n == 0 { OLDEST_SNR_WEIGHT } else { 1.0 };
+            let is_oldest = |n: usize| is_same_frame(&self.receptions[n], &self.receptions[0]);
+            let weight = |n: usize| if is_oldest(n) { OLDEST_SNR_WEIGHT } else { 1.0 };
             let snr = |&n: &usize| weight(n) * self.receptions[n].recent_snr(&self.model);
             let worst = (0..MAX_RECEPTIONS).min_by(|a, b| snr(a).total_cmp(&snr(b)));
             self.receptions.remove(worst.unwrap_or(0));
         }
         self.receptions.push(reception);
+        true
+    }
+
+    /// The receptions in progress that are of the same frame as `one`.
+    fn readings_of(&self, one: &Reception) -> impl Iterator<Item = &Reception> {
+        (self.receptions.iter()).filter(|other| is_same_frame(one, other))
     }
 
     fn sense_carrier(&mut self) {
@@ -157,18 +204,27 @@ impl Pipeline {
         while let Some(reception) = self.receptions.get_mut(n) {
             match reception.advance(&self.history, &self.model) {
                 Progress::Waiting => n += 1,
-                Progress::HeaderGood => self.counters.header_good += 1,
+                Progress::HeaderGood => {
+                    let readings = self.readings_of(&self.receptions[n]);
+                    let is_first = readings.filter(|one| one.has_header()).count() == 1;
+                    self.counters.header_good += u64::from(is_first);
+                }
                 Progress::Complete if reception.end() <= limit => {
                     let reception = self.receptions.remove(n);
-                    frames.push(self.report(reception, n));
+                    frames.extend(self.report(reception, n));
+                    // Those before it may have gone too.
+                    n = 0;
                 }
                 Progress::Complete | Progress::HeaderBad => drop(self.receptions.remove(n)),
             }
         }
     }
 
-    /// `older` is how many of the remaining receptions began before this one.
-    fn report(&mut self, reception: Reception, older: usize) -> Frame {
+    /// `older` is how many of the remaining receptions began before this one. A bad frame is left
+    /// to its other reader, if that is still at work.
+    fn report(&mut self, reception: Reception, older: usize) -> Option<Frame> {
+        let sfd_end = reception.sfd_end();
+        let has_other_reader = self.readings_of(&reception).any(Reception::has_header);
         let (mut frame, points) = reception.finish(&self.config, &self.model);
         if frame.fcs_ok {
             self.counters.fcs_good += 1;
@@ -177,11 +233,15 @@ impl Pipeline {
             let end = frame.end as f64;
             self.receptions
                 .extend(later.filter(|other| other.sfd_end() > end));
+            self.receptions
+                .retain(|other| (other.sfd_end() - sfd_end).abs() >= SAME_FRAME_SAMPLES);
+        } else if has_other_reader {
+            return None;
         }
         self.constellation = points;
         frame.start = self.stream_index(frame.start);
         frame.end = self.stream_index(frame.end);
-        frame
+        Some(frame)
     }
 
     fn stream_index(&self, position: u64) -> u64 {
@@ -189,6 +249,10 @@ impl Pipeline {
             .1
             .wrapping_add(position.saturating_sub(self.origin.0))
     }
+}
+
+fn is_same_frame(a: &Reception, b: &Reception) -> bool {
+    (a.sfd_end() - b.sfd_end()).abs() < SAME_FRAME_SAMPLES
 }
 
 impl crate::Receiver for Pipeline {
@@ -202,6 +266,7 @@ impl crate::Receiver for Pipeline {
                 self.try_frame(self.history.end() - age);
                 candidates &= candidates - 1;
             }
+            self.try_echoed_frame();
             self.sense_carrier();
             self.demodulate(f64::INFINITY, frames);
         }
@@ -250,7 +315,7 @@ mod tests {
 
     #[test]
     fn every_instruction_set_gives_the_same_frames() {
-        for samples_per_symbol in [4.0, 8.0, 9.6] {
+        for (samples_per_symbol, echo) in [(4.0, 0.0), (8.0, 0.0), (9.6, 0.0), (4.0, -0.8)] {
             let config = Config::new(samples_per_symbol * 1e5, 1e5);
             let (mut psdu, mut burst) = ((0..200).collect(), Vec::new());
             Fcs::Crc32.append(&mut psdu);
@@ -259,6 +324,8 @@ mod tests {
             let mut path = Path::new(Sample::new(0.1, 0.2));
             (path.delay, path.frequency_offset, path.clock_offset) = (2000.3, 0.01, 3e-4);
             let mut samples = vec![Sample::new(0.1, 0.0); burst.len() + 4000];
+            path.add_to(&burst, &mut samples);
+            (path.delay, path.gain) = (path.delay + 6.0, path.gain * echo);
             path.add_to(&burst, &mut samples);
             Noise::new(0.005, 1).add_to(&mut samples);
 

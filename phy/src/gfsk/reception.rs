@@ -3,7 +3,8 @@
 use std::f64::consts::TAU;
 
 use super::acquisition::REREAD_SYMBOLS;
-use super::demodulator::{Demodulator, SignalModel, SyncEstimate};
+use super::demodulator::{Demodulator, SignalModel, Totals};
+use super::equaliser::Equaliser;
 use super::framing::{Direction, Header, SFD, SYNC};
 use super::history::History;
 use super::{BLOCK_SYMBOLS, Config, SPS};
@@ -26,9 +27,41 @@ pub(super) enum Progress {
     Complete,
 }
 
+/// What turns a frame's samples into bits.
+#[derive(Clone, Debug)]
+pub(super) enum Reader {
+    OnePath(Demodulator),
+    Echoes(Box<Equaliser>),
+}
+
+/// Makes the same call on either kind.
+macro_rules! either {
+    ($reader:expr, $($call:tt)*) => {
+        match $reader {
+            Reader::OnePath(reader) => reader.$($call)*,
+            Reader::Echoes(reader) => reader.$($call)*,
+        }
+    };
+}
+
+impl Reader {
+    /// Symbols to be read after a bit, before it is certain. It shows for half a symbol more in the
+    /// phase that it leaves behind, and for longer in its echoes.
+    fn tail_symbols(&self) -> usize {
+        match self {
+            Self::OnePath(_) => 1,
+            Self::Echoes(equaliser) => 1 + equaliser.lag_symbols(),
+        }
+    }
+
+    fn totals(&self) -> &Totals {
+        either!(self, totals())
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Reception {
-    demodulator: Demodulator,
+    reader: Reader,
     /// Where the SFD ends, as a position.
     sfd_end: f64,
     header: Option<Header>,
@@ -37,21 +70,23 @@ pub(super) struct Reception {
 }
 
 impl Reception {
-    /// `None` unless the bits at `estimate` are the end of a preamble, and the SFD.
+    /// `None` unless the first bits of `reader` are the end of a preamble, and the SFD.
     pub(super) fn begin(
-        estimate: &SyncEstimate,
+        mut reader: Reader,
         history: &History,
         model: &SignalModel,
     ) -> Option<Self> {
-        let mut demodulator = Demodulator::new(estimate);
         let mut bits = 0;
         for _ in 0..REREAD_SYMBOLS / BLOCK_SYMBOLS {
-            bits = demodulator.read(history, model, BLOCK_SYMBOLS, &mut Vec::new())?;
+            bits = either!(
+                &mut reader,
+                read(history, model, BLOCK_SYMBOLS, &mut Vec::new())
+            )?;
         }
-        // The newest two bits are not certain yet.
-        (bits >> 2 == SYNC as u32 >> 2).then(|| Self {
-            sfd_end: demodulator.time() + SPS as f64 / 2.0,
-            demodulator,
+        let uncertain = reader.tail_symbols() + 1;
+        (bits >> uncertain == SYNC as u32 >> uncertain).then(|| Self {
+            sfd_end: either!(&reader, time()) + SPS as f64 / 2.0,
+            reader,
             header: None,
             octets: Vec::new(),
             points: Vec::with_capacity(CONSTELLATION_SYMBOLS),
@@ -60,15 +95,14 @@ impl Reception {
 
     /// Reads on until something happens.
     pub(super) fn advance(&mut self, history: &History, model: &SignalModel) -> Progress {
+        let tail = self.reader.tail_symbols();
         loop {
-            // The last bit shows for half a symbol more in the phase that it leaves behind.
             let left = self.header.map_or(usize::MAX, |header| {
-                REREAD_SYMBOLS + 16 + 8 * header.psdu_octets + 1 - self.symbols_read()
+                REREAD_SYMBOLS + 16 + 8 * header.psdu_octets + tail - self.symbols_read()
             });
             let symbols = left.min(BLOCK_SYMBOLS);
-            let Some(bits) = self
-                .demodulator
-                .read(history, model, symbols, &mut self.points)
+            let points = &mut self.points;
+            let Some(bits) = either!(&mut self.reader, read(history, model, symbols, points))
             else {
                 return Progress::Waiting;
             };
@@ -78,7 +112,7 @@ impl Reception {
                 self.octets.extend(decided.to_be_bytes());
                 if symbols == left {
                     self.octets
-                        .extend((symbols > 8).then_some((bits >> 1) as u8));
+                        .extend((symbols > 8).then_some((bits >> tail) as u8));
                     return Progress::Complete;
                 }
             } else if self.symbols_read() == HEADER_DECIDED {
@@ -95,7 +129,11 @@ impl Reception {
     }
 
     fn symbols_read(&self) -> usize {
-        self.demodulator.totals().symbols
+        self.reader.totals().symbols
+    }
+
+    pub(super) fn has_header(&self) -> bool {
+        self.header.is_some()
     }
 
     pub(super) fn sfd_end(&self) -> f64 {
@@ -104,11 +142,11 @@ impl Reception {
 
     /// Where a complete frame ends, as a position.
     pub(super) fn end(&self) -> f64 {
-        self.demodulator.time() - SPS as f64 / 2.0
+        either!(&self.reader, time()) - (self.reader.tail_symbols() as f64 - 0.5) * SPS as f64
     }
 
     pub(super) fn recent_snr(&self, model: &SignalModel) -> f32 {
-        self.demodulator.recent_snr(model)
+        either!(&self.reader, recent_snr(model))
     }
 
     /// The complete frame, with `start` and `end` as positions, and its constellation.
@@ -116,7 +154,7 @@ impl Reception {
         let header = self.header.expect("a complete frame has a header");
         header.recode(&mut self.octets, Direction::FromAir);
 
-        let totals = self.demodulator.totals();
+        let totals = self.reader.totals();
         let (signal, noise) = model.signal_and_noise(totals.power, totals.matched);
         let symbols = totals.symbols as f64;
         let decibels = |ratio: f32| 10.0 * ratio.max(1e-30).log10();

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use hopbench_phy::channel::Path;
 use hopbench_phy::gfsk::{self, Config};
 use hopbench_phy::{Frame, Receiver, Sample, Transmitter};
 use rand::{RngExt, SeedableRng};
@@ -35,6 +36,8 @@ pub(crate) struct Air {
     pub(crate) noise_dbfs: f32,
     pub(crate) cfo_hz: f64,
     pub(crate) dc: Sample,
+    /// A second path: its delay in symbols and its level in dB. Each frame draws its phase.
+    pub(crate) echo: Option<(f64, f32)>,
     pub(crate) samples: Vec<Sample>,
     pub(crate) sent: Vec<Vec<u8>>,
     /// First sample of each frame, and the one past its last.
@@ -50,6 +53,7 @@ impl Air {
             noise_dbfs: -20.0 - ebn0_db,
             cfo_hz: 0.0,
             dc: Sample::ZERO,
+            echo: None,
             samples: Vec::new(),
             sent: Vec::new(),
             spans: Vec::new(),
@@ -81,6 +85,12 @@ impl Air {
         let mut transmitter = gfsk::Transmitter::new(&self.config).unwrap();
         let mut signal = Vec::new();
         transmitter.modulate(&psdu, &mut signal).unwrap();
+        if let Some((symbols, db)) = self.echo {
+            let phase = TAU as f32 * self.rng.random::<f32>();
+            let mut path = Path::new(Sample::from_polar(10f32.powf(db / 20.0), phase));
+            path.delay = symbols * self.samples_per_symbol();
+            path.add_to(&signal.clone(), &mut signal);
+        }
         let start = self.samples.len();
         self.spans
             .push((start, start + transmitter.airtime_samples(psdu.len())));

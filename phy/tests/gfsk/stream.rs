@@ -27,9 +27,12 @@ proptest! {
         samples_per_symbol in prop::sample::select(vec![2.5, 4.0, 8.0, 9.7, 12.0]),
         ebn0_db in 7.0f32..20.0,
         sizes in prop::collection::vec(prop_oneof![0..4usize, 1..3000usize], 1..20),
+        echo in prop::option::of((0.5..3.0, -6.0..0_f32)),
         seed: u64,
     ) {
-        let mut air = Air::new(config(samples_per_symbol), ebn0_db, seed);
+        let margin_db = if echo.is_some() { 12.0 } else { 0.0 };
+        let mut air = Air::new(config(samples_per_symbol), ebn0_db + margin_db, seed);
+        air.echo = echo;
         (air.cfo_hz, air.dc) = (7e3, Sample::new(0.03, 0.0));
         air.idle(100).traffic(3, 40).frame(200).cut(300).traffic(4, 9);
         air.samples[1500].re = f32::NAN;
@@ -59,11 +62,13 @@ proptest! {
         cut_symbols in 0..400usize,
         garbage in prop::collection::vec((prop::num::f32::ANY, prop::num::f32::ANY), 1..50),
         repeats in 1..100usize,
+        echo in prop::option::of((1.0..3.0, -6.0..0_f32)),
         seed: u64,
     ) {
         let mut air = Air::new(config(samples_per_symbol), 0.0, seed);
         (air.level_dbfs, air.noise_dbfs) = (level_dbfs, level_dbfs - 20.0);
-        air.traffic(1, 100).cut(cut_symbols);
+        air.echo = echo;
+        air.traffic(1, 100).cut(cut_symbols).echo = None;
         air.samples.extend(garbage.repeat(repeats).iter().map(|&(i, q)| Sample::new(i, q)));
         let frames = air.idle(1200).traffic(2, 20).receive();
         prop_assert_eq!(good_psdus(&frames), air.sent);
