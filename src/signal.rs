@@ -54,6 +54,10 @@ pub(crate) struct Signal {
     /// GFSK: preamble length; in decoding it only tells where a frame starts [default: 8]
     #[arg(long, value_name = "OCTETS")]
     preamble: Option<usize>,
+
+    /// GFSK: frames have the convolutional code (NRNSC) and its interleaver
+    #[arg(long)]
+    fec: bool,
 }
 
 impl Signal {
@@ -82,6 +86,7 @@ impl Signal {
         self.only_for(Phy::Gfsk, "--symbol-rate", self.symbol_rate.is_some())?;
         self.only_for(Phy::Gfsk, "--index", self.index.is_some())?;
         self.only_for(Phy::Gfsk, "--preamble", self.preamble.is_some())?;
+        self.only_for(Phy::Gfsk, "--fec", self.fec)?;
         // The GFSK modem takes any sample rate itself.
         let modem_rate = self.bandwidth.unwrap_or(sample_rate);
         let (width, occupied) = match self.phy {
@@ -112,6 +117,7 @@ impl Signal {
         let mut config = gfsk::Config::new(sample_rate, symbol_rate);
         config.index = self.index.unwrap_or(config.index);
         config.preamble_octets = self.preamble.unwrap_or(config.preamble_octets);
+        config.fec = self.fec;
         Ok(config)
     }
 }

@@ -91,6 +91,11 @@ fn what_is_encoded_is_decoded() {
             "--no-whitening",
             0.3,
         ),
+        (
+            "x.cf32 --phy gfsk --sample-rate 1M --symbol-rate 100k --fec",
+            "",
+            0.05,
+        ),
     ] {
         bench.run(0, &format!("encode frames.txt {signal} {sending}"));
         let (frames, summary) = bench.decode(signal);
@@ -196,6 +201,7 @@ fn bad_input_ends_with_status_2_and_names_the_fault() {
         ("decode x.cf32 --sample-rate nan", "frequency"),
         ("decode x.cf32 --sample-rate 1M --phy gfsk", "--symbol-rate"),
         ("decode x.cf32 --sample-rate 1M --index 1", "--phy gfsk"),
+        ("decode x.cf32 --sample-rate 1M --fec", "--phy gfsk"),
         ("decode x.cf32 --sample-rate 8M --offset 2M", "--bandwidth"),
         (
             "decode x.cf32 --sample-rate 1M --bandwidth 1.1M",

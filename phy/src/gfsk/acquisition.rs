@@ -5,7 +5,7 @@ use std::array::from_fn;
 use std::f32::consts::{PI, TAU};
 
 use super::demodulator::SyncEstimate;
-use super::framing::SYNC;
+use super::framing::Coding;
 use super::history::History;
 use super::{SPS, pulse};
 use crate::Sample;
@@ -46,7 +46,8 @@ pub(super) struct Acquisition {
 }
 
 impl Acquisition {
-    pub(super) fn new(isa: Isa, index: f32) -> Self {
+    pub(super) fn new(isa: Isa, index: f32, coding: Coding) -> Self {
+        let known_phase = |samples: f64| known_phase(coding, samples);
         let phase_step = PI * index;
         let phases: Vec<[f32; LEN]> = (0..=TIMING_STEPS)
             .map(|step| from_fn(|n| known_phase(n as f64 + step as f64 / TIMING_STEPS as f64)))
@@ -124,9 +125,9 @@ impl Acquisition {
 }
 
 /// Phase of the known symbols, `samples` after the start of the fit.
-pub(super) fn known_phase(samples: f64) -> f32 {
-    // Bits are counted from the first of `SYNC`. The PHR that follows starts with a 0.
-    let level = |bit: usize| pulse::level(bit < 48 && SYNC >> (47 - bit) & 1 == 1);
+pub(super) fn known_phase(coding: Coding, samples: f64) -> f32 {
+    // Bits are counted from the first of the 48. An uncoded PHR starts with a 0.
+    let level = |bit: usize| pulse::level(bit < 48 && coding.sync() >> (47 - bit) & 1 == 1);
     let time = 47.5 - SYMBOLS as f64 + samples / SPS as f64;
     let bit = time as usize;
     let before: f64 = (0..bit).map(level).sum();

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 
 use super::Fcs;
+use super::framing::Coding;
 use crate::Error;
 
 /// Settings of a GFSK link.
@@ -12,7 +13,7 @@ use crate::Error;
 pub struct Config {
     /// From 2 to 65 536 times the symbol rate; it need not be a whole multiple.
     pub sample_rate_hz: f64,
-    /// Symbols, and so bits, per second.
+    /// Symbols per second. Without `fec`, each is a bit.
     pub symbol_rate_hz: f64,
     /// Modulation index h, from 0.4 to 1.2: the two tones are h times the symbol rate apart.
     pub index: f64,
@@ -22,10 +23,13 @@ pub struct Config {
     pub preamble_octets: usize,
     /// The FCS that the PSDUs to be sent end with. A receiver learns it from each header.
     pub fcs: Fcs,
+    /// Whether frames have the convolutional code (NRNSC) and its interleaver, which halve the bit
+    /// rate. A receiver hears only the kind that it is set to.
+    pub fec: bool,
 }
 
 impl Config {
-    /// Index 0.5, whitening, 8 octets of preamble and a 4-octet FCS.
+    /// Index 0.5, whitening, 8 octets of preamble, a 4-octet FCS and no FEC.
     pub fn new(sample_rate_hz: f64, symbol_rate_hz: f64) -> Self {
         Self {
             sample_rate_hz,
@@ -34,11 +38,20 @@ impl Config {
             whitening: true,
             preamble_octets: 8,
             fcs: Fcs::Crc32,
+            fec: false,
         }
     }
 
     pub(super) fn samples_per_symbol(&self) -> f64 {
         self.sample_rate_hz / self.symbol_rate_hz
+    }
+
+    pub(super) fn coding(&self) -> Coding {
+        if self.fec {
+            Coding::Convolutional
+        } else {
+            Coding::None
+        }
     }
 
     pub(super) fn validate(&self) -> Result<(), Error> {

@@ -4,7 +4,7 @@
 use std::array::from_fn;
 use std::f32::consts::PI;
 
-use super::framing::SFD;
+use super::framing::Coding;
 use super::{BLOCK_SAMPLES as N, BLOCK_SYMBOLS, Block, SPS};
 use crate::Sample;
 use crate::simd::*;
@@ -21,6 +21,8 @@ const FILTER_DELAY: usize = 4;
 const MIN_PREAMBLE: f32 = 0.25;
 const MIN_SFD: f32 = 0.33;
 const MIN_BOTH: f32 = 0.38;
+/// Coded frames can be read when fainter, so all three are lowered by this factor for them.
+const CODED_SCALE: f32 = 0.8;
 
 /// For carrier sense a signal must repeat every two symbols, and alternate: the minimum
 /// correlations over one block, and over two. Noise passes less than once in 10^8 symbols.
@@ -37,12 +39,12 @@ const MIN_FALL: (f32, f32) = (0.04, 0.45);
 /// The last 16 bits of the preamble, the newest lowest.
 const PREAMBLE: u16 = 0x5555;
 
-// The terms of the correlation with `PREAMBLE`, sorted by whether the SFD has them with the same
-// sign. That lets both correlations share the additions.
-const SAME_SIGN_TERMS: [(usize, f32); (SFD ^ PREAMBLE).count_zeros() as usize] =
-    terms(!(SFD ^ PREAMBLE));
-const OPPOSITE_SIGN_TERMS: [(usize, f32); (SFD ^ PREAMBLE).count_ones() as usize] =
-    terms(SFD ^ PREAMBLE);
+/// The terms of the correlation with `PREAMBLE` that `sfd` has with the same sign, and those that
+/// it has with the other. That lets both correlations share the additions.
+const fn sorted_terms(sfd: u16) -> [[(usize, f32); 8]; 2] {
+    assert!((sfd ^ PREAMBLE).count_ones() == 8);
+    [terms(!(sfd ^ PREAMBLE)), terms(sfd ^ PREAMBLE)]
+}
 
 /// The lag and the sign of each bit of `PREAMBLE` that is in `mask`.
 const fn terms<const COUNT: usize>(mut mask: u16) -> [(usize, f32); COUNT] {
@@ -129,11 +131,12 @@ pub(super) struct Detector {
     taps: [f32; FILTER_DELAY],
     /// Samples over which phase differences are taken.
     lag: usize,
+    coding: Coding,
     state: State,
 }
 
 impl Detector {
-    pub(super) fn new(index: f32) -> Self {
+    pub(super) fn new(index: f32, coding: Coding) -> Self {
         // Room for the signal and for a carrier offset of nearly half the symbol rate.
         let cutoff = (0.5 + 0.5 * index) / SPS as f32;
         let tap = |k: usize| {
@@ -148,6 +151,7 @@ impl Detector {
             taps: from_fn(tap),
             // The two tones are furthest apart when each has turned a quarter of a cycle.
             lag: if index < 0.7 { SPS } else { SPS / 2 },
+            coding,
             state: State::ZERO,
         }
     }
@@ -160,7 +164,15 @@ impl Detector {
     /// [`Self::samples_ago`].
     pub(super) fn process(&mut self, isa: Isa, block: &Block) -> u64 {
         let (state, taps, lag) = (&mut self.state, self.taps, self.lag);
-        if !dispatch!(isa, |simd| correlate(simd, state, taps, lag, block)) {
+        let has_scores = match self.coding {
+            Coding::None => dispatch!(isa, |simd| correlate::<_, false>(
+                simd, state, taps, lag, block
+            )),
+            Coding::Convolutional => dispatch!(isa, |simd| correlate::<_, true>(
+                simd, state, taps, lag, block
+            )),
+        };
+        if !has_scores {
             return 0;
         }
         let peaks = self.state.scores.array_windows().enumerate();
@@ -213,7 +225,7 @@ impl Detector {
 
 /// Runs `block` through all delay lines. Returns whether any score is above 0.
 #[inline(always)]
-fn correlate<S: Simd>(
+fn correlate<S: Simd, const CODED: bool>(
     simd: S,
     state: &mut State,
     taps: [f32; FILTER_DELAY],
@@ -253,12 +265,18 @@ fn correlate<S: Simd>(
 
     state.alternation.shift();
     state.scores.copy_within(N.., 0);
-    let threshold = |share: f32, symbols: f32| (share * symbols).powi(2);
+    let ([same_terms, opposite_terms], scale) = const {
+        match CODED {
+            false => (sorted_terms(Coding::None.sfd()), 1.0),
+            true => (sorted_terms(Coding::Convolutional.sfd()), CODED_SCALE),
+        }
+    };
+    let threshold = |share: f32, symbols: f32| (scale * share * symbols).powi(2);
     let zero = f32x8::splat(simd, 0.0);
     let mut max_scores = f32x8::splat(simd, state.scores[1]);
     for i in 0..VECTORS {
-        let same_sign = signed_sum(simd, &state.differences, i, SAME_SIGN_TERMS);
-        let opposite_sign = signed_sum(simd, &state.differences, i, OPPOSITE_SIGN_TERMS);
+        let same_sign = signed_sum(simd, &state.differences, i, same_terms);
+        let opposite_sign = signed_sum(simd, &state.differences, i, opposite_terms);
         let (alternation, sfd) = (same_sign + opposite_sign, same_sign - opposite_sign);
         state.alternation.store(i, alternation);
         let preamble = state.alternation.load(simd, i, 2 * N) + state.alternation.load(simd, i, N);

@@ -9,6 +9,7 @@ use std::f32::consts::TAU;
 use super::acquisition::{self, MIN_POWER, REREAD_SYMBOLS, known_phase};
 use super::demodulator::SyncEstimate;
 use super::equaliser::{ChannelEstimate, SPAN_SAMPLES, TAP_SPACING, TAPS};
+use super::framing::Coding;
 use super::history::History;
 use super::{BLOCK_SAMPLES, SPS};
 use crate::Sample;
@@ -110,8 +111,8 @@ pub(super) struct EchoFinder {
 }
 
 impl EchoFinder {
-    pub(super) fn new(isa: Isa, index: f32) -> Self {
-        let phases = from_fn(|n| known_phase(n as f64));
+    pub(super) fn new(isa: Isa, index: f32, coding: Coding) -> Self {
+        let phases = from_fn(|n| known_phase(coding, n as f64));
         let basis = |error: f32| Basis::new(&phases, TAU / 2.0 * (index + error));
         Self {
             isa,
@@ -164,7 +165,8 @@ impl EchoFinder {
         let fit = self.refine(history, self.best(history, guesses)?);
         // The noise is known only roughly, and no sender is quite like the model.
         let noise = noise_share * energy / BLOCK_SAMPLES as f32;
-        (fit.misfit < 2.0 * noise / fit.power + 0.04).then(|| self.channel(&fit))
+        (fit.misfit < (2.0 * noise / fit.power + 0.04).min(MAX_NOISE_SHARE))
+            .then(|| self.channel(&fit))
     }
 
     /// Improves the frequency, the index and the taps' place, in turn and while that helps.

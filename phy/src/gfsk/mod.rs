@@ -1,4 +1,4 @@
-//! IEEE 802.15.4g SUN 2-GFSK without FEC, at BT 0.5.
+//! IEEE 802.15.4g SUN 2-GFSK at BT 0.5, with or without its convolutional code.
 //!
 //! The receiver resamples to four samples a symbol, and works on blocks of 16 symbols:
 //!
@@ -18,6 +18,7 @@ mod demodulator;
 mod detector;
 mod echoes;
 mod equaliser;
+mod fec;
 mod framing;
 mod history;
 mod pulse;

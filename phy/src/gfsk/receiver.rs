@@ -29,7 +29,8 @@ const SFD_WAIT_BLOCKS: u32 = 3;
 /// Finds SUN FSK frames. It takes a carrier offset of up to half the symbol rate, and echoes of up
 /// to three symbols.
 ///
-/// `Frame::snr_db` counts the noise in a band as wide as the symbol rate, and so is Eb/N0.
+/// `Frame::snr_db` counts the noise in a band as wide as the symbol rate, and so is Eb/N0
+/// without FEC.
 #[derive(Clone, Debug)]
 pub struct Receiver(Downconverter<Box<Pipeline>>);
 
@@ -111,9 +112,9 @@ impl Pipeline {
             origin: (history.end(), 0),
             history,
             dc: DcBlocker::new(noise_bandwidth),
-            detector: Detector::new(index),
-            acquisition: Acquisition::new(isa, index),
-            echoes: EchoFinder::new(isa, index),
+            detector: Detector::new(index, config.coding()),
+            acquisition: Acquisition::new(isa, index, config.coding()),
+            echoes: EchoFinder::new(isa, index, config.coding()),
             last_sfd_end: 0.0,
             model: SignalModel::new(isa, index, noise_bandwidth),
             receptions: Vec::with_capacity(MAX_RECEPTIONS),
@@ -160,7 +161,9 @@ impl Pipeline {
 
     /// Starts a reception, if `reader` finds an SFD. Returns whether it did.
     fn begin(&mut self, reader: Reader) -> bool {
-        let Some(reception) = Reception::begin(reader, &self.history, &self.model) else {
+        let Some(reception) =
+            Reception::begin(reader, self.config.coding(), &self.history, &self.model)
+        else {
             return false;
         };
         let is_new = self.readings_of(&reception).next().is_none();

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::acquisition::REREAD_SYMBOLS;
 use super::demodulator::{Demodulator, SignalModel, Totals};
 use super::equaliser::Equaliser;
-use super::framing::{Direction, Header, SFD, SYNC};
+use super::framing::{Coding, Header};
 use super::history::History;
 use super::{BLOCK_SYMBOLS, Config, SPS};
 use crate::{Frame, Sample};
@@ -13,8 +13,12 @@ use crate::{Frame, Sample};
 /// Symbols kept for the constellation display.
 const CONSTELLATION_SYMBOLS: usize = 256;
 
-/// Symbols read when the PHR is a block old, and so decided for good.
-const HEADER_DECIDED: usize = REREAD_SYMBOLS + 2 * BLOCK_SYMBOLS;
+/// Symbols read when the SFD is a block old, and so decided for good.
+const SFD_DECIDED: usize = REREAD_SYMBOLS + BLOCK_SYMBOLS;
+
+/// Wrong bits allowed in the preamble's end and the SFD of a coded frame, whose code would correct
+/// them. One pair is the usual error; with more, payloads would often pass.
+const MAX_CODED_SYNC_ERRORS: u32 = 2;
 
 /// What happened in a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +58,17 @@ impl Reader {
         }
     }
 
+    /// Whether known bits of which these are wrong still count as found. The equaliser's taps were
+    /// fitted to those very bits, so it is allowed no error.
+    fn is_sync(&self, coding: Coding, wrong_bits: u32) -> bool {
+        match (self, coding) {
+            (Self::OnePath(_), Coding::Convolutional) => {
+                wrong_bits.count_ones() <= MAX_CODED_SYNC_ERRORS
+            }
+            _ => wrong_bits == 0,
+        }
+    }
+
     fn totals(&self) -> &Totals {
         either!(self, totals())
     }
@@ -62,10 +77,12 @@ impl Reader {
 #[derive(Clone, Debug)]
 pub(super) struct Reception {
     reader: Reader,
+    coding: Coding,
     /// Where the SFD ends, as a position.
     sfd_end: f64,
     header: Option<Header>,
-    octets: Vec<u8>,
+    /// What has followed the SFD.
+    body: Vec<u8>,
     points: Vec<Sample>,
 }
 
@@ -73,6 +90,7 @@ impl Reception {
     /// `None` unless the first bits of `reader` are the end of a preamble, and the SFD.
     pub(super) fn begin(
         mut reader: Reader,
+        coding: Coding,
         history: &History,
         model: &SignalModel,
     ) -> Option<Self> {
@@ -84,13 +102,16 @@ impl Reception {
             )?;
         }
         let uncertain = reader.tail_symbols() + 1;
-        (bits >> uncertain == SYNC as u32 >> uncertain).then(|| Self {
-            sfd_end: either!(&reader, time()) + SPS as f64 / 2.0,
-            reader,
-            header: None,
-            octets: Vec::new(),
-            points: Vec::with_capacity(CONSTELLATION_SYMBOLS),
-        })
+        reader
+            .is_sync(coding, (bits ^ coding.sync() as u32) >> uncertain)
+            .then(|| Self {
+                sfd_end: either!(&reader, time()) + SPS as f64 / 2.0,
+                reader,
+                coding,
+                header: None,
+                body: Vec::new(),
+                points: Vec::with_capacity(CONSTELLATION_SYMBOLS),
+            })
     }
 
     /// Reads on until something happens.
@@ -98,7 +119,8 @@ impl Reception {
         let tail = self.reader.tail_symbols();
         loop {
             let left = self.header.map_or(usize::MAX, |header| {
-                REREAD_SYMBOLS + 16 + 8 * header.psdu_octets + tail - self.symbols_read()
+                let body_symbols = 8 * self.coding.body_octets(header.psdu_octets);
+                REREAD_SYMBOLS + body_symbols + tail - self.symbols_read()
             });
             let symbols = left.min(BLOCK_SYMBOLS);
             let points = &mut self.points;
@@ -108,22 +130,29 @@ impl Reception {
             };
             // The bits from before this step are taken as final.
             let decided = (bits >> symbols) as u16;
-            if self.header.is_some() {
-                self.octets.extend(decided.to_be_bytes());
-                if symbols == left {
-                    self.octets
-                        .extend((symbols > 8).then_some((bits >> tail) as u8));
-                    return Progress::Complete;
+            if self.symbols_read() == SFD_DECIDED {
+                if !self
+                    .reader
+                    .is_sync(self.coding, (decided ^ self.coding.sfd()).into())
+                {
+                    return Progress::HeaderBad;
                 }
-            } else if self.symbols_read() == HEADER_DECIDED {
-                self.header = Header::parse(decided);
+                continue;
+            }
+            self.body.extend(decided.to_be_bytes());
+            if symbols == left {
+                self.body
+                    .extend((symbols > 8).then_some((bits >> tail) as u8));
+                return Progress::Complete;
+            }
+            if self.body.len() == self.coding.header_octets() {
+                self.header = self.coding.header(&self.body);
                 let Some(header) = self.header else {
                     return Progress::HeaderBad;
                 };
-                self.octets.reserve_exact(header.psdu_octets);
+                let body_octets = self.coding.body_octets(header.psdu_octets);
+                self.body.reserve_exact(body_octets - self.body.len());
                 return Progress::HeaderGood;
-            } else if decided != SFD {
-                return Progress::HeaderBad;
             }
         }
     }
@@ -150,9 +179,10 @@ impl Reception {
     }
 
     /// The complete frame, with `start` and `end` as positions, and its constellation.
-    pub(super) fn finish(mut self, config: &Config, model: &SignalModel) -> (Frame, Vec<Sample>) {
+    pub(super) fn finish(self, config: &Config, model: &SignalModel) -> (Frame, Vec<Sample>) {
         let header = self.header.expect("a complete frame has a header");
-        header.recode(&mut self.octets, Direction::FromAir);
+        let end = self.end().round() as u64;
+        let psdu = self.coding.psdu(header, self.body);
 
         let totals = self.reader.totals();
         let (signal, noise) = model.signal_and_noise(totals.power, totals.matched);
@@ -162,15 +192,15 @@ impl Reception {
         let cycles_per_symbol = totals.frequency / symbols * SPS as f64 / TAU;
         let frame = Frame {
             start: (self.sfd_end - lead as f64).round() as u64,
-            end: self.end().round() as u64,
-            rate_mbps: config.symbol_rate_hz / 1e6,
+            end,
+            rate_mbps: self.coding.rate() * config.symbol_rate_hz / 1e6,
             fcs_octets: header.fcs.octets(),
-            fcs_ok: header.fcs.matches(&self.octets),
+            fcs_ok: header.fcs.matches(&psdu),
             rssi_dbfs: decibels(signal / symbols as f32),
             snr_db: decibels(signal / noise),
             evm_db: decibels(totals.error / signal),
             cfo_hz: (cycles_per_symbol * config.symbol_rate_hz) as f32,
-            psdu: self.octets,
+            psdu,
         };
         (frame, self.points)
     }

@@ -5,7 +5,7 @@ use std::iter;
 
 use num_complex::Complex64;
 
-use super::framing::{self, HEADER_OCTETS, Header, MAX_PSDU_OCTETS};
+use super::framing::{self, Header, MAX_PSDU_OCTETS, SFD_OCTETS};
 use super::{Config, pulse};
 use crate::{Error, Sample};
 
@@ -94,7 +94,9 @@ impl crate::Transmitter for Transmitter {
             whitened: config.whitening,
             psdu_octets: octets,
         };
-        framing::assemble(config.preamble_octets, header, psdu, &mut self.frame_octets);
+        config
+            .coding()
+            .assemble(config.preamble_octets, header, psdu, &mut self.frame_octets);
 
         let (old_len, ramp_len) = (out.len(), self.samples_in(RAMP_SYMBOLS));
         let len = self.airtime_samples(octets) + ramp_len;
@@ -110,7 +112,8 @@ impl crate::Transmitter for Transmitter {
     }
 
     fn airtime_samples(&self, psdu_octets: usize) -> usize {
-        self.samples_in(8 * (self.config.preamble_octets + HEADER_OCTETS + psdu_octets))
+        let body_octets = self.config.coding().body_octets(psdu_octets);
+        self.samples_in(8 * (self.config.preamble_octets + SFD_OCTETS + body_octets))
     }
 
     fn max_psdu_octets(&self) -> usize {

@@ -2,6 +2,7 @@
 
 mod air;
 mod echoes;
+mod fec;
 mod link;
 mod reference;
 mod stream;
