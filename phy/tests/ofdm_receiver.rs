@@ -254,6 +254,14 @@ fn phase_noise_is_followed() {
 }
 
 #[test]
+fn a_senders_unequal_i_and_q_are_corrected() {
+    let (gain, (sin, cos)) = (amplitude(2.0), 8_f32.to_radians().sin_cos());
+    let mut air = Air::busy(54, 1000, 20);
+    air.map(|_, x| Sample::new(x.re, gain * (x.im * cos + x.re * sin)));
+    air.offset(8e3).noise(-25.0).assert_delivers(1.0);
+}
+
+#[test]
 fn levels_are_true_over_50_db() {
     for db in (-65..=-15).step_by(5).map(|db| db as f32) {
         let mut air = Air::new(3);

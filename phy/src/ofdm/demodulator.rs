@@ -6,6 +6,7 @@ use super::carriers::{DATA_CARRIERS, FFT_SIZE, LAYOUT, PILOTS, SYMBOL, USED_CARR
 use super::coding::pilot_polarity;
 use super::equaliser::{Equaliser, Levels};
 use super::history::{History, Position};
+use super::image::Image;
 use super::kernels::{self, Modulation, SoftBits, SplitComplex};
 use super::synchroniser::{Preamble, Window};
 use super::tracker::KalmanFilter;
@@ -41,6 +42,7 @@ pub(super) struct Demodulator {
     carrier: KalmanFilter,
     clock: KalmanFilter,
     equaliser: Equaliser,
+    image: Option<Image>,
     /// The next symbol's number. SIGNAL is 0.
     symbol: usize,
     points: SplitComplex,
@@ -65,6 +67,7 @@ impl Demodulator {
             carrier,
             clock: KalmanFilter::new(0.0, squared(CLOCK_ERROR)),
             equaliser: Equaliser::new(isa, preamble),
+            image: None,
             symbol: 0,
             points: SplitComplex::ZERO,
             decided: SplitComplex::ZERO,
@@ -88,6 +91,10 @@ impl Demodulator {
     ) {
         let isa = self.isa;
         let polarity = pilot_polarity(self.symbol);
+        // BPSK and QPSK bear the image of any working radio.
+        if self.symbol == 1 && modulation.bits > 2 {
+            self.image = self.equaliser.find_image(isa, modulation);
+        }
         self.window.transform(isa, history, &mut self.points);
         kernels::multiply(
             isa,
@@ -95,6 +102,9 @@ impl Demodulator {
             &self.equaliser.taps,
             MAX_POINT_AMPLITUDE,
         );
+        if let Some(image) = &self.image {
+            image.remove(&mut self.points);
+        }
 
         // The pilots go first: they cannot be decided wrongly after a jump in phase.
         let (mut error, mut snr) = (0.0, 0.0);
@@ -131,6 +141,14 @@ impl Demodulator {
                 DATA_CARRIERS
                     .iter()
                     .map(|&c| self.points.get(slot(c)) * rotation),
+            );
+        }
+        if let Some(image) = &mut self.image {
+            image.learn(
+                isa,
+                (&self.points, rotation),
+                &self.decided,
+                &self.equaliser.snr,
             );
         }
         self.equaliser.count_symbol(isa, modulation);

@@ -5,6 +5,7 @@ use std::array::from_fn;
 use super::Rate;
 use super::carrier_noise::CarrierNoise;
 use super::carriers::{FFT_SIZE, LAYOUT, PILOTS, USED_CARRIERS, slot};
+use super::image::Image;
 use super::kernels::{DecisionSums, Modulation, Row, SplitComplex};
 use super::smoothing::smooth;
 use super::synchroniser::{MIN_NOISE, Preamble};
@@ -130,6 +131,16 @@ impl Equaliser {
         if self.summed_symbols == 0 || self.is_uneven || was_signal {
             self.weigh(modulation);
         }
+    }
+
+    /// If the training field has an image, starts again without it. To be called before the first
+    /// refresh.
+    pub(super) fn find_image(&mut self, isa: Isa, modulation: Modulation) -> Option<Image> {
+        let image = Image::find(isa, &mut self.products)?;
+        (self.sums, self.summed_symbols) = (DecisionSums::ZERO, 0);
+        self.estimate(isa);
+        self.weigh(modulation);
+        Some(image)
     }
 
     /// The levels over the whole frame. To be called once, at its end.

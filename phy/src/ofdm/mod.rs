@@ -23,6 +23,7 @@ mod detector;
 mod equaliser;
 mod header;
 mod history;
+mod image;
 #[cfg(test)]
 mod kernel_tests;
 mod kernels;
