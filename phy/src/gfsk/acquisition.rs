@@ -5,7 +5,7 @@ use std::array::from_fn;
 use std::f32::consts::{PI, TAU};
 
 use super::demodulator::SyncEstimate;
-use super::framing::SYNC;
+use super::framing::Coding;
 use super::history::History;
 use super::{SPS, pulse};
 use crate::Sample;
@@ -14,7 +14,7 @@ use crate::simd::{Complex4, Isa, SimdBase, dispatch, f32x4, sum_in_order};
 /// Symbols fitted. They end in the middle of the SFD's last; the first two of a shortest preamble
 /// are left out, because the sender's power may still be rising.
 const SYMBOLS: usize = 45;
-const LEN: usize = SYMBOLS * SPS;
+pub(super) const LEN: usize = SYMBOLS * SPS;
 
 /// The demodulator starts this many symbols before the fit's end, and so reads them again.
 pub(super) const REREAD_SYMBOLS: usize = 32;
@@ -27,7 +27,7 @@ const TIMING_STEPS: usize = 8;
 const MIN_FIT: [f32; 2] = [0.2, 0.36];
 
 /// Fainter than -200 dBFS, a signal is taken for rounding error.
-const MIN_POWER: f32 = 1e-20;
+pub(super) const MIN_POWER: f32 = 1e-20;
 
 /// Phase, frequency, timing and index.
 const UNKNOWNS: usize = 4;
@@ -46,7 +46,8 @@ pub(super) struct Acquisition {
 }
 
 impl Acquisition {
-    pub(super) fn new(isa: Isa, index: f32) -> Self {
+    pub(super) fn new(isa: Isa, index: f32, coding: Coding) -> Self {
+        let known_phase = |samples: f64| known_phase(coding, samples);
         let phase_step = PI * index;
         let phases: Vec<[f32; LEN]> = (0..=TIMING_STEPS)
             .map(|step| from_fn(|n| known_phase(n as f64 + step as f64 / TIMING_STEPS as f64)))
@@ -118,14 +119,15 @@ impl Acquisition {
             frequency,
             phase_step,
             carrier: carrier * Sample::cis(phase),
+            misfit: 1.0 - carrier.norm_sqr() / power,
         })
     }
 }
 
 /// Phase of the known symbols, `samples` after the start of the fit.
-fn known_phase(samples: f64) -> f32 {
-    // Bits are counted from the first of `SYNC`. The PHR that follows starts with a 0.
-    let level = |bit: usize| pulse::level(bit < 48 && SYNC >> (47 - bit) & 1 == 1);
+pub(super) fn known_phase(coding: Coding, samples: f64) -> f32 {
+    // Bits are counted from the first of the 48. An uncoded PHR starts with a 0.
+    let level = |bit: usize| pulse::level(bit < 48 && coding.sync() >> (47 - bit) & 1 == 1);
     let time = 47.5 - SYMBOLS as f64 + samples / SPS as f64;
     let bit = time as usize;
     let before: f64 = (0..bit).map(level).sum();

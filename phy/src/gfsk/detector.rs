@@ -4,7 +4,7 @@
 use std::array::from_fn;
 use std::f32::consts::PI;
 
-use super::framing::SFD;
+use super::framing::Coding;
 use super::{BLOCK_SAMPLES as N, BLOCK_SYMBOLS, Block, SPS};
 use crate::Sample;
 use crate::simd::*;
@@ -21,21 +21,30 @@ const FILTER_DELAY: usize = 4;
 const MIN_PREAMBLE: f32 = 0.25;
 const MIN_SFD: f32 = 0.33;
 const MIN_BOTH: f32 = 0.38;
+/// Coded frames can be read when fainter, so all three are lowered by this factor for them.
+const CODED_SCALE: f32 = 0.8;
 
 /// For carrier sense a signal must repeat every two symbols, and alternate: the minimum
 /// correlations over one block, and over two. Noise passes less than once in 10^8 symbols.
 const MIN_REPETITION: [f32; 2] = [0.78, 0.6];
 const MIN_ALTERNATION: [f32; 2] = [0.5, 0.35];
 
+/// Echoes can take a preamble's alternation away, but not its repetition. These are the minimum
+/// over one block of idle air, and over two during a frame, whose payload must not pass.
+const MIN_ECHOED_REPETITION: [f32; 2] = [0.65, 0.85];
+/// An SFD lowers the repetition by at least this, and by this share of what noise has taken from
+/// it. At an index of 1 it does little more.
+const MIN_FALL: (f32, f32) = (0.04, 0.45);
+
 /// The last 16 bits of the preamble, the newest lowest.
 const PREAMBLE: u16 = 0x5555;
 
-// The terms of the correlation with `PREAMBLE`, sorted by whether the SFD has them with the same
-// sign. That lets both correlations share the additions.
-const SAME_SIGN_TERMS: [(usize, f32); (SFD ^ PREAMBLE).count_zeros() as usize] =
-    terms(!(SFD ^ PREAMBLE));
-const OPPOSITE_SIGN_TERMS: [(usize, f32); (SFD ^ PREAMBLE).count_ones() as usize] =
-    terms(SFD ^ PREAMBLE);
+/// The terms of the correlation with `PREAMBLE` that `sfd` has with the same sign, and those that
+/// it has with the other. That lets both correlations share the additions.
+const fn sorted_terms(sfd: u16) -> [[(usize, f32); 8]; 2] {
+    assert!((sfd ^ PREAMBLE).count_ones() == 8);
+    [terms(!(sfd ^ PREAMBLE)), terms(sfd ^ PREAMBLE)]
+}
 
 /// The lag and the sign of each bit of `PREAMBLE` that is in `mask`.
 const fn terms<const COUNT: usize>(mut mask: u16) -> [(usize, f32); COUNT] {
@@ -99,8 +108,8 @@ struct State {
     differences: DelayLine<{ 2 * N }>,
     /// Correlation of `differences` with 16 bits of preamble.
     alternation: DelayLine<{ 3 * N }>,
-    /// Correlation of the last two blocks, newest first, with themselves two symbols earlier.
-    repetition: [Sample; 2],
+    /// Correlation of the last blocks, newest first, with themselves two symbols earlier.
+    repetition: [Sample; 5],
     /// How well a frame's SFD would end at each sample, or 0. Two older ones come first.
     scores: [f32; N + 2],
 }
@@ -111,7 +120,7 @@ impl State {
         phasors: DelayLine::ZERO,
         differences: DelayLine::ZERO,
         alternation: DelayLine::ZERO,
-        repetition: [Sample::ZERO; 2],
+        repetition: [Sample::ZERO; 5],
         scores: [0.0; N + 2],
     };
 }
@@ -122,11 +131,12 @@ pub(super) struct Detector {
     taps: [f32; FILTER_DELAY],
     /// Samples over which phase differences are taken.
     lag: usize,
+    coding: Coding,
     state: State,
 }
 
 impl Detector {
-    pub(super) fn new(index: f32) -> Self {
+    pub(super) fn new(index: f32, coding: Coding) -> Self {
         // Room for the signal and for a carrier offset of nearly half the symbol rate.
         let cutoff = (0.5 + 0.5 * index) / SPS as f32;
         let tap = |k: usize| {
@@ -141,6 +151,7 @@ impl Detector {
             taps: from_fn(tap),
             // The two tones are furthest apart when each has turned a quarter of a cycle.
             lag: if index < 0.7 { SPS } else { SPS / 2 },
+            coding,
             state: State::ZERO,
         }
     }
@@ -153,7 +164,15 @@ impl Detector {
     /// [`Self::samples_ago`].
     pub(super) fn process(&mut self, isa: Isa, block: &Block) -> u64 {
         let (state, taps, lag) = (&mut self.state, self.taps, self.lag);
-        if !dispatch!(isa, |simd| correlate(simd, state, taps, lag, block)) {
+        let has_scores = match self.coding {
+            Coding::None => dispatch!(isa, |simd| correlate::<_, false>(
+                simd, state, taps, lag, block
+            )),
+            Coding::Convolutional => dispatch!(isa, |simd| correlate::<_, true>(
+                simd, state, taps, lag, block
+            )),
+        };
+        if !has_scores {
             return 0;
         }
         let peaks = self.state.scores.array_windows().enumerate();
@@ -166,6 +185,25 @@ impl Detector {
     /// symbol was.
     pub(super) fn samples_ago(&self, bit: u32) -> u64 {
         (N + 1 + FILTER_DELAY + self.lag / 2) as u64 - u64::from(bit)
+    }
+
+    /// If the signal repeated until three blocks ago and then stopped, as it does at an SFD: how
+    /// many samples ago that was. The newest block is left out, so that [`Self::process`] has had
+    /// its chance at that SFD.
+    pub(super) fn repetition_ended(&self, in_frame: bool) -> Option<u64> {
+        let [_, second, first, last, before] = self.state.repetition;
+        let (mean, min) = match in_frame {
+            false => (last, MIN_ECHOED_REPETITION[0]),
+            true => ((last + before) / 2.0, MIN_ECHOED_REPETITION[1]),
+        };
+        if mean.norm_sqr() < (min * N as f32).powi(2) {
+            return None;
+        }
+        let size = last.norm_sqr().sqrt();
+        let high = size / N as f32;
+        let low = ((first + second) * last.conj()).re / (2.0 * size * N as f32);
+        (high - low > MIN_FALL.0 + MIN_FALL.1 * (1.0 - high))
+            .then_some((3 * N + FILTER_DELAY) as u64)
     }
 
     /// Whether the last `blocks` (1 or 2) look like a preamble.
@@ -187,7 +225,7 @@ impl Detector {
 
 /// Runs `block` through all delay lines. Returns whether any score is above 0.
 #[inline(always)]
-fn correlate<S: Simd>(
+fn correlate<S: Simd, const CODED: bool>(
     simd: S,
     state: &mut State,
     taps: [f32; FILTER_DELAY],
@@ -222,16 +260,23 @@ fn correlate<S: Simd>(
         sums = sums + Complex4::new(re.0, im.0) + Complex4::new(re.1, im.1);
     }
     let repetition = Sample::new(sum_in_order(sums.re), sum_in_order(sums.im));
-    state.repetition = [repetition, state.repetition[0]];
+    let [a, b, c, d, _] = state.repetition;
+    state.repetition = [repetition, a, b, c, d];
 
     state.alternation.shift();
     state.scores.copy_within(N.., 0);
-    let threshold = |share: f32, symbols: f32| (share * symbols).powi(2);
+    let ([same_terms, opposite_terms], scale) = const {
+        match CODED {
+            false => (sorted_terms(Coding::None.sfd()), 1.0),
+            true => (sorted_terms(Coding::Convolutional.sfd()), CODED_SCALE),
+        }
+    };
+    let threshold = |share: f32, symbols: f32| (scale * share * symbols).powi(2);
     let zero = f32x8::splat(simd, 0.0);
     let mut max_scores = f32x8::splat(simd, state.scores[1]);
     for i in 0..VECTORS {
-        let same_sign = signed_sum(simd, &state.differences, i, SAME_SIGN_TERMS);
-        let opposite_sign = signed_sum(simd, &state.differences, i, OPPOSITE_SIGN_TERMS);
+        let same_sign = signed_sum(simd, &state.differences, i, same_terms);
+        let opposite_sign = signed_sum(simd, &state.differences, i, opposite_terms);
         let (alternation, sfd) = (same_sign + opposite_sign, same_sign - opposite_sign);
         state.alternation.store(i, alternation);
         let preamble = state.alternation.load(simd, i, 2 * N) + state.alternation.load(simd, i, N);

@@ -14,6 +14,8 @@
 //! # Ok::<(), hopbench_phy::Error>(())
 //! ```
 
+mod canceller;
+mod carrier_noise;
 mod carriers;
 mod coding;
 mod demodulator;
@@ -21,6 +23,7 @@ mod detector;
 mod equaliser;
 mod header;
 mod history;
+mod image;
 #[cfg(test)]
 mod kernel_tests;
 mod kernels;
@@ -29,6 +32,7 @@ mod receiver;
 mod reception;
 mod smoothing;
 mod synchroniser;
+mod tone;
 mod tracker;
 mod transmitter;
 
