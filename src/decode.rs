@@ -38,6 +38,10 @@ pub(crate) struct Args {
     /// Print one JSON object per frame
     #[arg(long)]
     json: bool,
+
+    /// Add each frame's channel estimate to the JSON
+    #[arg(long, requires = "json")]
+    csi: bool,
 }
 
 pub(crate) fn run(args: &Args) -> Result<(), Failure> {
@@ -195,7 +199,7 @@ impl<'a> Printer<'a> {
         let psdu = const_hex::encode_to_str(&frame.psdu, &mut self.hex)
             .expect("the buffer holds two digits an octet");
         let written = match self.args.json {
-            true => write_json(list, frame, seconds, psdu),
+            true => write_json(list, frame, seconds, psdu, self.args.csi),
             false => write_text(list, frame, seconds, psdu),
         };
         self.listed(written)
@@ -222,7 +226,13 @@ impl<'a> Printer<'a> {
     }
 }
 
-fn write_json(out: &mut impl Write, frame: &Frame, time_s: f64, psdu: &str) -> io::Result<()> {
+fn write_json(
+    out: &mut impl Write,
+    frame: &Frame,
+    time_s: f64,
+    psdu: &str,
+    has_csi: bool,
+) -> io::Result<()> {
     #[derive(serde::Serialize)]
     struct Line<'a> {
         start: u64,
@@ -237,6 +247,8 @@ fn write_json(out: &mut impl Write, frame: &Frame, time_s: f64, psdu: &str) -> i
         evm_db: f32,
         cfo_hz: f32,
         psdu: &'a str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        csi: Option<Vec<[f32; 2]>>,
     }
     let hundredths = |value: f32| (value * 100.0).round() / 100.0;
     let line = Line {
@@ -252,6 +264,7 @@ fn write_json(out: &mut impl Write, frame: &Frame, time_s: f64, psdu: &str) -> i
         evm_db: hundredths(frame.evm_db),
         cfo_hz: frame.cfo_hz.round(),
         psdu,
+        csi: has_csi.then(|| frame.csi.iter().map(|gain| [gain.re, gain.im]).collect()),
     };
     serde_json::to_writer(&mut *out, &line)?;
     out.write_all(b"\n")

@@ -1,14 +1,16 @@
 //! The flags of `hopbench run` that write files, and what is said about them.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use hopbench_testbed::{Scenario, Simulation, recording, run_dir};
+use hopbench_testbed::{Nanos, NodeId, Scenario, Simulation, recording, run_dir};
 use indicatif::{DecimalBytes, ProgressBar};
 
 use crate::failure::{Failure, note};
 
 #[derive(Debug, Default, clap::Args)]
 #[group(id = "keeping_args")]
+#[command(group = clap::ArgGroup::new("receivers").args(["record", "csi"]).multiple(true))]
 pub(crate) struct Args {
     /// Write a run directory here: settings, figures, events and captures. It must be new or empty
     #[arg(long, value_name = "DIR")]
@@ -23,6 +25,23 @@ pub(crate) struct Args {
     )]
     #[arg(num_args = 0..=1, default_missing_value = "bursts")]
     record: Option<Mode>,
+    /// Start recording at this time of the run [default: 0]
+    #[arg(long, value_name = "SECONDS", requires = "record", value_parser = parse_time)]
+    record_from: Option<Nanos>,
+    /// Stop recording at this time [default: the end]
+    #[arg(long, value_name = "SECONDS", requires = "record", value_parser = parse_time)]
+    record_until: Option<Nanos>,
+    /// Keep the samples and channel estimates of only these nodes, as in 0,3
+    #[arg(
+        long,
+        value_name = "NODES",
+        value_delimiter = ',',
+        requires = "receivers"
+    )]
+    record_nodes: Option<Vec<NodeId>>,
+    /// Also write each frame's channel estimate and EVM. Without --out they go under runs/
+    #[arg(long)]
+    csi: bool,
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
@@ -33,9 +52,14 @@ enum Mode {
     Continuous,
 }
 
+fn parse_time(text: &str) -> Result<Nanos, &'static str> {
+    let seconds = text.parse().ok().filter(|s: &f64| (0.0..=1e9).contains(s));
+    (seconds.map(|s| (s * 1e9).round() as Nanos)).ok_or("expected a time in seconds")
+}
+
 impl Args {
     pub(crate) fn asks_for_files(&self) -> bool {
-        self.out.is_some() || self.record.is_some()
+        self.out.is_some() || self.record.is_some() || self.csi
     }
 
     pub(crate) fn start(
@@ -43,11 +67,21 @@ impl Args {
         scenario: &Scenario,
         simulation: &mut Simulation,
     ) -> Result<Watch, Failure> {
-        let rate = self.record.map(|_| recording::peak_disk_rate(scenario));
-        let rate = rate.transpose()?;
+        let mut selection = recording::Selection::default();
+        (selection.nodes, selection.csi) = (self.record_nodes.clone(), self.csi);
+        let wants_receivers = self.record.is_some() || self.csi;
+        let rate = wants_receivers
+            .then(|| recording::peak_disk_rate(scenario))
+            .transpose()?;
+        let end = self
+            .record_until
+            .unwrap_or(Nanos::MAX)
+            .min(scenario.duration());
+        let span = self.record_from.unwrap_or(0)..end;
+        self.check(scenario, &span)?;
         let path = match &self.out {
             Some(path) => path.clone(),
-            None if self.record.is_some() || scenario.is_on_radios() => {
+            None if wants_receivers || scenario.is_on_radios() => {
                 let path = run_dir::create_numbered(Path::new(run_dir::DEFAULT_PARENT), scenario)?;
                 if self.record.is_none() {
                     note(format_args!("Keeping the run in {}", path.display()));
@@ -57,34 +91,73 @@ impl Args {
             None => return Ok(Watch::default()),
         };
         simulation.keep(&path)?;
-        if let Some((mode, rate)) = self.record.zip(rate) {
-            let total = DecimalBytes((rate * scenario.duration() as f64 / 1e9) as u64);
-            let (rate, path) = (DecimalBytes(rate as u64), path.display());
-            note(match mode {
-                Mode::Bursts => format!(
-                    "Recording bursts to {path}: up to {rate} a second, {total} in all, if every \
-                     node always hears a signal"
-                ),
-                Mode::Continuous => {
-                    format!("Recording every sample to {path}: {rate} a second, {total} in all")
-                }
-            });
-            simulation.record(Some(match mode {
-                Mode::Bursts => recording::Mode::Bursts,
-                Mode::Continuous => recording::Mode::Continuous,
-            }))?;
+        if wants_receivers {
+            simulation.select(selection)?;
         }
-        Ok(Watch::default())
+        let Some((mode, rate)) = self.record.zip(rate) else {
+            return Ok(Watch::default());
+        };
+        let nodes = self
+            .record_nodes
+            .as_ref()
+            .map_or(usize::MAX, Vec::len)
+            .min(scenario.nodes());
+        let rate = rate * nodes as f64 / scenario.nodes() as f64;
+        let total = DecimalBytes((rate * (span.end - span.start) as f64 / 1e9) as u64);
+        let (rate, path) = (DecimalBytes(rate as u64), path.display());
+        note(match mode {
+            Mode::Bursts => format!(
+                "Recording bursts to {path}: up to {rate} a second, {total} in all, if every node \
+                 always hears a signal"
+            ),
+            Mode::Continuous => {
+                format!("Recording every sample to {path}: {rate} a second, {total} in all")
+            }
+        });
+        let mode = match mode {
+            Mode::Bursts => recording::Mode::Bursts,
+            Mode::Continuous => recording::Mode::Continuous,
+        };
+        Ok(Watch {
+            has_warned: false,
+            recording: Some((mode, span)),
+        })
+    }
+
+    /// Before the run directory is made, so that a mistake leaves none behind.
+    fn check(&self, scenario: &Scenario, span: &Range<Nanos>) -> Result<(), Failure> {
+        let is_absent = |node: &&NodeId| usize::from(**node) >= scenario.nodes();
+        let problem = match self.record_nodes.iter().flatten().find(is_absent) {
+            Some(node) => format!("--record-nodes: there is no node {node}"),
+            None if span.is_empty() && self.record_from.or(self.record_until).is_some() => {
+                "--record-from must be before --record-until and the run's end".into()
+            }
+            None => return Ok(()),
+        };
+        Err(Failure::BadInput(problem))
     }
 }
 
-/// Tells how the disk is doing while a run goes.
+/// Starts and stops the recording, and tells how the disk is doing while a run goes.
 #[derive(Debug, Default)]
 pub(crate) struct Watch {
     has_warned: bool,
+    recording: Option<(recording::Mode, Range<Nanos>)>,
 }
 
 impl Watch {
+    /// Has the recording run if it should now. Returns when that next changes.
+    pub(crate) fn switch_recording(&self, simulation: &mut Simulation) -> Result<Nanos, Failure> {
+        let (now, Some((mode, span))) = (simulation.now(), &self.recording) else {
+            return Ok(Nanos::MAX);
+        };
+        simulation.record(span.contains(&now).then_some(*mode))?;
+        Ok([span.start, span.end]
+            .into_iter()
+            .find(|&time| time > now)
+            .unwrap_or(Nanos::MAX))
+    }
+
     /// A run is not worth going on with once its results cannot be written.
     pub(crate) fn may_go_on(&mut self, simulation: &Simulation, bar: &ProgressBar) -> bool {
         let Some(kept) = simulation.kept() else {

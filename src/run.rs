@@ -56,11 +56,15 @@ pub(crate) fn headless(scenario: &Scenario, outputs: &Outputs) -> Result<(), Fai
     let bar = ProgressBar::new(seconds).with_style(style.expect("the template is valid"));
     let began = Instant::now();
     while simulation.now() < scenario.duration() && !guard::is_interrupted() {
-        simulation.run_until(simulation.now() + NANOS_PER_SECOND / 10, |event| {
-            if let Some(news) = radios::news(event) {
-                bar.suspend(|| note(news));
-            }
-        });
+        let until = watch.switch_recording(&mut simulation)?;
+        simulation.run_until(
+            until.min(simulation.now() + NANOS_PER_SECOND / 10),
+            |event| {
+                if let Some(news) = radios::news(event) {
+                    bar.suspend(|| note(news));
+                }
+            },
+        );
         if let Some(speed) = outputs.speed {
             speed.wait(began, simulation.now());
         }

@@ -46,6 +46,11 @@ pub struct Frame {
     pub evm_db: f32,
     /// The sender's carrier minus ours.
     pub cfo_hz: f32,
+    /// The channel, as the preamble shows it. A gain of 1 would bring the frame in at 0 dBFS.
+    ///
+    /// For OFDM it is the gain of each of the 52 carriers, from the lowest up. For GFSK it is nine
+    /// taps half a symbol apart, or just the signal's amplitude if no echo was found.
+    pub csi: Vec<Sample>,
 }
 
 /// How far signals got in a receiver: the place to look when nothing decodes.

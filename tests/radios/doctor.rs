@@ -47,11 +47,11 @@ fn it_measures_levels_offset_and_turnaround_and_its_timing_can_be_pasted() {
     assert_near(&link["cfo_hz"], 36_600.0, 300.0);
     assert_near(&report["links"][1]["cfo_hz"], -36_600.0, 300.0);
     assert!(link["turnaround_s"].as_f64().unwrap() > 4.0 * 131_072.0 / 4e6);
-    let advice = report["advice"].to_string();
-    let (_, ppm) = advice
-        .split_once("radio.node.1.clock_error_ppm = ")
-        .unwrap();
-    assert_near(&ppm[..5].parse().unwrap(), -40.0, 0.4);
+    let findings = report["findings"].as_array().unwrap();
+    let clock = findings.iter().find(|it| it["cause"] == "clock_error");
+    let cure = &clock.unwrap()["settings"][0];
+    assert_eq!(cure[0], "radio.node.1.clock_error_ppm");
+    assert_near(&cure[1], -40.0, 0.4);
 
     let timing = &report["timing"];
     assert!(timing["slot_s"].as_f64() > link["worst_turnaround_s"].as_f64());

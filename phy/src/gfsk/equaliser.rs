@@ -63,6 +63,8 @@ struct Errors {
 
 #[derive(Clone, Debug)]
 pub(super) struct Equaliser {
+    /// The taps as they were fitted to the preamble.
+    pub(super) first_taps: [Sample; TAPS],
     position: u64,
     /// How long after the interval's start its first sample is taken, in samples.
     timing_offset: f32,
@@ -94,6 +96,7 @@ impl Equaliser {
             .map(|n| (n * TAP_SPACING) as f32 * powers[n])
             .sum();
         Self {
+            first_taps: estimate.taps,
             position: estimate.position,
             timing_offset: 0.0,
             drift: 0.0,

@@ -200,6 +200,10 @@ impl Reception {
             snr_db: decibels(signal / noise),
             evm_db: decibels(totals.error / signal),
             cfo_hz: (cycles_per_symbol * config.symbol_rate_hz) as f32,
+            csi: match &self.reader {
+                Reader::OnePath(_) => vec![(signal / symbols as f32).max(0.0).sqrt().into()],
+                Reader::Echoes(equaliser) => equaliser.first_taps.into(),
+            },
             psdu,
         };
         (frame, self.points)

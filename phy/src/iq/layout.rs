@@ -53,6 +53,8 @@ pub(super) struct Segment {
     pub(super) gap: Option<u64>,
     pub(super) header_bytes: u64,
     pub(super) samples: u64,
+    /// The level that its full scale stands for.
+    pub(super) scale: f32,
 }
 
 impl Segment {
@@ -60,6 +62,7 @@ impl Segment {
         gap: None,
         header_bytes: 0,
         samples: u64::MAX,
+        scale: 1.0,
     };
 }
 

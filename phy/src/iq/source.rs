@@ -87,6 +87,8 @@ pub struct Source {
     format: Format,
     sample_rate_hz: f64,
     segments: std::vec::IntoIter<Segment>,
+    /// Of the segment that is being read.
+    scale: f32,
     has_ended: bool,
 }
 
@@ -188,6 +190,7 @@ impl Source {
             layout,
             format,
             sample_rate_hz,
+            scale: 1.0,
             has_ended: false,
         })
     }
@@ -218,12 +221,17 @@ impl Source {
         while !self.has_ended {
             let count = self.reader.fill()?;
             if count > 0 {
-                return Ok(Piece::Samples(self.reader.filled(count)));
+                let samples = self.reader.filled(count);
+                if self.scale != 1.0 {
+                    samples.iter_mut().for_each(|sample| *sample *= self.scale);
+                }
+                return Ok(Piece::Samples(samples));
             }
             let unpacker = self.reader.source_mut();
             match self.segments.next().filter(|_| !unpacker.is_dry()) {
                 Some(segment) => {
                     unpacker.begin(&segment)?;
+                    self.scale = segment.scale;
                     if let Some(missing) = segment.gap {
                         return Ok(Piece::Gap(missing));
                     }

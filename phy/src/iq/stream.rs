@@ -84,7 +84,7 @@ impl<R: Read> Reader<R> {
     }
 
     /// The `count` samples that were just read.
-    pub(super) fn filled(&mut self, count: usize) -> &[Sample] {
+    pub(super) fn filled(&mut self, count: usize) -> &mut [Sample] {
         let raw = &mut self.raw[self.aligned.clone()];
         let samples = if self.format.is_native() {
             &mut raw[..count]

@@ -1,7 +1,7 @@
 //! One frame, from its SIGNAL field to its FCS.
 
 use super::Rate;
-use super::carriers::{DATA_CARRIERS, FFT_SIZE, OVERHEAD, SYMBOL, USED_CARRIERS};
+use super::carriers::{DATA_CARRIERS, FFT_SIZE, OVERHEAD, SYMBOL, USED_CARRIERS, slot};
 use super::coding::{deinterleaver, descramble};
 use super::demodulator::Demodulator;
 use super::header::Header;
@@ -23,6 +23,7 @@ pub(super) struct Reception {
     start: Position,
     /// The power of a carrier in the preamble.
     signal: f32,
+    csi: Vec<Sample>,
     demodulator: Demodulator,
     modulation: Modulation,
     deinterleaver: &'static [[u16; 2]],
@@ -55,6 +56,7 @@ impl Reception {
             header,
             start: preamble.start,
             signal: preamble.signal,
+            csi: csi(preamble),
             demodulator,
             modulation: header.rate.modulation(),
             deinterleaver: deinterleaver(header.rate),
@@ -130,7 +132,17 @@ impl Reception {
             snr_db: decibels(signal * occupancy) - decibels(levels.noise),
             evm_db: decibels(levels.evm),
             cfo_hz: self.demodulator.frequency() * bandwidth_hz as f32,
+            csi: self.csi,
         };
         (frame, self.constellation)
     }
+}
+
+fn csi(preamble: &Preamble) -> Vec<Sample> {
+    let scale = (USED_CARRIERS as f32).sqrt() / FFT_SIZE as f32;
+    let edge = USED_CARRIERS as i32 / 2;
+    let carriers = (-edge..0).chain(1..=edge);
+    carriers
+        .map(|carrier| preamble.gains.get(slot(carrier)) * scale)
+        .collect()
 }

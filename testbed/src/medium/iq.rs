@@ -12,11 +12,13 @@ use hopbench_phy::channel::{Noise, Path};
 use hopbench_phy::{self as phy, Receiver, Sample, Transmitter};
 use rand::RngExt;
 
+use super::converter::Converter;
 use super::tap::Tap;
 use super::{Hearers, Medium, Simulated, Transmission};
 use crate::medium::SampleSink;
 use crate::scenario::Scenario;
 use crate::scenario::modem::Modem;
+use crate::scenario::samples::SampleFormat;
 use crate::stack::Stations;
 use crate::types::streams::{Rng, Stream};
 use crate::types::{Hearer, Nanos, NodeId, Signal, from_db};
@@ -45,6 +47,7 @@ struct Listener {
     receiver: Box<dyn Receiver>,
     carrier: CarrierSense,
     noise: Noise,
+    converter: Converter,
     /// Its reference oscillator's error, which sets both carrier and sample clock.
     clock_error: f64,
     /// The first sample that the receiver has not had.
@@ -100,6 +103,7 @@ impl IqMedium {
                 receiver: modem.receiver(),
                 carrier,
                 noise,
+                converter: Converter::new(SampleFormat::of(settings)),
                 clock_error: 1e-6 * settings.phy.clock_error_ppm * rng.random_range(-1.0..=1.0),
                 cursor: 0,
                 air: Vec::new(),
@@ -284,6 +288,7 @@ impl Listener {
             let within = |sample: u64| sample.saturating_sub(self.cursor).min(BLOCK) as usize;
             block[within(self.deaf.start)..within(self.deaf.end)].fill(Sample::ZERO);
             self.noise.add_to(&mut block);
+            let scale = self.converter.follow(&mut block);
 
             let earlier = frames.len();
             self.receiver.push(&block, frames);
@@ -291,6 +296,7 @@ impl Listener {
                 tap.record(self.cursor, &block, &frames[earlier..]);
             }
             if let Some(recorder) = &mut self.recorder {
+                recorder.set_scale(scale);
                 recorder.push(self.cursor, &block, true, &frames[earlier..]);
             }
             self.cursor += BLOCK;

@@ -1,6 +1,7 @@
 //! The media: what carries a frame from one node's MAC to the others.
 
 mod carrier;
+mod converter;
 mod duty;
 mod host;
 mod iq;
@@ -86,6 +87,9 @@ pub(crate) trait SampleSink: Send {
     /// and the frames that they completed. `busy` says whether they may hold a signal. On a live
     /// medium this never waits.
     fn push(&mut self, first: u64, samples: &[Sample], busy: bool, frames: &[phy::Frame]);
+
+    /// The samples that follow are integers, of which the greatest has this level.
+    fn set_scale(&mut self, scale: f32);
 
     /// Whether idle air is wanted too.
     fn is_continuous(&self) -> bool;

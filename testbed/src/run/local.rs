@@ -27,15 +27,16 @@ impl Local {
         }
     }
 
-    /// Connects each receiver to the recorder, or with `None` takes them off it.
-    fn connect_receivers(&mut self, mode: Option<recording::Mode>) {
+    /// Connects each receiver to the recorder, if anything is wanted of it.
+    fn connect_receivers(&mut self, mode: Option<recording::Mode>, is_closing: bool) {
         let Some(recorder) = &mut self.recorder else {
             return;
         };
         recorder.mode = mode;
         let now = self.engine.now();
         for node in 0..self.engine.scenario.nodes as NodeId {
-            let tap = mode.map(|mode| Box::new(recorder.tap(node, mode)) as Box<dyn SampleSink>);
+            let tap = recorder.tap(node).filter(|_| !is_closing);
+            let tap = tap.map(|tap| Box::new(tap) as Box<dyn SampleSink>);
             self.engine.medium.record(now, node, tap);
         }
     }
@@ -84,9 +85,23 @@ impl Runner for Local {
 
     fn record(&mut self, directory: &Path, mode: Option<recording::Mode>) -> Result<(), Error> {
         if self.recorder.is_none() {
-            self.recorder = Some(Recorder::create(directory, &self.engine.scenario)?);
+            self.recorder = Some(Recorder::create(
+                directory,
+                &self.engine.scenario,
+                Default::default(),
+            )?);
         }
-        self.connect_receivers(mode);
+        self.connect_receivers(mode, false);
+        Ok(())
+    }
+
+    fn select(&mut self, directory: &Path, selection: recording::Selection) -> Result<(), Error> {
+        self.recorder = Some(Recorder::create(
+            directory,
+            &self.engine.scenario,
+            selection,
+        )?);
+        self.connect_receivers(None, false);
         Ok(())
     }
 
@@ -97,9 +112,7 @@ impl Runner for Local {
 
     fn close(&mut self, _: Option<&Path>, _: &mut Feed<'_>) -> Result<(), Error> {
         self.engine.close();
-        if self.recorder.as_ref().is_some_and(|it| it.mode.is_some()) {
-            self.connect_receivers(None);
-        }
+        self.connect_receivers(None, true);
         self.recorder.as_mut().map_or(Ok(()), Recorder::close)
     }
 

@@ -109,6 +109,11 @@ impl Runner for Remote {
         Ok(())
     }
 
+    fn select(&mut self, _: &Path, selection: recording::Selection) -> Result<(), Error> {
+        self.controller.select(selection);
+        Ok(())
+    }
+
     fn recording(&self) -> (recording::Status, Option<Error>) {
         (self.controller.recording_status(), None)
     }

@@ -38,6 +38,9 @@ pub(super) trait Runner: Send {
 
     fn record(&mut self, directory: &Path, mode: Option<recording::Mode>) -> Result<(), Error>;
 
+    /// It comes before any recording.
+    fn select(&mut self, directory: &Path, selection: recording::Selection) -> Result<(), Error>;
+
     /// How the recording stands, and why it has failed if it has.
     fn recording(&self) -> (recording::Status, Option<Error>);
 

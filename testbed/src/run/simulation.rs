@@ -11,7 +11,7 @@ use crate::scenario::settings::Scripted;
 use crate::scenario::{Scenario, ScenarioError};
 use crate::stack::tape::Entry;
 use crate::store::metrics::Census;
-use crate::store::recording::Mode;
+use crate::store::recording::{Mode, Selection};
 use crate::store::run_dir::{Status, WriteQueue};
 use crate::store::{Error, Record};
 use crate::types::{
@@ -34,6 +34,8 @@ pub struct Simulation {
     record: Record,
     /// Whether a command has been given by hand.
     is_commanded: bool,
+    /// Whether anything of the receivers has been asked for.
+    has_recorder: bool,
     /// A host collects its tape here too, for its controller.
     pub(super) tape_copy: Option<Vec<Entry>>,
 }
@@ -44,6 +46,7 @@ impl Simulation {
             record: Record::new(runner.engine().flows()),
             runner: Box::new(runner),
             is_commanded: false,
+            has_recorder: false,
             tape_copy: None,
         }
     }
@@ -177,6 +180,21 @@ impl Simulation {
         })
     }
 
+    /// Chooses the nodes that [`record`](Self::record) applies to, and from now on writes their
+    /// channel estimates if those are asked for. Call it at most once, and before `record`.
+    pub fn select(&mut self, selection: Selection) -> Result<(), Error> {
+        selection.check(self.scenario())?;
+        let Some(kept) = self
+            .kept()
+            .filter(|kept| !kept.closed && !self.has_recorder)
+        else {
+            let problem = "a selection needs a run directory, in which nothing is recorded yet";
+            return Err(Error::Refused(problem.into()));
+        };
+        self.has_recorder = true;
+        self.runner.select(&kept.path, selection)
+    }
+
     /// From now on, records what the receivers hear into the run directory, or with `None` stops.
     /// Recording never changes a run.
     pub fn record(&mut self, mode: Option<Mode>) -> Result<(), Error> {
@@ -189,6 +207,7 @@ impl Simulation {
             return Err(Error::Refused(problem.into()));
         };
         tracing::info!(?mode, "recording");
+        self.has_recorder = true;
         self.runner.record(&kept.path, mode)
     }
 

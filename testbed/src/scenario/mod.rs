@@ -13,6 +13,7 @@ pub(crate) mod modem;
 pub(crate) mod protocols;
 pub(crate) mod radio;
 pub(crate) mod routing;
+pub(crate) mod samples;
 pub(crate) mod schema;
 pub(crate) mod settings;
 pub(crate) mod timing;
@@ -261,6 +262,7 @@ impl Scenario {
     ) -> Result<Self, ScenarioError> {
         limits::check(&settings)?;
         versions::fill_old_defaults(&mut settings);
+        samples::SampleFormat::check(&settings)?;
         let (protocol, routing_warnings) =
             routing::resolve(&mut settings.routing, settings.version)
                 .map_err(|error| error.under("routing"))?;

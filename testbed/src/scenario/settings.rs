@@ -127,6 +127,8 @@ pub(crate) struct Phy {
     /// Under a host radio's timing, a simulated node hears and sends as late as that radio, and is
     /// deaf around its bursts. By default on.
     pub(crate) host_model: Option<bool>,
+    /// What a receiver's samples are rounded to, and so what a recording stores.
+    pub(crate) sample_format: Option<super::samples::SampleFormat>,
     /// OFDM: the channel's width, up to 20 MHz.
     pub(crate) bandwidth_hz: f64,
     /// OFDM: the rate of unicast data, named by its Mb/s at 20 MHz: 6, 9, 12, 18, 24, 36, 48 or 54.
@@ -154,6 +156,7 @@ impl Default for Phy {
             noise_dbm: None,
             clock_error_ppm: 10.0,
             host_model: None,
+            sample_format: None,
             bandwidth_hz: 2e6,
             data_rate: 12,
             basic_rate: 6,

@@ -7,6 +7,7 @@ use hopbench_routing::Dialect;
 use super::ScenarioError;
 use super::choice::Choice;
 use super::error::require;
+use super::samples::SampleFormat;
 use super::settings::{Settings, VERSION};
 
 /// This comes first, since a newer file may have keys that would be taken for mistakes.
@@ -26,6 +27,7 @@ pub(super) fn fill_old_defaults(settings: &mut Settings) {
         settings.mac.access.get_or_insert(Choice(Scheme::DCF));
         settings.mac.smoothing_s.get_or_insert(0.25);
         settings.phy.host_model.get_or_insert(false);
+        settings.phy.sample_format.get_or_insert(SampleFormat::Cf32);
         for node in &mut settings.radio.node {
             node.auto_gain.get_or_insert(false);
         }

@@ -54,6 +54,8 @@ struct Capture {
     header_bytes: Count,
     #[serde(rename = "core:frequency")]
     frequency_hz: Option<f64>,
+    #[serde(rename = "hopbench:scale")]
+    scale: Option<f32>,
 }
 
 /// A whole number, which MATLAB and others may write as `1e+06`.
@@ -205,6 +207,7 @@ fn segments(captures: &[Capture], origin: u64) -> Vec<Segment> {
         segments.push(Segment {
             gap,
             header_bytes: capture.header_bytes.0,
+            scale: capture.scale.unwrap_or(1.0),
             ..Segment::REST
         });
     }

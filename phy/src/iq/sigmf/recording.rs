@@ -60,13 +60,15 @@ impl Recording {
         };
         let size = self.format.sample_bytes();
         file.seek(SeekFrom::Start(start.saturating_mul(size as u64)))?;
-        if self.format.is_native() {
-            return file.read_exact(bytemuck::cast_slice_mut(samples));
-        }
         self.bytes.resize(samples.len() * size, 0);
         file.read_exact(&mut self.bytes)?;
         self.format.decode(&self.bytes, samples);
         Ok(())
+    }
+
+    /// The samples last read, as the file has them.
+    pub fn octets(&self) -> &[u8] {
+        &self.bytes
     }
 
     /// Lets go of the file until the next read.

@@ -12,10 +12,12 @@ use super::gain::FrameLevels;
 use super::{Arrival, Input};
 use crate::medium::SampleSink;
 use crate::medium::carrier::CarrierFilter;
+use crate::medium::converter::Converter;
 use crate::medium::mean_power;
 use crate::medium::tap::Tap;
 use crate::scenario::Scenario;
 use crate::scenario::modem::Modem;
+use crate::scenario::samples::SampleFormat;
 use crate::types::{Nanos, NodeId};
 
 /// Samples between looks at the carrier.
@@ -23,6 +25,9 @@ const BLOCK: usize = 64;
 
 /// After a gap, a radio and its filters take this long to settle, which would mislead the floor.
 const SETTLING: Nanos = 1_000_000;
+
+/// Even faint noise is not rounded to zero this many times in a row.
+const SILENT_SAMPLES: usize = 8;
 
 /// With fewer samples at full scale in a read, only OFDM's rare peaks are cut, which does no harm.
 const HARMFUL_CLIPS: usize = 16;
@@ -54,6 +59,7 @@ pub(super) fn lock(shared: &Mutex<ReceiverState>) -> MutexGuard<'_, ReceiverStat
 pub(super) struct Listener {
     node: NodeId,
     modem: Modem,
+    converter: Converter,
     receiver: Box<dyn Receiver>,
     carrier: CarrierSense,
     blank_carrier: CarrierSense,
@@ -88,6 +94,7 @@ impl Listener {
             earlier,
             node,
             modem: modem.clone(),
+            converter: Converter::new(SampleFormat::of(&scenario.settings)),
             receiver: modem.receiver(),
             blank_carrier: carrier.clone(),
             carrier,
@@ -108,6 +115,7 @@ impl Listener {
     pub(super) fn run(mut self, mut samples: Samples) {
         let (mut read, shared) = (Vec::new(), Arc::clone(&self.shared));
         while let Some(stretch) = samples.read(&mut read) {
+            self.converter.round(&mut read);
             self.take(&stretch, &read, &mut lock(&shared));
         }
     }
@@ -172,7 +180,8 @@ impl Listener {
             self.receiver.is_receiving(),
         );
         // A driver can put zeros in place of samples. Their edges are far under the floor too.
-        if block[0] == Sample::ZERO || block[BLOCK - 1] == Sample::ZERO {
+        let ends = [&block[..SILENT_SAMPLES], &block[BLOCK - SILENT_SAMPLES..]];
+        if ends.contains(&&[Sample::ZERO; SILENT_SAMPLES][..]) {
             self.settled = time + SETTLING;
         }
         let busy = match time > self.settled {

@@ -220,7 +220,7 @@ impl Agent {
     fn obey(&mut self, order: ToHost, line: &mut Connection<'_>) {
         if matches!(
             order,
-            ToHost::Run { .. } | ToHost::Command(_) | ToHost::Record(_)
+            ToHost::Run { .. } | ToHost::Command(_) | ToHost::Select(_) | ToHost::Record(_)
         ) && self.simulation.kept().is_none()
             && let Some(directory) = &self.directory
             && let Err(error) = self.simulation.keep(directory)
@@ -229,6 +229,9 @@ impl Agent {
         }
         let outcome = match order {
             ToHost::Command(command) => self.simulation.command(command).map_err(|e| e.to_string()),
+            ToHost::Select(selection) => {
+                self.simulation.select(selection).map_err(|e| e.to_string())
+            }
             ToHost::Record(mode) => self.simulation.record(mode).map_err(|e| e.to_string()),
             other => return self.steer(other, line),
         };

@@ -144,6 +144,10 @@ impl Controller {
         self.tell(ToHost::Keep(directory.join(HOSTS).join(LOCAL)));
     }
 
+    pub(crate) fn select(&mut self, selection: recording::Selection) {
+        self.tell(ToHost::Select(selection));
+    }
+
     pub(crate) fn record(&mut self, mode: Option<recording::Mode>) {
         self.recording = mode;
         self.tell(ToHost::Record(mode));
@@ -330,10 +334,13 @@ impl HostState {
         }
         // With the recordings beside the merged tape, the whole run can be replayed.
         for &node in &self.nodes {
-            let places = recording::meta::paths(&own, node);
-            for (from, to) in places.iter().zip(recording::meta::paths(run, node)) {
+            let places = |directory| {
+                let samples = recording::meta::paths(directory, node).into_iter();
+                samples.chain([recording::csi::path(directory, node)])
+            };
+            for (from, to) in places(&own).zip(places(run)) {
                 if from.exists() {
-                    fs::hard_link(from, &to).or_else(|_| fs::rename(from, &to))?;
+                    fs::hard_link(&from, &to).or_else(|_| fs::rename(&from, &to))?;
                 }
             }
         }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::detail::Detail;
 use crate::stack::tape::Entry;
-use crate::store::recording::Mode;
+use crate::store::recording::{Mode, Selection};
 use crate::types::{Command, Event, Nanos, NodeId, NodeState, PacketId};
 
 pub(super) const GREETING: &str = "hopbench node ";
@@ -44,6 +44,7 @@ pub(crate) enum ToHost {
     },
     Hold,
     Command(Command),
+    Select(Selection),
     Record(Option<Mode>),
     Inspect(NodeId),
     Stop,

@@ -5,12 +5,11 @@ use std::path::{Path, PathBuf};
 use hopbench_phy::Frame;
 use serde::{Deserialize, Serialize};
 
+use crate::scenario::samples::SampleFormat;
 use crate::types::NodeId;
 
-/// Of our extension.
-pub(crate) const VERSION: u32 = 1;
-
-pub(crate) const DATATYPE: &str = "cf32_le";
+/// Of our extension. Version 2 adds integer samples, and their scale.
+pub(crate) const VERSION: u32 = 2;
 
 /// The metadata, and the samples.
 pub(crate) fn paths(directory: &Path, node: NodeId) -> [PathBuf; 2] {
@@ -21,7 +20,7 @@ pub(crate) fn paths(directory: &Path, node: NodeId) -> [PathBuf; 2] {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Gap {
-    /// Nothing: one is filler and the other not.
+    /// Nothing: one is filler and the other not, or their scales differ.
     None,
     /// Recording was off.
     Off,
@@ -52,6 +51,18 @@ pub(crate) struct Capture {
     pub(crate) is_filler: bool,
     #[serde(rename = "hopbench:crc32")]
     pub(crate) crc32: u32,
+    /// The level that the samples' full scale stands for.
+    #[serde(rename = "hopbench:scale", default = "one")]
+    #[serde(skip_serializing_if = "is_one")]
+    pub(crate) scale: f32,
+}
+
+fn one() -> f32 {
+    1.0
+}
+
+fn is_one(scale: &f32) -> bool {
+    *scale == 1.0
 }
 
 impl Capture {
@@ -133,10 +144,15 @@ pub(crate) struct Global {
     pub(crate) version: u32,
 }
 
-pub(super) fn global(node: NodeId, sample_rate_hz: f64, hardware: &str) -> serde_json::Value {
+pub(super) fn global(
+    node: NodeId,
+    sample_rate_hz: f64,
+    hardware: &str,
+    format: SampleFormat,
+) -> serde_json::Value {
     serde_json::json!({
         "core:version": "1.2.5",
-        "core:datatype": DATATYPE,
+        "core:datatype": format.datatype(),
         "core:sample_rate": sample_rate_hz,
         "core:description": format!("What the modem of node {node} was given"),
         "core:recorder": concat!("hopbench ", env!("CARGO_PKG_VERSION")),

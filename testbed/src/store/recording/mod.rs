@@ -3,6 +3,7 @@
 //! [`Simulation::record`](crate::Simulation::record) starts and stops it, and
 //! [`replay`](crate::replay) runs a recording through the stack again.
 
+pub(crate) mod csi;
 mod gate;
 pub(crate) mod meta;
 pub(crate) mod playback;
@@ -15,9 +16,9 @@ mod track;
 pub(crate) use self::recorder::Recorder;
 
 use crate::scenario::Scenario;
+use crate::scenario::samples::SampleFormat;
 use crate::store::Error;
-
-const SAMPLE_OCTETS: usize = size_of::<hopbench_phy::Sample>();
+use crate::types::NodeId;
 
 /// Which samples to keep.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -28,6 +29,31 @@ pub enum Mode {
     Bursts,
     /// All.
     Continuous,
+}
+
+/// What is kept of the receivers, for [`Simulation::select`](crate::Simulation::select).
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Selection {
+    /// The nodes whose samples and channel estimates are kept. `None` for all.
+    pub nodes: Option<Vec<NodeId>>,
+    /// Whether each frame's channel estimate and EVM are written, with or without the samples.
+    pub csi: bool,
+}
+
+impl Selection {
+    pub(crate) fn check(&self, scenario: &Scenario) -> Result<(), Error> {
+        sample_rate_hz(scenario)?;
+        match self
+            .nodes
+            .iter()
+            .flatten()
+            .find(|&&node| usize::from(node) >= scenario.nodes)
+        {
+            Some(node) => Err(Error::Refused(format!("there is no node {node} to record"))),
+            None => Ok(()),
+        }
+    }
 }
 
 /// How a recording stands.
@@ -48,7 +74,8 @@ pub struct Status {
 ///
 /// It fails for a scenario that has no samples.
 pub fn peak_disk_rate(scenario: &Scenario) -> Result<f64, Error> {
-    Ok(sample_rate_hz(scenario)? * (SAMPLE_OCTETS * scenario.nodes) as f64)
+    let octets = SampleFormat::of(&scenario.settings).octets();
+    Ok(sample_rate_hz(scenario)? * (octets * scenario.nodes) as f64)
 }
 
 fn sample_rate_hz(scenario: &Scenario) -> Result<f64, Error> {

@@ -7,6 +7,7 @@ use hopbench_phy::iq::Recording;
 use hopbench_phy::{Frame, Receiver, Sample};
 
 use crate::scenario::modem::Modem;
+use crate::scenario::samples::SampleFormat;
 use crate::stack::tape::Measured;
 use crate::store::recording::meta::{self, Annotation, Capture, Gap, Meta, label};
 use crate::store::{Error, check_version};
@@ -144,6 +145,10 @@ impl Playback {
                 .recording
                 .read(capture.sample_start + self.done, &mut self.samples))
             .map_err(|error| Error::reading(self.recording.path(), error))?;
+            self.crc.update(self.recording.octets());
+            self.samples
+                .iter_mut()
+                .for_each(|sample| *sample *= capture.scale);
             let first = capture.global_index + self.done;
             let mut frames = Vec::new();
             if first > self.next {
@@ -154,7 +159,6 @@ impl Playback {
                 self.check_annotated(&frame);
                 self.frames.push_back(frame);
             }
-            self.crc.update(bytemuck::cast_slice(&self.samples));
             (self.next, self.done) = (first + count, self.done + count);
             if self.done == capture.sample_count {
                 self.finish(&capture);
@@ -229,10 +233,13 @@ fn read_meta(path: &Path) -> Result<Meta, Error> {
     let fault = |error| Error::reading(path, error);
     let Head { global } = Recording::metadata(path).map_err(fault)?;
     check_version(path, global.version, meta::VERSION)?;
-    if global.datatype != meta::DATATYPE {
+    if !SampleFormat::ALL
+        .iter()
+        .any(|format| format.datatype() == global.datatype)
+    {
         return Err(Error::reading(
             path,
-            "a replay needs the cf32_le that was recorded",
+            "a replay needs the sample format that was recorded",
         ));
     }
     Recording::metadata(path).map_err(fault)

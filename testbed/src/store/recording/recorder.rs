@@ -12,9 +12,11 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
 use super::tap::{Chunk, Tap};
 use super::track::Track;
-use super::{Mode, SAMPLE_OCTETS, Status, meta, sample_rate_hz};
+use super::{Mode, Selection, Status, csi, meta, sample_rate_hz};
 use crate::scenario::Scenario;
+use crate::scenario::samples::SampleFormat;
 use crate::store::Error;
+use crate::store::log::Log;
 use crate::types::NodeId;
 
 /// Chunks that may wait for the disk: 8 MB in virtual time, where the run can wait too, and 128 MB
@@ -30,6 +32,8 @@ const TAP_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(crate) struct Recorder {
     pub(crate) mode: Option<Mode>,
+    selection: Selection,
+    format: SampleFormat,
     chunks: Sender<Option<Chunk>>,
     thread: Option<JoinHandle<()>>,
     is_live: bool,
@@ -41,10 +45,15 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
-    pub(crate) fn create(directory: &Path, scenario: &Scenario) -> Result<Self, Error> {
+    pub(crate) fn create(
+        directory: &Path,
+        scenario: &Scenario,
+        selection: Selection,
+    ) -> Result<Self, Error> {
         let is_live = scenario.is_on_radios();
         let (chunks, queue) = bounded(if is_live { LIVE_BACKLOG } else { BACKLOG });
         let mut writer = TrackWriter::new(directory, scenario, is_live)?;
+        writer.csi = selection.csi.then(BTreeMap::new);
         let (sample_rate_hz, written_samples) =
             (writer.sample_rate_hz, Arc::clone(&writer.written));
         let fault = Arc::new(OnceLock::new());
@@ -59,6 +68,8 @@ impl Recorder {
             .map_err(|error| Error::writing(directory, error))?;
         Ok(Self {
             mode: None,
+            selection,
+            format: SampleFormat::of(&scenario.settings),
             chunks,
             thread: Some(thread),
             is_live,
@@ -69,15 +80,18 @@ impl Recorder {
         })
     }
 
-    pub(crate) fn tap(&self, node: NodeId, mode: Mode) -> Tap {
-        let lost = Arc::clone(&self.lost_samples);
-        Tap::new(node, mode, self.is_live, self.chunks.clone(), lost)
+    /// `None` if nothing is wanted of this node now.
+    pub(crate) fn tap(&self, node: NodeId) -> Option<Tap> {
+        let is_selected = (self.selection.nodes.as_ref()).is_none_or(|nodes| nodes.contains(&node));
+        let (kind, lost) = ((self.is_live, self.format), Arc::clone(&self.lost_samples));
+        (is_selected && (self.mode.is_some() || self.selection.csi))
+            .then(|| Tap::new(node, self.mode, kind, self.chunks.clone(), lost))
     }
 
     pub(crate) fn status(&self) -> Status {
         Status {
             mode: self.mode.filter(|_| self.fault().is_none()),
-            octets: self.written_samples.load(Ordering::Relaxed) * SAMPLE_OCTETS as u64,
+            octets: self.written_samples.load(Ordering::Relaxed) * self.format.octets() as u64,
             lost_s: self.lost_samples.load(Ordering::Relaxed) as f64 / self.sample_rate_hz,
         }
     }
@@ -120,7 +134,10 @@ pub(super) struct TrackWriter {
     sample_rate_hz: f64,
     frequency_hz: f64,
     hardware: &'static str,
+    format: SampleFormat,
     tracks: BTreeMap<NodeId, Track>,
+    /// `None` unless channel estimates are wanted.
+    csi: Option<BTreeMap<NodeId, Log>>,
     written: Arc<AtomicU64>,
 }
 
@@ -135,7 +152,9 @@ impl TrackWriter {
             } else {
                 "simulated"
             },
+            format: SampleFormat::of(&scenario.settings),
             tracks: BTreeMap::new(),
+            csi: None,
             written: Arc::default(),
         })
     }
@@ -155,27 +174,49 @@ impl TrackWriter {
                 Ok(Some(chunk)) => self.take(&chunk)?,
                 Err(RecvTimeoutError::Timeout) => {}
                 Ok(None) | Err(RecvTimeoutError::Disconnected) => {
+                    self.flush_csi()?;
                     return self.tracks.values_mut().try_for_each(Track::publish);
                 }
             }
             if Instant::now() >= tick {
                 (self.tracks.values_mut()).try_for_each(Track::publish_if_due)?;
+                self.flush_csi()?;
                 tick = Instant::now() + TICK;
             }
         }
     }
 
+    fn flush_csi(&mut self) -> Result<(), Error> {
+        self.csi
+            .iter_mut()
+            .flat_map(BTreeMap::values_mut)
+            .try_for_each(Log::flush)
+    }
+
     fn take(&mut self, chunk: &Chunk) -> Result<(), Error> {
         let node = chunk.node;
+        if let Some(logs) = self.csi.as_mut().filter(|_| !chunk.frames.is_empty()) {
+            let log = match logs.entry(node) {
+                Entry::Occupied(log) => log.into_mut(),
+                Entry::Vacant(place) => place.insert(csi::create(&self.directory, node)?),
+            };
+            chunk
+                .frames
+                .iter()
+                .for_each(|frame| csi::add(log, frame, self.sample_rate_hz));
+        }
+        if chunk.samples.is_empty() {
+            return Ok(());
+        }
         let track = match self.tracks.entry(node) {
             Entry::Occupied(track) => track.into_mut(),
             Entry::Vacant(place) => {
-                let global = meta::global(node, self.sample_rate_hz, self.hardware);
+                let global = meta::global(node, self.sample_rate_hz, self.hardware, self.format);
                 place.insert(Track::create(
                     &self.directory,
                     node,
                     global,
-                    self.frequency_hz,
+                    (self.frequency_hz, self.format),
                 )?)
             }
         };

@@ -10,6 +10,7 @@ use super::Mode;
 use super::gate::Gate;
 use super::meta::Gap;
 use crate::medium::SampleSink;
+use crate::scenario::samples::SampleFormat;
 use crate::types::NodeId;
 
 /// About this many samples go to the disk's thread at once.
@@ -23,6 +24,8 @@ pub(super) struct Chunk {
     /// What came before.
     pub(super) gap: Gap,
     pub(super) is_filler: bool,
+    pub(super) scale: f32,
+    /// Empty if only the frames are wanted.
     pub(super) samples: Vec<Sample>,
     /// Those that the receiver reported meanwhile.
     pub(super) frames: Vec<Frame>,
@@ -31,7 +34,8 @@ pub(super) struct Chunk {
 /// Takes what one receiver is given. It may move to any thread, and stops when it is dropped.
 #[derive(Debug)]
 pub(crate) struct Tap {
-    mode: Mode,
+    /// `None` if only the frames are wanted.
+    mode: Option<Mode>,
     gate: Option<Gate>,
     /// The index of the receiver's next sample, unless some are missing.
     next: Option<u64>,
@@ -47,6 +51,8 @@ struct ChunkSender {
     is_live: bool,
     lost_samples: Arc<AtomicU64>,
     chunk: Option<Chunk>,
+    /// Of the receiver's samples, and of filler.
+    scales: [f32; 2],
     /// Just past the last sample that was kept.
     end: u64,
     /// Why the next sample to be kept does not follow that one, if the reason is known.
@@ -58,15 +64,15 @@ struct ChunkSender {
 impl Tap {
     pub(super) fn new(
         node: NodeId,
-        mode: Mode,
-        is_live: bool,
+        mode: Option<Mode>,
+        (is_live, format): (bool, SampleFormat),
         chunks: Sender<Option<Chunk>>,
         lost_samples: Arc<AtomicU64>,
     ) -> Self {
         Self {
             mode,
             // A simulated receiver is given nothing but bursts.
-            gate: (is_live && mode == Mode::Bursts).then(Gate::default),
+            gate: (is_live && mode == Some(Mode::Bursts)).then(Gate::default),
             next: None,
             sender: ChunkSender {
                 node,
@@ -74,6 +80,7 @@ impl Tap {
                 is_live,
                 lost_samples,
                 chunk: None,
+                scales: [format.least_scale(); 2],
                 end: 0,
                 gap: Some(Gap::Off),
                 has_lost: false,
@@ -85,6 +92,9 @@ impl Tap {
 impl SampleSink for Tap {
     fn push(&mut self, first: u64, samples: &[Sample], busy: bool, frames: &[Frame]) {
         let sender = &mut self.sender;
+        if self.mode.is_none() {
+            return sender.send_frames(frames);
+        }
         let expected = self.next.replace(first + samples.len() as u64);
         if sender.is_live && expected.is_some_and(|expected| expected != first) {
             sender.gap.get_or_insert(Gap::Radio);
@@ -107,8 +117,12 @@ impl SampleSink for Tap {
         }
     }
 
+    fn set_scale(&mut self, scale: f32) {
+        self.sender.scales[0] = scale;
+    }
+
     fn is_continuous(&self) -> bool {
-        self.mode == Mode::Continuous
+        self.mode == Some(Mode::Continuous)
     }
 
     fn fill(&mut self, first: u64, noise: &[Sample]) {
@@ -137,8 +151,11 @@ impl ChunkSender {
             Gap::Idle
         };
         let gap = self.gap.take().unwrap_or(unexplained);
-        let takes_more =
-            |chunk: &Chunk| chunk.is_filler == is_filler && chunk.samples.len() < CHUNK_SAMPLES;
+        let scale = self.scales[usize::from(is_filler)];
+        let takes_more = |chunk: &Chunk| {
+            (chunk.is_filler, chunk.scale) == (is_filler, scale)
+                && chunk.samples.len() < CHUNK_SAMPLES
+        };
         if gap != Gap::None || !self.chunk.as_ref().is_some_and(takes_more) {
             self.send();
         }
@@ -147,11 +164,25 @@ impl ChunkSender {
             first,
             gap: if self.has_lost { Gap::Disk } else { gap },
             is_filler,
+            scale,
             samples: Vec::with_capacity(CHUNK_SAMPLES),
             frames: Vec::new(),
         });
         chunk.samples.extend(samples);
         self.end = first + samples.len() as u64;
+    }
+
+    fn send_frames(&mut self, frames: &[Frame]) {
+        self.chunk = (!frames.is_empty()).then(|| Chunk {
+            node: self.node,
+            first: 0,
+            gap: Gap::Off,
+            is_filler: false,
+            scale: 1.0,
+            samples: Vec::new(),
+            frames: frames.into(),
+        });
+        self.send();
     }
 
     /// Sending fails after a fault of the disk too, which the run directory's status tells.

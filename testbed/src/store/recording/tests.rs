@@ -14,6 +14,7 @@ use super::recorder::TrackWriter;
 use super::tap::Tap;
 use crate::medium::SampleSink;
 use crate::scenario::Scenario;
+use crate::scenario::samples::SampleFormat;
 use crate::stack::tape::Measured;
 use crate::store::recording::playback::{Playback, Search};
 use crate::types::from_db;
@@ -36,7 +37,11 @@ fn record(
     count: usize,
     stall: std::ops::Range<usize>,
 ) -> Take {
-    let scenario = Scenario::open("demo", &[("phy.modem", modem)]).unwrap();
+    let scenario = Scenario::open(
+        "demo",
+        &[("phy.modem", modem), ("phy.sample_format", "cf32")],
+    )
+    .unwrap();
     let modem = scenario.radio.modem.as_ref().unwrap();
     let directory = TempDir::new().unwrap();
     let ((chunks, queue), (disk, written)) = (
@@ -44,7 +49,13 @@ fn record(
         crossbeam_channel::unbounded(),
     );
     let lost = Arc::new(AtomicU64::new(0));
-    let mut tap = Tap::new(0, mode, true, chunks, Arc::clone(&lost));
+    let mut tap = Tap::new(
+        0,
+        Some(mode),
+        (true, SampleFormat::of(&scenario.settings)),
+        chunks,
+        Arc::clone(&lost),
+    );
     let (mut rng, mut noise) = (Stream::Noise.rng(1, 0), Noise::new(1e-6, 1));
     let (mut receiver, mut transmitter) = (modem.receiver(), modem.transmitter(Rate::Data));
     let (mut index, mut frames) = (0, Vec::new());

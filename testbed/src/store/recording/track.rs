@@ -9,11 +9,12 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use hopbench_phy::Sample;
 use serde::Serialize;
 
-use super::SAMPLE_OCTETS;
 use super::meta::{self, Annotation, Capture, Gap};
 use super::tap::Chunk;
+use crate::scenario::samples::SampleFormat;
 use crate::store::Error;
 use crate::store::log::{Log, replace};
 use crate::types::NodeId;
@@ -31,9 +32,11 @@ pub(super) struct Track {
     global: serde_json::Value,
     frequency_hz: f64,
     samples: u64,
-    /// The latest capture, which may still grow, and the one before.
+    format: SampleFormat,
+    /// The latest capture, which may still grow.
     open: Option<Capture>,
-    previous: Option<Capture>,
+    /// The latest samples without a gap, as if they had one scale, and those before them.
+    stretches: [Option<Capture>; 2],
     /// Those that the file lacks.
     captures: Vec<Capture>,
     annotations: Vec<Annotation>,
@@ -57,7 +60,7 @@ impl Track {
         directory: &Path,
         node: NodeId,
         global: serde_json::Value,
-        frequency_hz: f64,
+        (frequency_hz, format): (f64, SampleFormat),
     ) -> Result<Self, Error> {
         let [meta_path, data_path] = meta::paths(directory, node);
         Ok(Self {
@@ -68,7 +71,8 @@ impl Track {
             frequency_hz,
             samples: 0,
             open: None,
-            previous: None,
+            format,
+            stretches: [None; 2],
             captures: Vec::new(),
             annotations: Vec::new(),
             min_start: 0,
@@ -83,11 +87,14 @@ impl Track {
 
     pub(super) fn take(&mut self, chunk: &Chunk) -> Result<(), Error> {
         let ends = |open: &mut Capture| chunk.gap != Gap::None || chunk.is_filler != open.is_filler;
-        if let Some(closed) = self.open.take_if(ends) {
-            self.captures.push(closed);
-            self.previous = Some(closed);
+        if let Some(ended) = self.stretches[0].take_if(ends) {
+            self.stretches[1] = Some(ended);
         }
-        let capture = self.open.get_or_insert(Capture {
+        self.captures.extend(
+            self.open
+                .take_if(|open| ends(open) || open.scale != chunk.scale),
+        );
+        let empty = Capture {
             sample_start: self.samples,
             global_index: chunk.first,
             frequency_hz: self.frequency_hz,
@@ -95,18 +102,30 @@ impl Track {
             gap: chunk.gap,
             is_filler: chunk.is_filler,
             crc32: 0,
-        });
-        let octets: &[u8] = bytemuck::cast_slice(&chunk.samples);
+            scale: chunk.scale,
+        };
+        let (capture, count) = (self.open.get_or_insert(empty), chunk.samples.len() as u64);
+        let start = self.data.pending.len();
+        encode(
+            self.format,
+            chunk.scale,
+            &chunk.samples,
+            &mut self.data.pending,
+        );
         let mut crc = crc32fast::Hasher::new_with_initial(capture.crc32);
-        crc.update(octets);
+        crc.update(&self.data.pending[start..]);
         capture.crc32 = crc.finalize();
-        capture.sample_count += chunk.samples.len() as u64;
-        self.samples += chunk.samples.len() as u64;
-        self.data.pending.extend(octets);
+        capture.sample_count += count;
+        self.stretches[0].get_or_insert(empty).sample_count += count;
+        self.samples += count;
+        let annotate = |frame| {
+            self.stretches
+                .iter()
+                .flatten()
+                .find_map(|it| Annotation::new(frame, it))
+        };
         self.annotations
-            .extend(chunk.frames.iter().filter_map(|frame| {
-                Annotation::new(frame, capture).or_else(|| Annotation::new(frame, &self.previous?))
-            }));
+            .extend(chunk.frames.iter().filter_map(annotate));
         if self.data.pending.len() >= MAX_PENDING_OCTETS {
             self.data.flush()?;
         }
@@ -117,7 +136,7 @@ impl Track {
         let old = &self.published;
         let (size, fresh) = (
             old.annotations.end,
-            (self.samples - old.samples) * SAMPLE_OCTETS as u64,
+            (self.samples - old.samples) * self.format.octets() as u64,
         );
         let is_due = old.samples == 0
             || fresh >= RENEWAL.1 + 8 * size
@@ -157,7 +176,7 @@ impl Track {
 
     /// After a fault: drops the samples that the metadata does not describe.
     pub(super) fn cut_back(&self) {
-        let _ = match self.published.samples * SAMPLE_OCTETS as u64 {
+        let _ = match self.published.samples * self.format.octets() as u64 {
             0 => fs::remove_file(&self.data_path),
             octets => (File::options().write(true).open(&self.data_path))
                 .and_then(|file| file.set_len(octets)),
@@ -179,6 +198,20 @@ impl Track {
         }
         file.write_all(&items(old.is_empty(), new))?;
         Ok(start..file.stream_position()?)
+    }
+}
+
+fn encode(format: SampleFormat, scale: f32, samples: &[Sample], octets: &mut Vec<u8>) {
+    let per_level = format.max_integer().unwrap_or(1.0) / scale;
+    let values = bytemuck::cast_slice::<_, f32>(samples).iter();
+    // The casts cut the fraction off, and saturate.
+    let integers = values
+        .clone()
+        .map(|value| value * per_level + 0.5f32.copysign(*value));
+    match format {
+        SampleFormat::Ci8 => octets.extend(integers.map(|it| it as i8 as u8)),
+        SampleFormat::Ci16 => octets.extend(integers.flat_map(|it| (it as i16).to_le_bytes())),
+        SampleFormat::Cf32 => octets.extend(values.flat_map(|it| it.to_le_bytes())),
     }
 }
 
