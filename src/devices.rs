@@ -12,7 +12,7 @@ pub(crate) const TRANSCEIVERS: [&str; 4] = [
     "driver=lime",
     "driver=bladerf",
 ];
-const RECEIVERS: [&str; 1] = ["driver=rtlsdr"];
+pub(crate) const RECEIVERS: [&str; 1] = ["driver=rtlsdr"];
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {

@@ -9,13 +9,14 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use hopbench_testbed::Scenario;
-use hopbench_testbed::doctor::{self, Report};
+use hopbench_testbed::doctor::{self, LinkReport, RadioReport, Report};
 
 use crate::failure::{Failure, note};
 use crate::{devices, guard, scenario};
 
-/// Where the ready scenarios are. It serves only for listening.
+/// Where the ready scenarios are, and one in an RTL-SDR's range. They serve only for listening.
 const FREQUENCY: &str = "phy.frequency_hz = 2478e6\n";
+const LOW_FREQUENCY: &str = "phy.frequency_hz = 915e6\n";
 
 /// What a written scenario does, unless the user's own was its start.
 const PING: &str = "[[traffic.flow]]\nkind = 'ping'\nstart_s = 1\ninterval_s = 1\npayload_octets = 56\nsource = 0\n";
@@ -25,7 +26,7 @@ const HEADING: &str = "# Written by `hopbench doctor`. The gains suit the radios
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A scenario on radios. Without it: every HackRF, B200, LimeSDR and bladeRF on USB. Links are measured only with
+    /// A scenario on radios. Without it: every HackRF, B200, LimeSDR and bladeRF on USB, or else every RTL-SDR. Links are measured only with
     /// a frequency and radio.transmit=true
     scenario: Option<PathBuf>,
     #[command(flatten)]
@@ -85,7 +86,7 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
     let Some((path, scenario)) = args.write.as_ref().zip(scenario) else {
         return Ok(());
     };
-    if !report.links.is_empty() && report.links.iter().all(|link| link.received == 0) {
+    if lacks_a_link(&report) {
         let path = path.display();
         return Err(Failure::Failed(format!(
             "no link works, so {path} was not written"
@@ -94,6 +95,17 @@ pub(crate) fn run(args: &Args) -> Result<(), Failure> {
     create(path, |mut file| {
         write!(file, "{HEADING}{}", scenario.text()).and_then(|()| file.flush())
     })
+}
+
+/// Whether radios may send, but no pair works in each way that was tried.
+fn lacks_a_link(report: &Report) -> bool {
+    let may_send = |radio: &RadioReport| !radio.description.tx_stages.is_empty();
+    let works = |link: &LinkReport| {
+        let mut ways = (report.links.iter())
+            .filter(|it| [(link.from, link.to), (link.to, link.from)].contains(&(it.from, it.to)));
+        ways.all(|it| it.received > 0)
+    };
+    report.radios.len() > 1 && report.radios.iter().any(may_send) && !report.links.iter().any(works)
 }
 
 /// Leaves the latest scenario that it got in `examined`.
@@ -140,13 +152,20 @@ fn create(
 }
 
 fn all_plugged_in(changes: &scenario::Changes) -> Result<Scenario, Failure> {
-    let found = devices::find(&devices::TRANSCEIVERS)?;
+    let (mut found, mut usual, mut extra) = (devices::find(&devices::TRANSCEIVERS)?, FREQUENCY, "");
+    if found.is_empty() {
+        (found, usual, extra) = (
+            devices::find(&devices::RECEIVERS)?,
+            LOW_FREQUENCY,
+            "listen_only = true\n",
+        );
+    }
     if found.is_empty() {
         return Err(Failure::Failed(devices::none_found()));
     }
     let nodes = found
         .iter()
-        .map(|one| format!("[[radio.node]]\n{}\n", devices::line(one)));
+        .map(|one| format!("[[radio.node]]\n{}\n{extra}", devices::line(one)));
     let mut tables: String = nodes.collect();
     if let last @ 1.. = found.len() - 1 {
         tables += &format!("{PING}destination = {last}\n");
@@ -156,7 +175,7 @@ fn all_plugged_in(changes: &scenario::Changes) -> Result<Scenario, Failure> {
         let frequency = if overrides.iter().any(may_transmit) {
             ""
         } else {
-            FREQUENCY
+            usual
         };
         Scenario::parse(
             &format!("duration = 60\nmedium = 'radio'\n{frequency}{tables}"),

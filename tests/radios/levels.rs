@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::stand_ins::{Bench, inject, wait_until};
+use crate::stand_ins::{Bench, inject, plant, wait_until};
 use crate::{Run, flow, lines};
 
 /// Node 1 hears node 0 about 8 dB over full scale.
@@ -58,6 +58,23 @@ fn a_gain_that_is_to_stay_draws_a_warning_instead() {
     run.await_count(&json!({"event": "clipping", "node": 1}), 1);
     run.stop("INT");
     assert!(run.stderr().contains("node 1 clips"));
+    assert!(run.events(&json!({"event": "gain_lowered"})).is_empty());
+}
+
+#[test]
+fn other_peoples_bursts_may_clip_but_leave_the_gain_alone() {
+    let Some(bench) = Bench::new("uhd,hackrf") else {
+        return;
+    };
+    plant(bench.path(), 1, "interferer_dbm", -48);
+    let settings = ["phy.bandwidth_hz=2e6", "traffic.flow.0.payload_octets=0"];
+    let mut run = Run::start(&bench, &flow(1, "interval_s = 0.1"), &settings);
+    run.await_count(&json!({"event": "radio_counted", "node": 1}), 12);
+    let radio = run.stop("INT")["radios"][1].take();
+    assert!(
+        radio["clipped"].as_u64() > Some(10_000) && radio["detected"] != 0,
+        "{radio}"
+    );
     assert!(run.events(&json!({"event": "gain_lowered"})).is_empty());
 }
 

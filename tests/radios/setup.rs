@@ -110,12 +110,15 @@ fn without_consent_it_sends_nothing_and_neither_does_its_scenario() {
 
 #[test]
 fn without_any_link_no_scenario_is_written() {
-    let Some(bench) = Bench::new("uhd,uhd") else {
-        return;
-    };
-    let output = doctor(&bench, 150.0, &[&CONSENT, &["--write", "bench.toml"]]);
-    assert_eq!(output.status.code(), Some(1));
-    assert!(!bench.path().join("bench.toml").exists());
+    for condition in ["mute", "zeros"] {
+        let Some(bench) = Bench::new("uhd,uhd") else {
+            return;
+        };
+        plant(bench.path(), 0, condition, "");
+        let output = doctor(&bench, 46.0, &[&CONSENT, &["--write", "bench.toml"]]);
+        assert_eq!(output.status.code(), Some(1));
+        assert!(!bench.path().join("bench.toml").exists());
+    }
 }
 
 fn findings(bench: &Bench, name: &str) -> Value {

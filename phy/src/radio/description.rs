@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Direction;
 
-/// A HackRF's amplifier breaks easily and can break a receiver, and a Lime's `IAMP` is
-/// digital, and would clip the signal. Only the user changes those.
-const LEFT_ALONE: [&str; 2] = ["AMP", "IAMP"];
+/// Only the user changes these. A HackRF's `AMP` breaks easily and can break a receiver. A Lime's
+/// `IAMP` is digital and would clip the signal, and its `TIA` has only three uneven steps.
+const LEFT_ALONE: [&str; 3] = ["AMP", "IAMP", "TIA"];
 
 /// A device's answers when it was opened.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -58,7 +58,7 @@ impl Stage {
 
 impl Description {
     /// `gains_db` with their sum changed by about `change_db`, or by as much as the stages allow.
-    /// Each stage gets the same share of its range. `AMP` and `IAMP` stay as they are.
+    /// Each stage gets the same share of its range. `AMP`, `IAMP` and `TIA` stay as they are.
     pub fn shift_gains(
         &self,
         direction: Direction,

@@ -77,6 +77,8 @@ impl Driver {
             // Otherwise the rest of a late burst would go on the air without its start.
             Self::Uhd => "underflow_policy=next_burst",
             Self::Lime => "latency=0",
+            // Half a second, so that a burst is written whole before its time.
+            Self::BladeRf => "buffers=1024",
             _ => "",
         }
     }

@@ -1,27 +1,37 @@
 //! The duty-cycle limit.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use super::Config;
+use super::{Config, lock};
+
+/// Each burst's end and length.
+type Bursts = VecDeque<(Instant, Duration)>;
+
+/// Of the devices that were closed, so that opening one again does not renew its budget.
+static EARLIER: Mutex<BTreeMap<String, Bursts>> = Mutex::new(BTreeMap::new());
 
 /// A burst counts in full until its end has left the window, so no window holds too much.
 pub(super) struct DutyLimiter {
     window: Duration,
     /// `None` for no limit.
     budget: Option<Duration>,
-    /// Each burst's end and length.
-    bursts: VecDeque<(Instant, Duration)>,
+    device: String,
+    bursts: Bursts,
     spent: Duration,
 }
 
 impl DutyLimiter {
-    pub(super) fn new(share: f64, window: Duration) -> Self {
+    pub(super) fn of(device: &str, config: &Config) -> Self {
+        let (share, window) = (config.duty_cycle, config.duty_window);
+        let bursts = lock(&EARLIER).remove(device).unwrap_or_default();
         Self {
             window,
             budget: (share < 1.0).then(|| window.mul_f64(share)),
-            bursts: VecDeque::new(),
-            spent: Duration::ZERO,
+            device: device.into(),
+            spent: bursts.iter().map(|burst| burst.1).sum(),
+            bursts,
         }
     }
 
@@ -48,17 +58,27 @@ impl DutyLimiter {
     }
 }
 
+impl Drop for DutyLimiter {
+    fn drop(&mut self) {
+        lock(&EARLIER).insert(
+            std::mem::take(&mut self.device),
+            std::mem::take(&mut self.bursts),
+        );
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn no_window_holds_more_than_its_share() {
+    fn no_window_holds_more_than_its_share_however_often_the_device_is_opened() {
         let (start, ms) = (Instant::now(), Duration::from_millis);
-        let mut limiter = DutyLimiter::new(0.1, ms(1000));
+        let mut config = Config::new("driver=hackrf", 915e6, 2e6);
+        (config.duty_cycle, config.duty_window) = (0.1, ms(1000));
         let sent: Vec<_> = (0..100)
             .map(|i| 40 * i)
-            .filter(|&time| limiter.admit(start + ms(time), ms(40)))
+            .filter(|&time| DutyLimiter::of("one", &config).admit(start + ms(time), ms(40)))
             .collect();
         assert_eq!(sent, [0, 40, 1040, 1080, 2080, 2120, 3120, 3160]);
     }

@@ -163,12 +163,7 @@ pub fn open(config: &Config) -> Result<(Radio, Samples), Error> {
 fn open_here(claim: Claim, config: &Config) -> Result<(Radio, Box<dyn Source>), Error> {
     let mut config = config.clone();
     // The threads that the driver starts get the priority of the one that opens it.
-    let connected = std::thread::scope(|scope| {
-        let thread = scope.spawn(|| (priority::raise(), connect(&claim, &mut config)));
-        thread.join()
-    });
-    let (has_priority, connected) =
-        connected.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+    let (has_priority, connected) = priority::raised(|| connect(&claim, &mut config));
     let (backend, mut description) = connected?;
     description.has_priority = has_priority;
     let (writer, reader) = ring::new(description.sample_rate_hz);
@@ -233,7 +228,7 @@ impl Radio {
             polls: 0.into(),
         });
         let link = Link::new(command_receiver, news_sender, Arc::clone(&shared));
-        let thread = (std::thread::Builder::new().name("radio".into()))
+        let thread = (std::thread::Builder::new().name(worker::THREAD_NAME.into()))
             .spawn(prepare(link))
             .map_err(|error| Error::Device(format!("cannot start the radio's thread: {error}")))?;
         Ok(Self {

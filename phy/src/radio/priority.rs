@@ -1,5 +1,11 @@
 //! Real-time priority for the threads that move a device's samples.
 
+/// Does `work` on a thread that asks for it. Also returns whether it was granted.
+pub(super) fn raised<T: Send>(work: impl FnOnce() -> T + Send) -> (bool, T) {
+    let outcome = std::thread::scope(|scope| scope.spawn(|| (raise(), work())).join());
+    outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
 /// Asks for it for this thread, and so for those that it starts. Returns whether it was granted.
 #[cfg(all(feature = "soapy", target_os = "linux"))]
 pub(super) fn raise() -> bool {

@@ -25,6 +25,8 @@ const MAX_LATENESS: Duration = Duration::from_secs(1);
 
 const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
+pub(super) const THREAD_NAME: &str = "radio";
+
 static SHUT_DOWN: AtomicBool = AtomicBool::new(false);
 static RUNNING_WORKERS: AtomicUsize = AtomicUsize::new(0);
 
@@ -124,13 +126,13 @@ pub(super) struct Worker {
 impl Worker {
     pub(super) fn new(config: &Config, claim: Claim, writer: Writer, link: Link) -> Self {
         Self {
+            limiter: DutyLimiter::of(claim.identity(), config),
             config: config.clone(),
             claim,
             writer,
             queued_bursts: VecDeque::new(),
             gains: VecDeque::new(),
             gain_settles: Instant::now(),
-            limiter: DutyLimiter::new(config.duty_cycle, config.duty_window),
             new_counts: Counters::default(),
             link,
         }
@@ -157,7 +159,7 @@ impl Worker {
     /// Returns when the radio is to close, or has failed.
     fn serve(&mut self, backend: &mut dyn Backend) -> Result<(), Error> {
         let template = Burst::template(&self.config, backend.sample_rate_hz());
-        let mut last_activity = Instant::now();
+        let (mut last_activity, mut was_paused) = (Instant::now(), false);
         while self.take_commands() {
             self.change_gains(backend)?;
             let timeout = self.start_due_burst(backend, &template);
@@ -169,18 +171,22 @@ impl Worker {
                     self.receive(samples);
                 }
                 Polled::Gap => self.writer.mark_gap(),
-                // A pause of the whole process is no fault of the device.
-                Polled::Idle if began.elapsed() > STALL_TIMEOUT / 2 => {
-                    last_activity += began.elapsed() / 2;
+                // A pause of the whole process is no fault of the device. Two in a row are.
+                Polled::Idle if began.elapsed() > STALL_TIMEOUT / 2 && !was_paused => {
+                    (last_activity, was_paused) = (Instant::now(), true);
                     continue;
                 }
                 Polled::Idle if began - last_activity > STALL_TIMEOUT => {
                     let seconds = STALL_TIMEOUT.as_secs();
                     return Err(Error::Device(format!("no samples for {seconds} s")));
                 }
-                Polled::Idle => continue,
+                Polled::Idle => {
+                    // A driver that fails at once would have this thread take a whole core.
+                    std::thread::sleep((timeout / 2).saturating_sub(began.elapsed()));
+                    continue;
+                }
             }
-            last_activity = Instant::now();
+            (last_activity, was_paused) = (Instant::now(), false);
         }
         Ok(())
     }
@@ -304,6 +310,10 @@ pub(super) fn is_shut_down() -> bool {
 
 pub(super) fn silence() {
     SHUT_DOWN.store(true, Ordering::SeqCst);
+    // A panic hook calls this before the thread's own radio can close.
+    if std::thread::current().name() == Some(THREAD_NAME) {
+        return;
+    }
     let began = Instant::now();
     while RUNNING_WORKERS.load(Ordering::SeqCst) > 0 && began.elapsed() < 2 * STALL_TIMEOUT {
         std::thread::sleep(POLL_INTERVAL);

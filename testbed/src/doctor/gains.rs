@@ -40,10 +40,11 @@ pub(super) enum Outcome {
 
 /// Leaves the gains and ports that it finds in the radios.
 pub(super) fn balance(bench: &mut Bench) -> Result<Outcome, RadioError> {
+    let least_db = start_low(bench)?;
     find_knees(bench)?;
     let senders = bench.senders(&bench.listen(GLANCE));
     let mut search = Search {
-        least_db: start_low(bench)?,
+        least_db,
         rx_steps: vec![EXTRA_RX_STEPS; bench.radios.len()],
         senders,
     };
@@ -249,10 +250,12 @@ impl Search {
                 Some(tone) => (target_db - tone.snr_db).min(max_dbfs - tone.dbfs),
                 None => TX_STEP_DB,
             };
+            // The search for a far radio never costs a near one its receive gain.
+            let may_search = is_split && excess_db(&|ends| ends.0 == from) < -TX_STEP_DB;
             let own = || needed.iter().filter(|ends| ends.0 == from);
             let wanted_db = own()
                 .map(shortfall_db)
-                .fold(if is_split { TX_STEP_DB } else { 0.0 }, f64::max);
+                .fold(if may_search { TX_STEP_DB } else { 0.0 }, f64::max);
             let overloads = overloaded.iter().any(|&to| tones.contains_key(&(from, to)));
             if wanted_db <= TOLERANCE_DB || overloads {
                 continue;

@@ -36,7 +36,7 @@ pub(in crate::radio) fn open(
     let (identity, sample_rate_hz) = (claim.identity().into(), description.sample_rate_hz);
     let radio = Radio::start(identity, description, &config, |link| {
         let supervisor = Supervisor {
-            limiter: DutyLimiter::new(config.duty_cycle, config.duty_window),
+            limiter: DutyLimiter::of(claim.identity(), &config),
             config: config.clone(),
             launch,
             claim,
@@ -98,7 +98,8 @@ struct Supervisor {
 
 impl Supervisor {
     fn run(mut self, mut child: Child) {
-        while let Err(reason) = self.serve(&mut child) {
+        // This thread stays ordinary, or all of each later process would inherit its priority.
+        while let Err(reason) = priority::raised(|| self.serve(&mut child)).1 {
             self.link.notify(News::Lost(reason));
             drop(child);
             match self.reopen() {
@@ -111,7 +112,6 @@ impl Supervisor {
 
     /// Returns when the radio is to close, or is lost.
     fn serve(&mut self, child: &mut Child) -> Result<(), String> {
-        priority::raise();
         let _ = self.sockets.send(
             child
                 .socket

@@ -51,7 +51,7 @@ impl LossDetector {
             sample_rate_hz,
             start,
             counted_s: 0.0,
-            usual_lag_s: f64::INFINITY,
+            usual_lag_s: 0.0,
             window: Window::new(0.0),
         }
     }
@@ -116,6 +116,7 @@ mod tests {
     fn one_lost_block_is_found_and_so_is_a_steady_loss() {
         for seed in 0..20 {
             assert!((blocks_missed(seed, 1.0, |block| block == 1000) - 1.0).abs() < 0.1);
+            assert!((blocks_missed(seed, 1.0, |block| block == 2) - 1.0).abs() < 0.1);
             assert!((blocks_missed(seed, 1.0, |block| block % 40 == 20) - 100.0).abs() < 5.0);
         }
     }

@@ -22,9 +22,6 @@ const MAX_STATUS_REPORTS: usize = 64;
 /// A bladeRF fills a buffer of this many samples up after a burst, and no other may start in it.
 const BLADERF_BUFFER: usize = 4096;
 
-/// A bladeRF takes a shorter timeout for none at all, and a Lime for zero.
-const MIN_TIMEOUT: Duration = Duration::from_millis(1);
-
 struct Transmission {
     burst: Burst,
     at: Instant,
@@ -115,7 +112,8 @@ impl Timed {
             .map_or_else(|| self.schedule(&sending), Ok)?;
         sending.start_ns = Some(start_ns);
         let timeout = match self.driver {
-            Driver::BladeRf => MIN_TIMEOUT,
+            // A write that times out has taken an unknown part, and so cannot be tried again.
+            Driver::BladeRf => WRITE_TIMEOUT + self.lead,
             _ => Duration::ZERO,
         };
         let began = Instant::now();
@@ -237,7 +235,8 @@ impl Backend for Timed {
         // A full buffer ends the wait sooner.
         let timeout = match self.driver {
             Driver::Uhd => micros(2 * timeout),
-            _ => micros(self.lead.max(MIN_TIMEOUT)),
+            // A bladeRF takes less than a millisecond for no timeout at all, and a Lime for zero.
+            _ => micros(self.lead),
         };
         let count = match self.streams.rx.read(&mut [&mut self.buffer], timeout) {
             Ok(0) => return Ok(Polled::Idle),

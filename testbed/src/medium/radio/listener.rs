@@ -32,6 +32,9 @@ const SILENT_SAMPLES: usize = 8;
 /// With fewer samples at full scale in a read, only OFDM's rare peaks are cut, which does no harm.
 const HARMFUL_CLIPS: usize = 16;
 
+/// A frame's peaks, with the DC spike, are at most this many times its RMS.
+const MAX_CREST: f32 = 5.0;
+
 /// A display gets the blocks that hold a signal, and this many after each.
 const SHOWN_AFTER_SIGNAL: u64 = 6;
 
@@ -71,6 +74,8 @@ pub(super) struct Listener {
     /// Less than a block, from `cursor` on.
     pending: Vec<Sample>,
     settled: Nanos,
+    /// Of the loudest frame in this read, where it was detected.
+    preamble_power: f32,
     /// What earlier openings of the radio have counted.
     earlier: phy::Counters,
     reported_busy: bool,
@@ -92,6 +97,7 @@ impl Listener {
         let earlier = lock(&shared).counters;
         Self {
             earlier,
+            preamble_power: 0.0,
             node,
             modem: modem.clone(),
             converter: Converter::new(SampleFormat::of(&scenario.settings)),
@@ -138,10 +144,9 @@ impl Listener {
             self.carrier = self.blank_carrier.clone();
             shared.frame_levels = FrameLevels::default();
         }
-        let before = (
-            self.receiver.is_receiving(),
-            self.receiver.counters().detected,
-        );
+        if !self.receiver.is_receiving() {
+            self.preamble_power = 0.0;
+        }
 
         let mut pending = std::mem::take(&mut self.pending);
         pending.extend_from_slice(samples);
@@ -164,16 +169,20 @@ impl Listener {
         totals.invalid = self.earlier.invalid + own.invalid;
         // Filtering hides clipping from the modem.
         totals.clipped += stretch.clipped as u64;
-        if before != (false, own.detected) {
-            shared.frame_levels.peak = shared.frame_levels.peak.max(stretch.peak);
-            shared.frame_levels.is_clipped |= stretch.clipped >= HARMFUL_CLIPS;
-        }
+        // A read is long, and its peak may be somebody else's burst.
+        let peak = stretch.peak.min(MAX_CREST * self.preamble_power.sqrt());
+        shared.frame_levels.peak = shared.frame_levels.peak.max(peak);
+        shared.frame_levels.is_clipped |= stretch.clipped >= HARMFUL_CLIPS && peak == stretch.peak;
         shared.noise_dbfs = self.carrier.noise_floor_db();
     }
 
     fn listen(&mut self, block: &[Sample], shared: &mut ReceiverState) {
         let first = self.cursor;
+        let detected = self.receiver.counters().detected;
         self.receiver.push(block, &mut self.frames);
+        if self.receiver.counters().detected > detected {
+            self.preamble_power = self.preamble_power.max(mean_power(block));
+        }
         self.cursor += BLOCK as u64;
         let (time, preamble) = (
             self.modem.duration(self.cursor as f64),
