@@ -71,9 +71,12 @@ fn damage(packet: &Bytes, at: usize, octets: &[u8], inserts: bool) -> Bytes {
 
 libfuzzer_sys::fuzz_target!(|input: (u8, Vec<(u8, u8, Vec<u8>)>)| {
     let (preset, steps) = input;
-    let protocol =
+    let mut protocol =
         Protocol::preset(Protocol::PRESETS[usize::from(preset) % Protocol::PRESETS.len()])
             .expect("it is listed");
+    if let Protocol::Dsr(config) = &mut protocol {
+        config.flow_state = preset >= 128;
+    }
     let router = |id| {
         protocol
             .router(&Host::new(id, 1_000_000, id.into()))

@@ -20,7 +20,7 @@ pub struct Msdu {
     pub to: Option<NodeId>,
     /// Its queue.
     pub priority: Priority,
-    /// An IPv4 packet.
+    /// An IPv4 packet, or an ARP message.
     pub packet: Bytes,
     /// The owner's mark for this packet. It comes back in events and never goes on the air.
     pub tag: u64,

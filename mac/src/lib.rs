@@ -23,7 +23,7 @@ pub use access::Scheme;
 pub use carrier::CarrierSense;
 pub use config::{Aggregation, Airtime, Config, Rate};
 pub use event::{Event, Follower, Level, Msdu, Place, Priority, Rejected};
-pub use frame::{Frame, FrameError, TurnHeader};
+pub use frame::{Frame, FrameError, TurnHeader, address};
 pub use link::{Link, LinkConfig, LinkState};
 pub use mac::Mac;
 pub use timing::Timing;

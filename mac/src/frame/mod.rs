@@ -1,5 +1,5 @@
 //! 802.11 ad hoc frames: RTS, CTS, ACK, block ACKs, turn headers, and data that carries IPv4 in
-//! LLC/SNAP.
+//! LLC/SNAP, or ARP.
 
 pub(crate) mod turn;
 
@@ -42,6 +42,10 @@ const ADDRESS_PREFIX: [u8; 4] = [0x02, 0x68, 0x62, 0x00];
 const BSSID: [u8; 6] = [0x02, 0x68, 0x62, 0xff, 0x00, 0x00];
 const BROADCAST: [u8; 6] = [0xff; 6];
 const SNAP_IPV4: [u8; 8] = [0xaa, 0xaa, 0x03, 0x00, 0x00, 0x00, 0x08, 0x00];
+const SNAP_ARP: [u8; 8] = [0xaa, 0xaa, 0x03, 0x00, 0x00, 0x00, 0x08, 0x06];
+
+/// How ARP for Ethernet and IPv4 begins, and no IP packet does.
+const ARP_START: [u8; 4] = [0x00, 0x01, 0x08, 0x00];
 
 /// Why octets from the air are not a frame of ours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -201,7 +205,7 @@ impl Frame {
                 if matches!(self, Self::QosData { .. }) {
                     psdu.extend(BLOCK_ACK_POLICY);
                 }
-                psdu.extend(SNAP_IPV4);
+                psdu.extend(snap(packet));
                 psdu.extend_from_slice(packet);
             }
             Self::BlockAckRequest { start, .. } | Self::BlockAck { start, .. } => {
@@ -241,9 +245,9 @@ impl Frame {
         let packet_after = |qos_control: &[u8]| {
             body[DATA_HEADER_OCTETS..]
                 .strip_prefix(qos_control)
-                .and_then(|rest| rest.strip_prefix(&SNAP_IPV4))
-                .filter(|_| body[16..22] == BSSID)
-                .map(Bytes::copy_from_slice)
+                .and_then(<[u8]>::split_first_chunk)
+                .filter(|&(header, packet)| *header == snap(packet) && body[16..22] == BSSID)
+                .map(|(_, packet)| Bytes::copy_from_slice(packet))
                 .ok_or(FrameError::Foreign)
         };
         match (body[0], psdu.len()) {
@@ -306,7 +310,15 @@ impl Frame {
     }
 }
 
-fn address(node: NodeId) -> [u8; 6] {
+fn snap(packet: &[u8]) -> [u8; 8] {
+    match packet.starts_with(&ARP_START) {
+        true => SNAP_ARP,
+        false => SNAP_IPV4,
+    }
+}
+
+/// A node's MAC address.
+pub fn address(node: NodeId) -> [u8; 6] {
     let ([a, b, c, d], [high, low]) = (ADDRESS_PREFIX, node.to_be_bytes());
     [a, b, c, d, high, low]
 }

@@ -61,6 +61,9 @@ pub struct Config {
     pub gratuitous_errors: bool,
     /// Whose rules of route maintenance and overhearing hold.
     pub dialect: Dialect,
+    /// Send most data without its route, which the relays remember, as ns-2 does. It applies only
+    /// in ns-2's dialect, and without `link_map`.
+    pub flow_state: bool,
     /// Room for packets that wait for a route. They leave 30 ms apart.
     pub send_buffer_packets: usize,
     /// How long a packet waits for a route.
@@ -134,6 +137,7 @@ impl Default for Config {
             gratuitous_replies: true,
             gratuitous_errors: true,
             dialect: Dialect::Ns2,
+            flow_state: false,
             send_buffer_packets: 64,
             send_buffer_s: 30.0,
             ring_zero_s: 0.03,
@@ -166,6 +170,11 @@ impl Default for Config {
 impl Config {
     pub(super) fn is_ns2(&self) -> bool {
         self.dialect == Dialect::Ns2
+    }
+
+    /// The link map needs a header on every packet.
+    pub(super) fn uses_flows(&self) -> bool {
+        self.flow_state && self.is_ns2() && !self.link_map
     }
 }
 

@@ -14,6 +14,9 @@ const REMEMBERED_REQUESTS: usize = 512;
 /// Targets of this node's latest requests, for telling replies from gratuitous ones.
 const REMEMBERED_TARGETS: usize = 64;
 
+/// Searches that may outlive their packets, for the sake of their backoff.
+const MAX_IDLE_SEARCHES: usize = 256;
+
 const FLOOD_TTL: u8 = 255;
 
 /// In ns-2 another node's packet waits this many request periods for its one request.
@@ -68,6 +71,10 @@ impl Discovery {
 impl Dsr {
     /// Looks for a route for packets in the send buffer, unless that is already under way.
     pub(super) fn search(&mut self, now: Nanos, target: NodeId) {
+        let searches = &mut self.discovery.searches;
+        if searches.len() > self.config.send_buffer_packets + MAX_IDLE_SEARCHES {
+            searches.retain(|search| self.buffer.waits_for(search.target));
+        }
         let has_own = self.has_own_packet(target);
         match self
             .discovery

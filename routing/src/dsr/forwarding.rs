@@ -60,7 +60,7 @@ impl Dsr {
     }
 
     /// Sends a packet by a route from this node. For another node's packet that is a salvage.
-    pub(super) fn send_by(&mut self, now: Nanos, route: Path, mut packet: Packet) {
+    pub(super) fn send_by(&mut self, now: Nanos, mut route: Path, mut packet: Packet) {
         if packet.ip.source != self.id {
             if let Some(id) = packet.data() {
                 self.outbox.report(Report::Salvaged {
@@ -71,6 +71,7 @@ impl Dsr {
             return self.divert(now, route, packet);
         }
         if let Some(id) = packet.data() {
+            route = self.flow_route(now, packet.ip.destination, route);
             self.outbox.report(Report::RouteChosen {
                 packet: id,
                 route: route.to_vec(),
@@ -78,6 +79,9 @@ impl Dsr {
             self.addons.on_route_chosen(now, &route);
         }
         packet.set_route(route, 0);
+        if let Some(flows) = self.flows.as_mut().filter(|_| packet.data().is_some()) {
+            flows.mark(now, &mut packet);
+        }
         self.transmit(now, packet);
     }
 
@@ -166,6 +170,13 @@ impl Dsr {
             .confirm(now, &packet.route.path[..=packet.route.next]);
         self.take_errors(now, &mut packet);
         self.take_reply(now, &packet);
+        if let Some(flows) = &mut self.flows {
+            if packet.ip.destination != self.id {
+                flows.take_advert(now, &packet);
+            } else if let Some(destination) = packet.unknown_flow {
+                flows.advertise_again(destination);
+            }
+        }
         if packet.ip.destination == self.id {
             if packet.data().is_some() {
                 self.outbox.deliver(now, packet.ip);

@@ -36,12 +36,7 @@ impl Dsr {
     }
 
     /// Deals with a break, given the packets that were queued behind the one that failed.
-    pub(super) fn link_broke(
-        &mut self,
-        now: Nanos,
-        neighbor: NodeId,
-        recalled: impl Iterator<Item = Packet>,
-    ) {
+    pub(super) fn link_broke(&mut self, now: Nanos, neighbor: NodeId, recalled: Vec<Packet>) {
         let link = Link {
             from: self.id,
             to: neighbor,
@@ -51,7 +46,11 @@ impl Dsr {
             .failed
             .extract_if(.., |packet| packet.next_hop() == neighbor);
         let packets: Vec<_> = failed
-            .chain(recalled.filter(|packet| packet.next_hop() == neighbor))
+            .chain(
+                recalled
+                    .into_iter()
+                    .filter(|packet| packet.next_hop() == neighbor),
+            )
             .collect();
         let Some(first) = packets.first() else { return };
         if packets
@@ -220,6 +219,9 @@ impl Dsr {
 
     pub(super) fn forget(&mut self, now: Nanos, link: Link, source: BreakSource<'_>) -> Removal {
         let mut removal = self.cache.remove(now, link, source);
+        if let Some(flows) = &mut self.flows {
+            flows.end_over(link);
+        }
         if !self.config.is_ns2() && self.config.cache == Cache::Path {
             removal.known |= self.cache.remove(now, link.reversed(), source).known;
         }

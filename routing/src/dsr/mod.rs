@@ -1,7 +1,7 @@
 //! Dynamic Source Routing (RFC 4728): one forwarding core, a choice of cache, and add-ons that
 //! switch on separately.
 //!
-//! `discovery`, `forwarding`, `maintenance` and `overhearing` are the RFC. They reach the add-ons
+//! `discovery`, `forwarding`, `flow`, `maintenance` and `overhearing` are the RFC. They reach the add-ons
 //! only through the hooks of `addons`, which do nothing in plain DSR.
 
 mod addons;
@@ -10,6 +10,7 @@ mod cache;
 mod config;
 mod discovery;
 mod extension;
+mod flow;
 mod forwarding;
 mod graph;
 mod hold_off;
@@ -31,6 +32,7 @@ use self::blacklist::Blacklist;
 use self::cache::RouteCache;
 use self::config::Timers;
 use self::discovery::Discovery;
+use self::flow::Flows;
 use self::hold_off::HoldOff;
 use self::maintenance::Maintenance;
 use self::overhearing::Overheard;
@@ -56,6 +58,7 @@ pub(crate) struct Dsr {
     blacklist: Blacklist,
     maintenance: Maintenance,
     overheard: Overheard,
+    flows: Option<Flows>,
     /// What recent gratuitous replies were about.
     shortcuts: HoldOff<Path>,
     addons: AddOns,
@@ -76,6 +79,7 @@ impl Dsr {
             blacklist: Blacklist::new(timers.blacklist),
             maintenance: Maintenance::default(),
             overheard: Overheard::new(),
+            flows: config.uses_flows().then(|| Flows::new(host)),
             shortcuts: HoldOff::new(timers.hold_off),
             addons: AddOns::new(host, config, &timers),
             outbox,
@@ -95,9 +99,13 @@ impl Router for Dsr {
         self.on_frame(now, reception.from);
         let outcome = Datagram::parse_header(&reception.packet).and_then(|(ip, payload)| {
             if !self.is_overheard_again(&ip, payload, reception.to) {
+                let is_bare = self.is_bare(&ip);
                 let mut packet = Packet::new(ip);
                 packet.read(&reception.packet, payload)?;
-                self.receive(now, packet, reception);
+                match is_bare {
+                    true => self.take_bare(now, packet, reception),
+                    false => self.receive(now, packet, reception),
+                }
             }
             Ok(())
         });
@@ -117,13 +125,14 @@ impl Router for Dsr {
     }
 
     fn handle_link_failure(&mut self, now: Nanos, neighbor: NodeId, packet: Bytes) {
-        if let Ok(packet) = Packet::parse(&packet) {
+        if let Some(packet) = self.returned(neighbor, &packet) {
             self.link_failed(now, neighbor, packet);
         }
     }
 
     fn handle_recalled(&mut self, now: Nanos, neighbor: NodeId, packets: Vec<Bytes>) {
-        self.link_broke(now, neighbor, packets.iter().flat_map(Packet::parse));
+        let returned = packets.iter().filter_map(|it| self.returned(neighbor, it));
+        self.link_broke(now, neighbor, returned.collect());
     }
 
     fn handle_link_state(&mut self, now: Nanos, neighbor: NodeId, state: LinkState) {

@@ -1,4 +1,4 @@
-//! DSR's options header (RFC 4728, section 6).
+//! DSR's options header (RFC 4728, section 6), and its flow state header (section 7).
 
 use bytes::Bytes;
 
@@ -16,9 +16,14 @@ const ROUTE_REQUEST: u8 = 1;
 const ROUTE_REPLY: u8 = 2;
 const ROUTE_ERROR: u8 = 3;
 const SOURCE_ROUTE: u8 = 96;
+const TIMEOUT: u8 = 128;
 const PAD_1: u8 = 224;
 
 const NODE_UNREACHABLE: u8 = 1;
+const DEFAULT_FLOW_UNKNOWN: u8 = 130;
+
+/// How long a flow lasts unused.
+pub(super) const FLOW_TIMEOUT_S: u16 = 60;
 
 /// Both bits set in an unknown option's type mean that the packet must be dropped.
 const DROP_IF_UNKNOWN: u8 = 0x60;
@@ -68,6 +73,16 @@ impl SourceRoute {
     }
 }
 
+/// How a packet stands to flow state.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum FlowMark {
+    None,
+    /// It carries its route, for the relays to keep as the flow with this number.
+    Advert(u16),
+    /// It is sent with no header, since the relays know its route.
+    Bare,
+}
+
 /// An IP packet with its DSR options read. One without a DSR header has a route of one hop.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Packet {
@@ -78,6 +93,9 @@ pub(super) struct Packet {
     /// From the node that asked to its target.
     pub(super) reply: Option<Path>,
     pub(super) errors: Vec<RouteError>,
+    pub(super) flow: FlowMark,
+    /// An error: its source knows no flow from its destination to this node.
+    pub(super) unknown_flow: Option<NodeId>,
     pub(super) extensions: Extensions,
 }
 
@@ -95,6 +113,8 @@ impl Packet {
             request: None,
             reply: None,
             errors: Vec::new(),
+            flow: FlowMark::None,
+            unknown_flow: None,
             extensions: Extensions::default(),
         }
     }
@@ -106,6 +126,7 @@ impl Packet {
             next: 1,
             salvages,
         };
+        self.flow = FlowMark::None;
         self.extensions.hops.clear();
     }
 
@@ -121,7 +142,7 @@ impl Packet {
             Kind::Request
         } else if self.reply.is_some() {
             Kind::Reply
-        } else if !self.errors.is_empty() {
+        } else if !self.errors.is_empty() || self.unknown_flow.is_some() {
             Kind::Error
         } else {
             Kind::Other
@@ -157,7 +178,11 @@ impl Packet {
     pub(super) fn read(&mut self, octets: &Bytes, payload: &[u8]) -> Result<(), ParseError> {
         let mut rest = Reader(payload);
         if self.ip.protocol == IP_PROTOCOL {
-            let [next_header, flags] = rest.array()?;
+            let [mut next_header, mut flags] = rest.array()?;
+            if flags & FLOW_STATE_FLAG != 0 && next_header == IP_PROTOCOL {
+                self.flow = FlowMark::Advert(rest.u16()?);
+                [next_header, flags] = rest.array()?;
+            }
             if flags & FLOW_STATE_FLAG != 0 || next_header == IP_PROTOCOL {
                 return Err(ParseError::Foreign);
             }
@@ -167,6 +192,9 @@ impl Packet {
         }
         if !rest.is_empty() {
             self.ip.payload = octets.slice_ref(rest.0);
+        }
+        if self.flow != FlowMark::None && (self.data().is_none() || self.route.salvages > 0) {
+            return Err(ParseError::Invalid("only a source's data can be on a flow"));
         }
         if self.ip.destination == BROADCAST {
             if !self.route.path.is_empty() || self.reply.is_some() || self.data().is_some() {
@@ -222,6 +250,9 @@ impl Packet {
                 destination,
                 salvages: salvages & 0x0f,
             });
+        } else if error_type == DEFAULT_FLOW_UNKNOWN {
+            let _source_and_destination: [u8; 8] = body.array()?;
+            self.unknown_flow = Some(body.node()?);
         }
         Ok(())
     }
@@ -253,12 +284,21 @@ impl Packet {
 
     pub(super) fn emit(&self) -> Bytes {
         let listed = self.listed();
-        let has_options =
-            !listed.is_empty() || self.kind() != Kind::Data || !self.errors.is_empty();
+        let has_options = match self.flow {
+            FlowMark::None => {
+                !listed.is_empty() || self.kind() != Kind::Data || !self.errors.is_empty()
+            }
+            FlowMark::Advert(_) => true,
+            FlowMark::Bare => false,
+        };
         if !has_options {
             return self.ip.emit();
         }
         self.ip.emit_with(IP_PROTOCOL, |out| {
+            if let FlowMark::Advert(id) = self.flow {
+                out.extend([IP_PROTOCOL, FLOW_STATE_FLAG | self.route.next as u8]);
+                out.extend(id.to_be_bytes());
+            }
             out.extend([self.ip.protocol, 0, 0, 0]);
             let start = out.len();
             self.emit_options(out);
@@ -302,6 +342,15 @@ impl Packet {
                 put_nodes(out, &[error.link.from, error.destination, error.link.to]);
             });
         }
+        if let Some(destination) = self.unknown_flow {
+            put_option(out, ROUTE_ERROR, |out| {
+                out.extend([DEFAULT_FLOW_UNKNOWN, 0]);
+                put_nodes(out, &[self.ip.source, self.ip.destination, destination]);
+            });
+        }
+        if self.flow != FlowMark::None {
+            put_option(out, TIMEOUT, |out| out.extend(FLOW_TIMEOUT_S.to_be_bytes()));
+        }
         self.extensions.emit(out);
         if !self.listed().is_empty() {
             let SourceRoute {
@@ -316,6 +365,10 @@ impl Packet {
             });
         }
     }
+}
+
+pub(super) fn has_header(ip: &Datagram) -> bool {
+    ip.protocol == IP_PROTOCOL
 }
 
 pub(crate) fn is_message(protocol: u8, payload: &[u8]) -> bool {

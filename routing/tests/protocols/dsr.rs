@@ -201,7 +201,7 @@ fn the_dialects_differ_in_what_a_relay_does_with_a_reply() {
     }
 }
 
-fn rfc(name: &str) -> Protocol {
+pub(crate) fn rfc(name: &str) -> Protocol {
     preset(name, |config| config.dialect = Dialect::Rfc)
 }
 

@@ -7,6 +7,7 @@ mod champ;
 mod detection;
 mod dsr;
 mod dsr_full;
+mod flow_state;
 mod net;
 mod poor_links;
 mod properties;

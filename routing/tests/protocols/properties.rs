@@ -8,14 +8,22 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
+use crate::dsr::rfc;
+use crate::flow_state::with_flows;
 use crate::net::{MS, Net, SECOND};
 
 pub(crate) const NODES: NodeId = 14;
 
-/// Every preset that finds its own routes.
+/// Every preset that finds its own routes, and the parts of DSR that no preset has.
 pub(crate) fn presets() -> impl Iterator<Item = (&'static str, Protocol)> {
     let names = Protocol::PRESETS.iter().filter(|&&name| name != "static");
-    names.map(|&name| (name, Protocol::preset(name).unwrap()))
+    let variants = [
+        ("dsr with flows", with_flows("dsr")),
+        ("dsr-update with flows", with_flows("dsr-update")),
+        ("the RFC's dsr", rfc("dsr")),
+    ];
+    let presets = names.map(|&name| (name, Protocol::preset(name).unwrap()));
+    presets.chain(variants)
 }
 
 pub(crate) fn pair(rng: &mut Rng) -> (NodeId, NodeId) {

@@ -316,6 +316,9 @@ pub(crate) struct Mac {
     /// A node that has sent nothing for about this long broadcasts a probe of 56 octets, so that
     /// quiet links are measured. By default none does.
     pub(crate) probe_s: Option<f64>,
+    /// Ask for each neighbour's address before the first packet to it, by ns-2's rules. This only
+    /// costs air time and packets, and is for comparisons with ns-2.
+    pub(crate) arp: bool,
 }
 
 impl Default for Mac {
@@ -338,6 +341,7 @@ impl Default for Mac {
             hysteresis_db: 1.0,
             smoothing_s: None,
             probe_s: None,
+            arp: false,
         }
     }
 }

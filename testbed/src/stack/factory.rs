@@ -3,6 +3,7 @@
 use hopbench_routing::{Host, Router};
 
 use super::Stations;
+use super::arp::Arp;
 use super::node::Node;
 use super::probe::Prober;
 use crate::scenario::Scenario;
@@ -42,6 +43,7 @@ impl NodeFactory {
         let mut node = Node::new(id, radio.mac.clone(), seed(Stream::Mac), router);
         let prober = |interval_s| Prober::new(nanos(interval_s), seed(Stream::Probe));
         node.prober = settings.mac.probe_s.map(prober);
+        node.arp = settings.mac.arp.then(|| Arp::new(id));
         node
     }
 }

@@ -1,5 +1,6 @@
 //! The nodes' protocol stacks: each a MAC with a router on top, the same on every medium.
 
+mod arp;
 mod factory;
 pub(crate) mod node;
 mod probe;

@@ -1,11 +1,13 @@
 //! One node: a MAC with a router on top. It is the same on every medium.
 
+use bytes::Bytes;
 use hopbench_mac::{self as mac, Frame, Mac, Msdu, Place, Priority, Rate, Rejected};
 use hopbench_routing::{
     self as routing, Action, Attempt, BROADCAST, Datagram, DropCause, Kind, PacketId, Reception,
     Report, Router, carried_data,
 };
 
+use crate::stack::arp::{self, Arp, Resolution};
 use crate::stack::probe::{self, Prober};
 use crate::types::{FrameType, LinkState, Nanos, NodeId, What};
 
@@ -88,6 +90,7 @@ pub(crate) struct Node {
     pub(crate) id: NodeId,
     pub(crate) up: bool,
     pub(crate) prober: Option<Prober>,
+    pub(crate) arp: Option<Arp>,
 }
 
 impl Node {
@@ -104,13 +107,15 @@ impl Node {
             id,
             up: true,
             prober: None,
+            arp: None,
         }
     }
 
-    /// The data packets in its MAC and its router.
+    /// The data packets that it holds, in any layer.
     pub(crate) fn held(&self) -> impl Iterator<Item = PacketId> {
         self.mac
             .held()
+            .chain(self.arp.iter().flat_map(Arp::held))
             .filter_map(|msdu| untag(msdu.tag).1)
             .chain(self.mac.reordering().filter_map(carried_data))
             .chain(self.router.held())
@@ -130,12 +135,7 @@ impl Node {
         };
         prober.put_off(now);
         if self.mac.held().next().is_none() {
-            let msdu = Msdu {
-                to: None,
-                priority: Priority::Data,
-                packet: probe::packet(self.id),
-                tag: tag(Kind::Other, None),
-            };
+            let msdu = unrouted(None, probe::packet(self.id));
             // An empty queue takes it.
             let _ = self.mac.enqueue(now, msdu);
         }
@@ -189,6 +189,14 @@ impl Node {
             }
             mac::Event::Received { packet, .. } if probe::is_probe(&packet) => return false,
             mac::Event::Received {
+                from, to, packet, ..
+            } if self.arp.is_some() && arp::is_message(&packet) => {
+                if to.is_none_or(|to| to == self.id) {
+                    self.take_arp(now, from, &packet, outputs);
+                }
+                return false;
+            }
+            mac::Event::Received {
                 from,
                 to,
                 packet,
@@ -198,20 +206,7 @@ impl Node {
                     Reception::new(from, to.unwrap_or(BROADCAST), packet, level.snr_db());
                 self.router.handle_packet(now, &reception);
             }
-            mac::Event::Failed(Msdu {
-                to: Some(next_hop),
-                packet,
-                tag,
-                ..
-            }) => {
-                let (kind, data) = untag(tag);
-                tell(What::Unanswered {
-                    next_hop,
-                    kind,
-                    packet: data,
-                });
-                self.router.handle_link_failure(now, next_hop, packet);
-            }
+            mac::Event::Failed(msdu) => self.fail(now, msdu, outputs),
             mac::Event::Displaced(msdu) => {
                 tell(refused(msdu.tag, DropCause::QueueFull));
                 return false;
@@ -236,6 +231,64 @@ impl Node {
 
     /// Acts on all that the router has to say.
     pub(crate) fn serve_router(&mut self, now: Nanos, outputs: &mut Outputs) {
+        self.take_actions(now, outputs);
+        while let Some(msdu) = self.arp.as_mut().and_then(Arp::take_failed) {
+            self.fail(now, msdu, outputs);
+            self.take_actions(now, outputs);
+        }
+    }
+
+    /// Gives the router back a packet that its neighbour never answered.
+    fn fail(&mut self, now: Nanos, msdu: Msdu, outputs: &mut Outputs) {
+        let Some(next_hop) = msdu.to.filter(|_| !arp::is_message(&msdu.packet)) else {
+            return;
+        };
+        let (kind, packet) = untag(msdu.tag);
+        let what = What::Unanswered {
+            next_hop,
+            kind,
+            packet,
+        };
+        outputs.push((self.id, Output::Event(what)));
+        self.router.handle_link_failure(now, next_hop, msdu.packet);
+    }
+
+    fn send(&mut self, now: Nanos, msdu: Msdu, outputs: &mut Outputs) {
+        let Some(arp) = &mut self.arp else {
+            return self.enqueue(now, msdu, outputs);
+        };
+        match arp.resolve(msdu) {
+            Resolution::Send(msdu) => self.enqueue(now, msdu, outputs),
+            Resolution::Ask { request, evicted } => {
+                let loss = evicted.map(|msdu| refused(msdu.tag, DropCause::QueueFull));
+                outputs.extend(loss.map(|what| (self.id, Output::Event(what))));
+                self.enqueue(now, unrouted(None, request), outputs);
+            }
+            Resolution::Failed => {}
+        }
+    }
+
+    fn take_arp(&mut self, now: Nanos, from: NodeId, message: &[u8], outputs: &mut Outputs) {
+        let Some(answer) = self.arp.as_mut().map(|arp| arp.hear(from, message)) else {
+            return;
+        };
+        let reply = answer.reply.map(|reply| unrouted(Some(from), reply));
+        for msdu in answer.released.into_iter().chain(reply) {
+            self.enqueue(now, msdu, outputs);
+        }
+    }
+
+    fn enqueue(&mut self, now: Nanos, msdu: Msdu, outputs: &mut Outputs) {
+        let tag = msdu.tag;
+        let cause = match self.mac.enqueue(now, msdu) {
+            Ok(()) => return,
+            Err(Rejected::QueueFull) => DropCause::QueueFull,
+            Err(_) => DropCause::TooLong,
+        };
+        outputs.push((self.id, Output::Event(refused(tag, cause))));
+    }
+
+    fn take_actions(&mut self, now: Nanos, outputs: &mut Outputs) {
         while let Some(action) = self.router.poll_action() {
             let output = match action {
                 Action::Transmit {
@@ -265,22 +318,16 @@ impl Node {
                         packet,
                         tag: tag(kind, data),
                     };
-                    let Err(rejected) = self.mac.enqueue(now, msdu) else {
-                        continue;
-                    };
-                    let cause = if rejected == Rejected::QueueFull {
-                        DropCause::QueueFull
-                    } else {
-                        DropCause::TooLong
-                    };
-                    Output::Event(refused(tag(kind, data), cause))
+                    self.send(now, msdu, outputs);
+                    continue;
                 }
                 Action::Recall(neighbor) => {
                     let packets = self
                         .mac
                         .withdraw(neighbor)
                         .into_iter()
-                        .map(|msdu| msdu.packet);
+                        .map(|msdu| msdu.packet)
+                        .filter(|packet| !arp::is_message(packet));
                     self.router
                         .handle_recalled(now, neighbor, packets.collect());
                     continue;
@@ -307,6 +354,16 @@ pub(crate) fn link_state(state: mac::LinkState) -> LinkState {
         mac::LinkState::Good => routing::LinkState::Good,
         mac::LinkState::Weak => routing::LinkState::Weak,
         mac::LinkState::Broken => routing::LinkState::Broken,
+    }
+}
+
+/// A packet of the node's own, and not its router's. It waits with the data.
+fn unrouted(to: Option<NodeId>, packet: Bytes) -> Msdu {
+    Msdu {
+        to,
+        priority: Priority::Data,
+        packet,
+        tag: tag(Kind::Other, None),
     }
 }
 

@@ -94,3 +94,18 @@ fn champ_keeps_a_transfer_going_between_hidden_terminals() {
     });
     assert!(champ > fixed / 2.0, "{champ} against {fixed}");
 }
+
+#[test]
+fn only_the_ns2_scenario_has_arp_and_flow_state() {
+    let dsr = ("routing.protocol", "dsr");
+    for (scenario, is_on) in [
+        (built_in("ns2", &[dsr]), true),
+        (built_in("chain", &[dsr]), false),
+        (text(PAIR, &[dsr, ("routing.dialect", "ns2")]), false),
+        (text(PAIR, &[dsr, ("version", "1")]), false),
+    ] {
+        let settings: toml::Table = scenario.to_toml().parse().unwrap();
+        assert_eq!(settings["mac"]["arp"], is_on.into());
+        assert_eq!(settings["routing"]["flow_state"], is_on.into());
+    }
+}

@@ -1,5 +1,6 @@
 //! Whole networks, from a scenario to its figures.
 
+mod arp;
 mod dialects;
 mod extending;
 mod host_radios;

@@ -27,7 +27,7 @@ traffic.flow = [
 ]
 ";
 
-const FIELDS: [&str; 22] = [
+const FIELDS: [&str; 25] = [
     "_ws.malformed",
     "_ws.expert.message",
     "frame.protocols",
@@ -50,6 +50,9 @@ const FIELDS: [&str; 22] = [
     "hopbench_turn.ack.sequence",
     "champ.type",
     "aodv.type",
+    "arp.opcode",
+    "arp.src.proto_ipv4",
+    "dsr.fs.hopcount",
 ];
 
 type Row = HashMap<&'static str, String>;
@@ -274,4 +277,24 @@ fn the_plugin_shows_what_a_turn_announces_and_acknowledges() {
             .clone()
             .all(|row| acknowledged.contains(&row["wlan.seq"]))
     );
+}
+
+#[test]
+fn tshark_reads_arp_and_flow_state() {
+    if !has_tshark() {
+        return;
+    }
+    let overrides = [
+        ("routing.protocol", "dsr"),
+        ("routing.dialect", "ns2"),
+        ("routing.flow_state", "true"),
+        ("mac.arp", "true"),
+    ];
+    let (directory, _) = keep(&Scenario::parse(SCENARIO, &overrides).unwrap());
+    for has_plugin in [false, true] {
+        let rows = dissect(directory.path(), has_plugin);
+        assert_eq!(Vec::from_iter(values(&rows, "arp.opcode", ',')), ["1", "2"]);
+        assert!(values(&rows, "arp.src.proto_ipv4", ',').contains("10.0.0.1"));
+        assert!(values(&rows, "dsr.fs.hopcount", ',').contains("2"));
+    }
 }
