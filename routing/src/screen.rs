@@ -35,6 +35,7 @@ pub(crate) struct Screen<R> {
     /// Longer than the pause between floods, so that each flood can avoid what the last one found.
     doubt: Nanos,
     blacklist: Nanos,
+    is_strict: bool,
     failures: BTreeMap<NodeId, Failures>,
     /// In order of time.
     waiting: VecDeque<(Nanos, R)>,
@@ -48,12 +49,21 @@ impl<R> Screen<R> {
             wait: host.timer(0.03, 3),
             doubt: host.timer(30.0, 750).max(blacklist),
             blacklist,
+            is_strict: false,
             failures: BTreeMap::new(),
             waiting: VecDeque::new(),
         }
     }
 
-    /// A neighbour is blacklisted at its second lost reply: one alone is often a collision.
+    /// Blacklists at the first lost reply, as RFC 3561 does. Otherwise it takes two, since one alone
+    /// is often a collision.
+    pub(crate) fn strict(self) -> Self {
+        Self {
+            is_strict: true,
+            ..self
+        }
+    }
+
     pub(crate) fn note_failure(&mut self, now: Nanos, neighbor: NodeId, was_reply: bool) {
         self.failures.retain(|_, it| now < it.doubted_until);
         if self.failures.len() >= MAX_NEIGHBORS && !self.failures.contains_key(&neighbor) {
@@ -61,7 +71,7 @@ impl<R> Screen<R> {
         }
         let failures = self.failures.entry(neighbor).or_default();
         failures.doubted_until = now + self.doubt;
-        if was_reply && std::mem::replace(&mut failures.has_lost_reply, true) {
+        if was_reply && (std::mem::replace(&mut failures.has_lost_reply, true) || self.is_strict) {
             failures.ignored_until = now + self.blacklist;
         }
     }

@@ -41,8 +41,8 @@ pub enum SelectiveRefresh {
     Off,
     /// Those on which the node has sent its own data since the last check.
     Own,
-    /// Every one, as in the paper, at each node that sends or relays data. That includes the
-    /// reverse routes of every flood, and can swamp a busy network.
+    /// Every one, at every node, as in the paper. That includes the reverse routes of every flood,
+    /// and can swamp a network.
     All,
 }
 
@@ -68,11 +68,11 @@ pub struct Config {
     /// How many HELLO intervals of silence break a link. In the `rfc` dialect, also the life of a
     /// route to a neighbour that was merely heard.
     pub allowed_hello_loss: u8,
-    /// How long a route lives after its last use. A destination's reply gives this too, or twice
-    /// this in the `rfc` dialect, and no reply can give more.
+    /// How long a route lives after its last use. A destination's reply gives this too, or at
+    /// least twice this in the `rfc` dialect, and no reply can give more.
     pub active_route_s: f64,
-    /// How long a dead route's sequence number is kept, and a restarted node stays silent. At
-    /// least 1.5 times `active_route_s` is used, or 2.5 times in the `rfc` dialect.
+    /// How long a dead route's sequence number is kept, and a restarted node stays silent. It is
+    /// at least the life in a destination's reply, and half of `active_route_s` more.
     pub delete_period_s: f64,
     /// A generous estimate of one hop's delay. Waits for replies are multiples of it.
     pub node_traversal_s: f64,
@@ -93,7 +93,7 @@ pub struct Config {
     /// The most errors that a node sends in a second.
     pub errors_per_s: usize,
     /// How long to ignore the requests of a neighbour that a reply did not reach, as on a
-    /// one-way link. The `rfc` dialect waits for a second such reply. With 0 they are never ignored.
+    /// one-way link. With 0 they are never ignored.
     pub blacklist_s: f64,
     /// Room for packets that wait for a route. They leave 10 ms apart.
     pub send_buffer_packets: usize,
@@ -103,8 +103,7 @@ pub struct Config {
     pub jitter_s: f64,
     /// Strong detection, and the routes that it refreshes.
     pub selective_refresh: SelectiveRefresh,
-    /// The least time between checks by strong detection. They run when data is sent, so an idle
-    /// node makes none.
+    /// The mean time between checks by strong detection.
     pub detection_period_s: f64,
 }
 
@@ -221,11 +220,14 @@ impl Timers {
         let hello = host.timer(config.hello_interval_s, 25);
         let hello_loss = hello * Nanos::from(config.allowed_hello_loss);
         let active_route = host.timer(config.active_route_s, 250);
-        let (my_route, min_delete_period) = match config.dialect {
-            Dialect::Ns2 => (active_route, active_route / 2 * 3),
-            Dialect::Rfc => (2 * active_route, active_route / 2 * 5),
-        };
         let node_traversal = host.timer(config.node_traversal_s, 3);
+        let net_traversal = 2 * node_traversal * Nanos::from(config.net_diameter);
+        let my_route = match config.dialect {
+            Dialect::Ns2 => active_route,
+            // Section 10: at least twice PATH_DISCOVERY_TIME.
+            Dialect::Rfc => 2 * active_route.max(2 * net_traversal),
+        };
+        let min_delete_period = my_route + active_route / 2;
         Self {
             dialect: config.dialect,
             hello,
@@ -236,7 +238,7 @@ impl Timers {
             delete_period: (host.timer(config.delete_period_s, 375)).max(min_delete_period),
             reverse_route: host.timer(6.0, 150),
             node_traversal,
-            net_traversal: 2 * node_traversal * Nanos::from(config.net_diameter),
+            net_traversal,
             max_request_period: host.timer(config.max_request_period_s, 250),
             rate_window: host.timer(1.0, 25),
             blacklist: host.timer(config.blacklist_s, 100),

@@ -29,6 +29,7 @@ impl Aodv {
             return;
         }
         self.note_distance(
+            now,
             from,
             request.originator,
             request.originator_sequence,
@@ -174,7 +175,7 @@ impl Aodv {
     }
 
     pub(super) fn learn_from_reply(&mut self, now: Nanos, from: NodeId, reply: &Reply) -> bool {
-        self.note_distance(from, reply.destination, reply.sequence, reply.hops);
+        self.note_distance(now, from, reply.destination, reply.sequence, reply.hops);
         let lifetime = Nanos::from(reply.lifetime_ms) * MILLISECOND;
         let Some(hops) = reply.hops.checked_add(1) else {
             return false;

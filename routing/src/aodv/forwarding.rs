@@ -44,7 +44,9 @@ impl Aodv {
         self.keep_route(now, next_hop, next_hop);
         self.join_active_route(now, Some(next_hop));
         self.outbox.send_data(next_hop, datagram);
-        self.check_freshness(now, datagram);
+        if datagram.source == self.id {
+            self.reported.note_use(datagram.destination);
+        }
         true
     }
 

@@ -76,7 +76,7 @@ impl Aodv {
             request_limit: RateLimit::new(config.requests_per_s, timers.rate_window),
             error_limit: RateLimit::new(config.errors_per_s, timers.rate_window),
             neighbors: Neighbors::default(),
-            screen: Screen::new(host, timers.blacklist),
+            screen: Screen::new(host, timers.blacklist).strict(),
             reported: StateTable::default(),
             silent_until: 0,
             outbox,
@@ -196,6 +196,7 @@ impl Router for Aodv {
         }
         self.continue_searches(now);
         self.check_neighbors(now);
+        self.check_freshness(now);
         self.outbox.release(now);
     }
 
@@ -206,6 +207,7 @@ impl Router for Aodv {
             self.buffer.deadline(),
             self.neighbors.deadline(),
             self.screen.deadline(),
+            self.reported.deadline(),
             searches,
         ]
         .into_iter()

@@ -7,7 +7,7 @@ use super::Aodv;
 use super::config::SelectiveRefresh;
 use crate::detection::distance::{Row, stale};
 use crate::sequence::Sequence;
-use crate::{Datagram, Nanos, NodeId};
+use crate::{Nanos, NodeId};
 
 /// The size of the state table. A check's cost grows with the fourth power of it.
 const MAX_DESTINATIONS: usize = 32;
@@ -27,7 +27,8 @@ struct Entry {
 pub(super) struct StateTable {
     /// Newest first.
     entries: Vec<Entry>,
-    next_check: Nanos,
+    /// Set while there are entries.
+    next_check: Option<Nanos>,
 }
 
 impl StateTable {
@@ -59,6 +60,17 @@ impl StateTable {
         self.entries.insert(0, entry);
     }
 
+    pub(super) fn deadline(&self) -> Option<Nanos> {
+        self.next_check
+    }
+
+    /// This node has sent its own data to `destination`.
+    pub(super) fn note_use(&mut self, destination: NodeId) {
+        for entry in &mut self.entries {
+            entry.in_use |= entry.destination == destination;
+        }
+    }
+
     pub(super) fn forget(&mut self, neighbor: NodeId) {
         for entry in &mut self.entries {
             entry.reports.retain(|report| report.0 != neighbor);
@@ -70,6 +82,7 @@ impl Aodv {
     /// Neighbour `from` says that it is `hops` from `destination`.
     pub(super) fn note_distance(
         &mut self,
+        now: Nanos,
         from: NodeId,
         destination: NodeId,
         sequence: Sequence,
@@ -77,24 +90,28 @@ impl Aodv {
     ) {
         if self.config.selective_refresh != SelectiveRefresh::Off && destination != self.id {
             self.reported.note(destination, sequence, (from, hops));
+            self.plan_check(now);
         }
     }
 
-    /// Checks ride on data, so that an idle node never wakes for one.
-    pub(super) fn check_freshness(&mut self, now: Nanos, sent: &Datagram) {
-        let is_own = sent.source == self.id;
-        let refreshes_all = match self.config.selective_refresh {
-            SelectiveRefresh::All => true,
-            SelectiveRefresh::Own if is_own => false,
-            _ => return,
-        };
-        for entry in &mut self.reported.entries {
-            entry.in_use |= is_own && entry.destination == sent.destination;
+    /// The period varies, or all the nodes that heard one flood would check at once.
+    fn plan_check(&mut self, now: Nanos) {
+        if self.reported.next_check.is_none() && !self.reported.entries.is_empty() {
+            let quarter = self.timers.detection_period / 4;
+            self.reported.next_check = Some(self.outbox.jitter(now + 3 * quarter, 2 * quarter));
         }
-        if now < self.reported.next_check {
+    }
+
+    pub(super) fn check_freshness(&mut self, now: Nanos) {
+        if self
+            .reported
+            .next_check
+            .take_if(|due| *due <= now)
+            .is_none()
+        {
             return;
         }
-        self.reported.next_check = now + self.timers.detection_period;
+        let refreshes_all = self.config.selective_refresh == SelectiveRefresh::All;
         let entries = &mut self.reported.entries;
         entries.retain(|entry| self.table.next_hop(now, entry.destination).is_some());
         let is_wanted = |entry: &Entry| refreshes_all || entry.in_use;
@@ -113,15 +130,17 @@ impl Aodv {
         for entry in wanted {
             self.refresh(now, entry.destination);
         }
+        self.plan_check(now);
     }
 
-    /// Asks for a newer route that is no longer than this one, which carries data meanwhile.
+    /// Asks for a newer route, as far as a search for a lost one would first go. The old one
+    /// carries data meanwhile.
     fn refresh(&mut self, now: Nanos, destination: NodeId) {
-        if let Some(route) = self.table.valid(now, destination)
-            && route.hops > 1
-        {
-            let (ttl, newer) = (route.hops, route.sequence.map(Sequence::next));
-            // The route still works, so a request over the rate limit is not worth a retry.
+        if let Some(route) = self.table.valid(now, destination) {
+            let wider = route.hops.saturating_add(self.config.ttl_increment);
+            let ttl = wider.min(self.config.net_diameter);
+            let newer = route.sequence.map(Sequence::next);
+            // The route may still work, so a request over the rate limit is not worth a retry.
             let _ = self.request(now, destination, ttl, newer);
         }
     }

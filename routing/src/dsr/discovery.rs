@@ -63,6 +63,11 @@ impl Discovery {
         }
     }
 
+    pub(super) fn new_request_id(&mut self) -> u16 {
+        self.next_id = self.next_id.wrapping_add(1);
+        self.next_id
+    }
+
     pub(super) fn deadline(&self) -> Option<Nanos> {
         self.searches.iter().map(|search| search.due).min()
     }
@@ -189,15 +194,12 @@ impl Dsr {
     }
 
     pub(super) fn request(&mut self, now: Nanos, target: NodeId, ttl: u8, extensions: Extensions) {
-        let Discovery {
-            asked_for, next_id, ..
-        } = &mut self.discovery;
+        let asked_for = &mut self.discovery.asked_for;
         asked_for.retain(|&other| other != target);
         asked_for.insert(0, target);
         asked_for.truncate(REMEMBERED_TARGETS);
-        *next_id = next_id.wrapping_add(1);
         let request = Request {
-            id: *next_id,
+            id: self.discovery.new_request_id(),
             target,
             path: Path::from_slice(&[self.id]),
         };
@@ -211,18 +213,32 @@ impl Dsr {
         self.transmit_jittered(now, &packet);
     }
 
-    pub(super) fn take_request(&mut self, now: Nanos, mut packet: Packet) {
+    /// A copy that is refused does not count as seen, since a later one may come by a better link.
+    fn admit_request(&mut self, now: Nanos, packet: Packet) -> Option<Packet> {
+        let Request { target, path, .. } = packet.request.as_ref()?;
+        let (&asker, is_target) = (path.last()?, *target == self.id);
+        if path.ends_with(&[self.id, asker]) {
+            self.clear_neighbor(now, asker);
+        }
+        if path.contains(&self.id)
+            || path.len() >= MAX_NODES
+            || !self.addons.can_answer(self.id, asker)
+        {
+            None
+        } else if is_target {
+            Some(packet)
+        } else {
+            self.screen_request(now, asker, packet)
+        }
+    }
+
+    pub(super) fn take_request(&mut self, now: Nanos, packet: Packet) {
+        let Some(mut packet) = self.admit_request(now, packet) else {
+            return;
+        };
         let Some(request) = &mut packet.request else {
             return;
         };
-        if request.path.contains(&self.id) || request.path.len() >= MAX_NODES {
-            return;
-        }
-        // Such a copy does not count as seen, since a later one may come by a link that works.
-        let asker = request.path[request.path.len() - 1];
-        if self.blacklist.contains(now, asker) || !self.addons.can_answer(self.id, asker) {
-            return;
-        }
         request.path.push(self.id);
         let is_new = self
             .discovery
@@ -274,9 +290,12 @@ impl Dsr {
             return;
         };
         // ns-2's relays do not read the replies that they pass on. A cache table must record them.
-        if packet.ip.destination == self.id || !self.config.is_ns2() || self.cache.tracks_learners()
-        {
+        if packet.ip.destination == self.id || self.cache.tracks_learners() {
             self.learn(now, route, Origin::Reply);
+        } else if !self.config.is_ns2() {
+            // The links back to the initiator are still untested.
+            let here = position(route, self.id).unwrap_or(0);
+            self.learn(now, &route[here..], Origin::Transit);
         }
         let target = route[route.len() - 1];
         if packet.ip.destination == self.id && self.discovery.asked_for.contains(&target) {

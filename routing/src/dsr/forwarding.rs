@@ -145,7 +145,7 @@ impl Dsr {
             return self.overhear(now, &packet);
         }
         self.on_received(now, &mut packet, reception.from);
-        if reception.to == BROADCAST {
+        if reception.to == BROADCAST || packet.request.is_some() {
             self.overhear_errors(now, &packet);
             self.take_request(now, packet);
         } else {
@@ -160,8 +160,10 @@ impl Dsr {
         } else {
             Origin::Transit
         };
-        self.learn(now, &packet.route.path, origin);
-        if !self.config.is_ns2() && !self.cache.tracks_learners() {
+        if !self.is_untested(&packet) {
+            self.learn(now, &packet.route.path, origin);
+        }
+        if self.caches_both_ways() {
             // Section 3.3.1: the MAC's acknowledgements show that these links work both ways.
             let back = reversed(&packet.route.path[..=packet.route.next]);
             self.learn(now, &back, Origin::Transit);
@@ -189,6 +191,17 @@ impl Dsr {
         } else {
             self.give_up(&packet, DropCause::Ttl);
         }
+    }
+
+    /// Whether section 3.3.1 says what is cached. A cache table has rules of its own.
+    pub(super) fn caches_both_ways(&self) -> bool {
+        !self.config.is_ns2() && !self.cache.tracks_learners()
+    }
+
+    /// Whether the rest of a packet's route is not to be cached: so far, only a broadcast has
+    /// crossed the links ahead of a reply, and in the other direction.
+    pub(super) fn is_untested(&self, packet: &Packet) -> bool {
+        packet.reply.is_some() && self.caches_both_ways()
     }
 
     pub(super) fn learn(&mut self, now: Nanos, route: &[NodeId], origin: Origin) {

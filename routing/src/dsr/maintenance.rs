@@ -24,6 +24,9 @@ impl Maintenance {
 
 impl Dsr {
     pub(super) fn link_failed(&mut self, now: Nanos, neighbor: NodeId, packet: Packet) {
+        if packet.request.is_some() {
+            return self.blacklist.add(now, neighbor);
+        }
         let Some(packet) = self.intercept_failure(now, neighbor, packet) else {
             return;
         };
@@ -95,7 +98,10 @@ impl Dsr {
         // A reply that offers the broken link is of no use. ns-2 notices that only in a relay that
         // has another route for it.
         let is_useless = packet.reply.as_ref().is_some_and(|route| link.is_on(route));
-        if (is_useless && !worth_a_request) || packet.extensions.is_for_next_hop_only() {
+        if (is_useless && !worth_a_request)
+            || packet.extensions.is_for_next_hop_only()
+            || packet.request.is_some()
+        {
             return None;
         } else if packet.ip.source == self.id && worth_a_request {
             self.originate(now, packet);

@@ -115,7 +115,8 @@ impl Router for Dsr {
     }
 
     fn handle_acknowledged(&mut self, now: Nanos, neighbor: NodeId, snr_db: f32) {
-        self.blacklist.remove(neighbor);
+        self.clear_neighbor(now, neighbor);
+        self.cache.confirm(now, &[self.id, neighbor]);
         self.on_frame(now, neighbor);
         self.addons.on_acknowledged(now, neighbor, snr_db);
     }

@@ -44,6 +44,7 @@ impl Dsr {
     pub(super) fn overhear(&mut self, now: Nanos, packet: &Packet) {
         // ns-2 looks at a packet once, however many of its hops are heard.
         if !self.config.promiscuous
+            || packet.request.is_some()
             || (self.config.is_ns2()
                 && (packet.ip.source == self.id || !self.overheard.insert(packet)))
         {
@@ -51,7 +52,12 @@ impl Dsr {
         }
         let SourceRoute { path, next, .. } = &packet.route;
         let sender = path[next - 1];
-        self.learn_beside(now, path, sender);
+        if !self.is_untested(packet) {
+            self.learn_beside(now, path, sender);
+        }
+        if self.caches_both_ways() {
+            self.learn_beside(now, &reversed(packet.crossed()), sender);
+        }
         self.cache.confirm(now, packet.crossed());
         self.cache.confirm(now, &[self.id, sender]);
         if let Some(route) = packet
@@ -59,7 +65,8 @@ impl Dsr {
             .as_ref()
             .filter(|route| !self.config.is_ns2() || route.contains(&self.id))
         {
-            self.learn_beside(now, route, sender);
+            let tested = position(route, sender).filter(|_| self.is_untested(packet));
+            self.learn_beside(now, &route[tested.unwrap_or(0)..], sender);
         }
         self.overhear_errors(now, packet);
         if self.config.gratuitous_replies

@@ -1,5 +1,5 @@
 //! Replies from the cache, which wait their turn so that neighbours do not all answer at once (RFC
-//! 4728, sections 3.3.3 and 8.2.5). A longer route waits longer, and is not sent if the initiator
+//! 4728, section 8.2.5). A longer route waits longer, and is not sent if the initiator
 //! is meanwhile heard to use one that is as short.
 
 use rand::RngExt;
@@ -31,6 +31,11 @@ impl Dsr {
     pub(super) fn reply_from_cache(&mut self, now: Nanos, route: Path) {
         if self.config.is_ns2() || self.cached_replies.0.len() >= MAX_WAITING {
             return self.send_reply(now, route);
+        }
+        if !self.config.promiscuous {
+            // It could not hear that its reply has become needless.
+            let reply = self.reply(now, route);
+            return self.transmit_jittered(now, &reply);
         }
         let (per_hop, hops) = (self.timers.reply_delay, route.len() as u64 - 1);
         let delay = per_hop * (hops - 1) + self.outbox.rng.random_range(0..=per_hop);

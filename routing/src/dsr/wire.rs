@@ -200,13 +200,22 @@ impl Packet {
             if !self.route.path.is_empty() || self.reply.is_some() || self.data().is_some() {
                 return Err(ParseError::Invalid("a broadcast carries a route or data"));
             }
-        } else if self.request.is_some() {
+        } else if self.request.is_some() && !self.is_link_test() {
             return Err(ParseError::Invalid("a request is not a broadcast"));
         } else if self.route.path.is_empty() {
             self.route.path = checked([self.ip.source, self.ip.destination][..].into())?;
             self.route.next = 1;
         }
         Ok(())
+    }
+
+    /// Whether what has been read is a lone request, for the neighbour that it is sent to.
+    fn is_link_test(&self) -> bool {
+        let is_direct = |it: &Request| it.target == self.ip.destination && it.path.len() == 1;
+        self.request.as_ref().is_some_and(is_direct)
+            && self.route.path.is_empty()
+            && self.reply.is_none()
+            && self.data().is_none()
     }
 
     fn parse_options(&mut self, mut options: Reader<'_>) -> Result<(), ParseError> {

@@ -445,3 +445,15 @@ fn at_no_instant_do_next_hops_form_a_cycle() {
         assert!(net.delivered.len() > 10, "seed {seed}");
     }
 }
+
+#[test]
+fn a_reply_lasts_at_least_twice_the_time_of_a_discovery() {
+    // Section 10's own values, for which twice the route timeout would be only 6 s.
+    let protocol = aodv(|config| {
+        (config.active_route_s, config.node_traversal_s) = (3.0, 0.04);
+        config.net_diameter = 35;
+    });
+    let mut net = Net::of(&protocol, "AB");
+    net.send("AB");
+    assert_eq!(last(&net, Kind::Reply, 'B')[16..], 11_200_u32.to_be_bytes());
+}

@@ -248,3 +248,62 @@ fn in_the_rfc_a_node_caches_the_way_back_along_a_data_packets_route() {
         assert_eq!(net.cache('D').contains("DCBA"), knows);
     }
 }
+
+#[test]
+fn in_the_rfc_an_overheard_route_is_cached_both_ways_and_a_replys_only_as_far_as_it_has_come() {
+    let mut net = Net::of(&rfc("dsr"), "ABCD CX");
+    net.deaf.push([node('B'), node('A')]);
+    net.send("AD");
+    assert_eq!(net.senders(Kind::Reply), "DCB");
+    assert!(net.cache('X').contains("XCD"));
+    let mut routes = net.cache('C').into_iter().chain(net.cache('X'));
+    assert!(routes.all(|route| !route.contains('A')));
+    net.deaf.clear();
+    net.run(10 * SECOND);
+    assert!(net.cache('X').contains("XCBA"));
+}
+
+/// B, which A does not hear, has failed to pass it a reply from C.
+fn blacklisted() -> Net {
+    let mut net = Net::of(&rfc("dsr"), "ABC");
+    net.deaf.push([node('B'), node('A')]);
+    net.send("AC");
+    net.sent.clear();
+    net
+}
+
+#[test]
+fn a_questionable_link_is_tested_before_a_request_that_came_over_it_is_taken() {
+    for is_mended in [false, true] {
+        let mut net = blacklisted();
+        net.deaf.retain(|_| !is_mended);
+        let from_b = |net: &Net| {
+            let sent = net.sent.iter().filter(|sent| sent.from == node('B'));
+            Vec::from_iter(sent.map(|sent| (sent.kind, sent.to, sent.packet[8])))
+        };
+        net.run(1700 * MS);
+        assert_eq!(from_b(&net), []);
+        net.run(3 * SECOND);
+        assert_eq!(from_b(&net)[0], (Kind::Request, node('A'), 1));
+        assert_eq!(from_b(&net).len() > 1, is_mended);
+        assert_eq!(net.delivered.len(), usize::from(is_mended));
+        assert_eq!(net.rejected, []);
+    }
+}
+
+#[test]
+fn a_blacklisted_neighbour_is_still_answered_by_its_target() {
+    let mut net = blacklisted();
+    net.deaf.clear();
+    let packet = net.send("AB");
+    assert!(net.delivered.contains(&packet));
+}
+
+#[test]
+fn a_neighbour_that_passes_a_nodes_request_on_leaves_its_blacklist() {
+    let mut net = blacklisted();
+    net.deaf.clear();
+    net.send("BZ");
+    net.run(500 * MS);
+    assert_eq!(net.delivered.len(), 1);
+}

@@ -99,12 +99,13 @@ fn hearing_a_neighbour_does_not_keep_data_on_a_link_that_leads_only_from_it() {
 }
 
 #[test]
-fn a_neighbour_is_ignored_after_two_lost_replies_until_it_acknowledges_a_packet() {
-    for mut net in each("AB") {
+fn a_neighbour_is_ignored_after_lost_replies_until_it_acknowledges_a_packet() {
+    // AODV blacklists at the first, and CHAMP at the second.
+    for (mut net, replies) in each("AB").into_iter().zip(["B", "B", "BB"]) {
         make_one_way(&mut net, "AB");
         let packet = net.send("AB");
         net.run(7 * SECOND);
-        assert_eq!(net.senders(Kind::Reply), "BB");
+        assert_eq!(net.senders(Kind::Reply), replies);
         net.deaf.clear();
         net.call(1, |router, now| router.handle_acknowledged(now, 0, 25.0));
         net.run(8 * SECOND);

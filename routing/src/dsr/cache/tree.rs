@@ -1,5 +1,7 @@
 //! A path cache whose routes are merged into one tree by strong detection.
 
+use std::collections::VecDeque;
+
 use rustc_hash::FxHashMap;
 
 use super::path::PathCache;
@@ -9,6 +11,9 @@ use crate::dsr::Config;
 use crate::dsr::path::{Link, Path, is_route};
 use crate::{CachedRoute, Host, Nanos, NodeId};
 
+/// Sends that are remembered until they count as successful.
+const MAX_SENDS: usize = 256;
+
 pub(super) struct TreeCache {
     id: NodeId,
     paths: PathCache,
@@ -16,6 +21,10 @@ pub(super) struct TreeCache {
     worked: FxHashMap<[NodeId; 2], Nanos>,
     /// When `worked` is next cut down to the links of `paths`.
     prune_at: usize,
+    /// This node's latest sends, oldest first. A source hears only of failures, so one has succeeded
+    /// if no error names its route within `error_wait`.
+    sends: VecDeque<(Nanos, Path)>,
+    error_wait: Nanos,
     kind: Tree,
     surroundings: Surroundings,
     /// With the time until which it serves. Overhearing changes the cache with nearly every
@@ -28,6 +37,13 @@ fn ends(&[one, other]: &[NodeId; 2]) -> [NodeId; 2] {
     [one.min(other), one.max(other)]
 }
 
+/// Notes that the known links of `route` worked at `time`.
+fn renew(worked: &mut FxHashMap<[NodeId; 2], Nanos>, time: Nanos, route: &[NodeId]) {
+    for link in route.array_windows() {
+        (worked.entry(ends(link))).and_modify(|worked| *worked = time.max(*worked));
+    }
+}
+
 impl TreeCache {
     pub(super) fn new(host: &Host, config: &Config, paths: PathCache) -> Self {
         Self {
@@ -35,6 +51,8 @@ impl TreeCache {
             paths,
             worked: FxHashMap::default(),
             prune_at: 0,
+            sends: VecDeque::new(),
+            error_wait: host.timer(1.0, 25),
             kind: config.tree,
             surroundings: Surroundings {
                 speed_m_s: config.speed_mps,
@@ -56,9 +74,23 @@ impl TreeCache {
     }
 
     fn build(&self, now: Nanos, kind: Tree) -> RouteTree {
-        let links = self.links();
+        let mut links = self.links();
+        let has_succeeded = |(sent, _): &&(Nanos, Path)| sent + self.error_wait <= now;
+        for (sent, route) in self.sends.iter().take_while(has_succeeded) {
+            renew(&mut links, *sent, route);
+        }
         let aged = links.iter().map(|(link, worked)| (&link[..], now - worked));
         RouteTree::new(self.id, kind, &self.surroundings, aged)
+    }
+
+    fn note_send(&mut self, now: Nanos, route: &Path) {
+        let has_succeeded = |(sent, _): &mut (Nanos, Path)| *sent + self.error_wait <= now;
+        while let Some((sent, route)) = self.sends.pop_front_if(has_succeeded) {
+            renew(&mut self.worked, sent, &route);
+        }
+        if self.sends.len() < MAX_SENDS && self.sends.iter().all(|(_, other)| other != route) {
+            self.sends.push_back((now, route.clone()));
+        }
     }
 
     fn route_to(&mut self, now: Nanos, destination: NodeId) -> Option<Path> {
@@ -86,11 +118,7 @@ impl RouteCache for TreeCache {
     }
 
     fn confirm(&mut self, now: Nanos, crossed: &[NodeId]) {
-        for link in crossed.array_windows() {
-            self.worked
-                .entry(ends(link))
-                .and_modify(|worked| *worked = now);
-        }
+        renew(&mut self.worked, now, crossed);
     }
 
     fn find(
@@ -102,13 +130,21 @@ impl RouteCache for TreeCache {
     ) -> Option<Path> {
         // A route that is newer than the tree serves until the next one.
         let plain = self.paths.find(now, destination, purpose, cost)?;
-        self.route_to(now, destination)
-            .filter(|route| cost(route).is_some())
-            .or(Some(plain))
+        let in_tree = self.route_to(now, destination);
+        let route = (in_tree.filter(|route| cost(route).is_some())).unwrap_or(plain);
+        if purpose == Purpose::Send {
+            self.note_send(now, &route);
+        }
+        Some(route)
     }
 
     /// The tree uses links in both directions.
     fn remove(&mut self, now: Nanos, link: Link, source: BreakSource<'_>) -> Removal {
+        for (_, route) in &mut self.sends {
+            if let Some(last) = link.position(route).or(link.reversed().position(route)) {
+                route.truncate(last + 1);
+            }
+        }
         let known = self.paths.remove(now, link, source).known
             | self.paths.remove(now, link.reversed(), source).known;
         if self.worked.remove(&ends(&[link.from, link.to])).is_some() || known {
