@@ -60,7 +60,7 @@ impl Dsr {
     }
 
     /// Sends a packet by a route from this node. For another node's packet that is a salvage.
-    pub(super) fn send_by(&mut self, now: Nanos, route: Path, mut packet: Packet) {
+    pub(super) fn send_by(&mut self, now: Nanos, mut route: Path, mut packet: Packet) {
         if packet.ip.source != self.id {
             if let Some(id) = packet.data() {
                 self.outbox.report(Report::Salvaged {
@@ -71,6 +71,7 @@ impl Dsr {
             return self.divert(now, route, packet);
         }
         if let Some(id) = packet.data() {
+            route = self.flow_route(now, packet.ip.destination, route);
             self.outbox.report(Report::RouteChosen {
                 packet: id,
                 route: route.to_vec(),
@@ -78,6 +79,9 @@ impl Dsr {
             self.addons.on_route_chosen(now, &route);
         }
         packet.set_route(route, 0);
+        if let Some(flows) = self.flows.as_mut().filter(|_| packet.data().is_some()) {
+            flows.mark(now, &mut packet);
+        }
         self.transmit(now, packet);
     }
 
@@ -141,7 +145,7 @@ impl Dsr {
             return self.overhear(now, &packet);
         }
         self.on_received(now, &mut packet, reception.from);
-        if reception.to == BROADCAST {
+        if reception.to == BROADCAST || packet.request.is_some() {
             self.overhear_errors(now, &packet);
             self.take_request(now, packet);
         } else {
@@ -156,8 +160,10 @@ impl Dsr {
         } else {
             Origin::Transit
         };
-        self.learn(now, &packet.route.path, origin);
-        if !self.config.is_ns2() && !self.cache.tracks_learners() {
+        if !self.is_untested(&packet) {
+            self.learn(now, &packet.route.path, origin);
+        }
+        if self.caches_both_ways() {
             // Section 3.3.1: the MAC's acknowledgements show that these links work both ways.
             let back = reversed(&packet.route.path[..=packet.route.next]);
             self.learn(now, &back, Origin::Transit);
@@ -166,6 +172,13 @@ impl Dsr {
             .confirm(now, &packet.route.path[..=packet.route.next]);
         self.take_errors(now, &mut packet);
         self.take_reply(now, &packet);
+        if let Some(flows) = &mut self.flows {
+            if packet.ip.destination != self.id {
+                flows.take_advert(now, &packet);
+            } else if let Some(destination) = packet.unknown_flow {
+                flows.advertise_again(destination);
+            }
+        }
         if packet.ip.destination == self.id {
             if packet.data().is_some() {
                 self.outbox.deliver(now, packet.ip);
@@ -178,6 +191,17 @@ impl Dsr {
         } else {
             self.give_up(&packet, DropCause::Ttl);
         }
+    }
+
+    /// Whether section 3.3.1 says what is cached. A cache table has rules of its own.
+    pub(super) fn caches_both_ways(&self) -> bool {
+        !self.config.is_ns2() && !self.cache.tracks_learners()
+    }
+
+    /// Whether the rest of a packet's route is not to be cached: so far, only a broadcast has
+    /// crossed the links ahead of a reply, and in the other direction.
+    pub(super) fn is_untested(&self, packet: &Packet) -> bool {
+        packet.reply.is_some() && self.caches_both_ways()
     }
 
     pub(super) fn learn(&mut self, now: Nanos, route: &[NodeId], origin: Origin) {

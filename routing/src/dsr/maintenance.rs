@@ -24,6 +24,9 @@ impl Maintenance {
 
 impl Dsr {
     pub(super) fn link_failed(&mut self, now: Nanos, neighbor: NodeId, packet: Packet) {
+        if packet.request.is_some() {
+            return self.blacklist.add(now, neighbor);
+        }
         let Some(packet) = self.intercept_failure(now, neighbor, packet) else {
             return;
         };
@@ -36,12 +39,7 @@ impl Dsr {
     }
 
     /// Deals with a break, given the packets that were queued behind the one that failed.
-    pub(super) fn link_broke(
-        &mut self,
-        now: Nanos,
-        neighbor: NodeId,
-        recalled: impl Iterator<Item = Packet>,
-    ) {
+    pub(super) fn link_broke(&mut self, now: Nanos, neighbor: NodeId, recalled: Vec<Packet>) {
         let link = Link {
             from: self.id,
             to: neighbor,
@@ -51,7 +49,11 @@ impl Dsr {
             .failed
             .extract_if(.., |packet| packet.next_hop() == neighbor);
         let packets: Vec<_> = failed
-            .chain(recalled.filter(|packet| packet.next_hop() == neighbor))
+            .chain(
+                recalled
+                    .into_iter()
+                    .filter(|packet| packet.next_hop() == neighbor),
+            )
             .collect();
         let Some(first) = packets.first() else { return };
         if packets
@@ -96,7 +98,10 @@ impl Dsr {
         // A reply that offers the broken link is of no use. ns-2 notices that only in a relay that
         // has another route for it.
         let is_useless = packet.reply.as_ref().is_some_and(|route| link.is_on(route));
-        if (is_useless && !worth_a_request) || packet.extensions.is_for_next_hop_only() {
+        if (is_useless && !worth_a_request)
+            || packet.extensions.is_for_next_hop_only()
+            || packet.request.is_some()
+        {
             return None;
         } else if packet.ip.source == self.id && worth_a_request {
             self.originate(now, packet);
@@ -220,6 +225,9 @@ impl Dsr {
 
     pub(super) fn forget(&mut self, now: Nanos, link: Link, source: BreakSource<'_>) -> Removal {
         let mut removal = self.cache.remove(now, link, source);
+        if let Some(flows) = &mut self.flows {
+            flows.end_over(link);
+        }
         if !self.config.is_ns2() && self.config.cache == Cache::Path {
             removal.known |= self.cache.remove(now, link.reversed(), source).known;
         }
