@@ -266,6 +266,7 @@ impl Scenario {
         let (protocol, routing_warnings) =
             routing::resolve(&mut settings.routing, settings.version)
                 .map_err(|error| error.under("routing"))?;
+        (settings.mac.arp).get_or_insert(routing::imitates_ns2(&settings.routing));
         if settings.channel.fading != FadingKind::None {
             let smoothing_s = &mut settings.mac.smoothing_s;
             *smoothing_s = smoothing_s.or(protocol.smoothing_under_fading_s());

@@ -58,6 +58,13 @@ pub(crate) fn resolve(
     }
 }
 
+/// Whether a resolved table asks for ns-2's ways, and its protocol follows them.
+pub(crate) fn imitates_ns2(table: &Table) -> bool {
+    let is_ns2 =
+        |value: &Value| deserialize(value.clone()).is_ok_and(|it: Dialect| it == Dialect::Ns2);
+    table.get(DEFAULT_DIALECT).is_some_and(is_ns2) && table.get("dialect").is_none_or(is_ns2)
+}
+
 /// The default dialect, and the one whose defaults the other keys get.
 fn take_dialects(changes: &mut Table, version: u32) -> Result<(Dialect, Dialect), ScenarioError> {
     let default = match (changes.remove(DEFAULT_DIALECT), versions::dialect(version)) {

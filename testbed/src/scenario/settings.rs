@@ -320,8 +320,9 @@ pub(crate) struct Mac {
     /// quiet links are measured. By default none does.
     pub(crate) probe_s: Option<f64>,
     /// Ask for each neighbour's address before the first packet to it, by ns-2's rules. This only
-    /// costs air time and packets, and is for comparisons with ns-2.
-    pub(crate) arp: bool,
+    /// costs air time and packets, and is for comparisons with ns-2. By default on only if
+    /// `routing.default_dialect` is `ns2` and the protocol keeps to it.
+    pub(crate) arp: Option<bool>,
 }
 
 impl Default for Mac {
@@ -344,7 +345,7 @@ impl Default for Mac {
             hysteresis_db: 1.0,
             smoothing_s: None,
             probe_s: None,
-            arp: false,
+            arp: None,
         }
     }
 }

@@ -25,6 +25,7 @@ pub(super) fn check(table: &toml::Table) -> Result<(), ScenarioError> {
 pub(super) fn fill_old_defaults(settings: &mut Settings) {
     if settings.version == 1 {
         settings.mac.access.get_or_insert(Choice(Scheme::DCF));
+        settings.mac.arp.get_or_insert(false);
         settings.mac.smoothing_s.get_or_insert(0.25);
         settings.phy.host_model.get_or_insert(false);
         settings.phy.sample_format.get_or_insert(SampleFormat::Cf32);

@@ -43,7 +43,7 @@ impl NodeFactory {
         let mut node = Node::new(id, radio.mac.clone(), seed(Stream::Mac), router);
         let prober = |interval_s| Prober::new(nanos(interval_s), seed(Stream::Probe));
         node.prober = settings.mac.probe_s.map(prober);
-        node.arp = settings.mac.arp.then(|| Arp::new(id));
+        node.arp = (settings.mac.arp == Some(true)).then(|| Arp::new(id));
         node
     }
 }

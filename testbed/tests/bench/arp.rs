@@ -42,3 +42,33 @@ fn of_four_packets_to_a_silent_neighbour_two_are_evicted_and_two_fail() {
     assert_eq!(Vec::from_iter(summary.dropped), expected);
     assert_eq!(summary.in_flight, 1);
 }
+
+#[test]
+fn by_default_only_a_protocol_that_imitates_ns2_has_it() {
+    for (scenario, change, expected) in [
+        ("ns2", ("routing.protocol", "aodv"), true),
+        ("ns2", ("routing.protocol", "dsr-full"), false),
+        (
+            "ns2",
+            (
+                "routing",
+                "{ default_dialect = 'ns2', protocol = 'dsr', dialect = 'rfc' }",
+            ),
+            false,
+        ),
+        (
+            "demo",
+            ("routing", "{ protocol = 'dsr', dialect = 'ns2' }"),
+            false,
+        ),
+        ("demo", ("version", "1"), false),
+    ] {
+        let text = hopbench_testbed::Scenario::open(scenario, &[change])
+            .unwrap()
+            .to_toml();
+        assert!(
+            text.contains(&format!("\narp = {expected}\n")),
+            "{change:?}"
+        );
+    }
+}
