@@ -4,6 +4,8 @@
 //!
 //! Frames meet what they meet on the IQ medium at its defaults: white noise, a start between two
 //! samples, and two oscillators within 10 ppm at 2.45 GHz, sampled at 2 MS/s.
+//!
+//! With an argument, such as `fec`, it measures only the modes whose names contain that.
 
 use std::f32::consts::TAU;
 
@@ -76,6 +78,9 @@ impl Bench {
 }
 
 fn measure(mode: &str, transmitter: impl Transmitter + 'static, receiver: impl Receiver + 'static) {
+    if (std::env::args().nth(1)).is_some_and(|wanted| !mode.contains(&wanted)) {
+        return;
+    }
     let mut bench = Bench {
         transmitter: Box::new(transmitter),
         receiver: Box::new(receiver),
@@ -99,11 +104,11 @@ fn main() -> Result<(), hopbench_phy::Error> {
             ofdm::Receiver::new(SAMPLE_RATE_HZ),
         );
     }
-    for index in [0.5, 1.0] {
+    for (index, fec) in [(0.5, false), (1.0, false), (0.5, true), (1.0, true)] {
         let mut config = gfsk::Config::new(SAMPLE_RATE_HZ, SAMPLE_RATE_HZ / 4.0);
-        config.index = index;
+        (config.index, config.fec) = (index, fec);
         measure(
-            &format!("gfsk-{index}"),
+            &format!("gfsk-{index}{}", if fec { "-fec" } else { "" }),
             gfsk::Transmitter::new(&config)?,
             gfsk::Receiver::new(&config)?,
         );

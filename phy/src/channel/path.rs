@@ -12,7 +12,7 @@ const TAPS: usize = 16;
 const PHASES: usize = 256;
 
 /// Samples that share one delay. At 400 ppm it moves by 0.013 of a sample in that time.
-const SEGMENT_SAMPLES: usize = 32;
+pub(super) const SEGMENT_SAMPLES: usize = 32;
 
 /// Sincs under a Kaiser-like cosh window, with the peak `phase / PHASES` after the middle tap.
 static KERNELS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
@@ -86,7 +86,7 @@ impl Path {
 }
 
 /// The burst's values at `position`, `position + 1` and so on. It is zero beyond its ends.
-fn interpolate(burst: &[Sample], position: f64) -> [Sample; SEGMENT_SAMPLES] {
+pub(super) fn interpolate(burst: &[Sample], position: f64) -> [Sample; SEGMENT_SAMPLES] {
     const SPAN: usize = SEGMENT_SAMPLES + TAPS - 1;
     let kernel = &KERNELS[((position - position.floor()) * PHASES as f64).round() as usize];
     let start = position.floor() as isize - (TAPS / 2 - 1) as isize;
