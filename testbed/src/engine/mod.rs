@@ -80,11 +80,12 @@ pub(crate) struct Engine {
 impl Engine {
     pub(crate) fn new(scenario: &Scenario, routers: Routers) -> Self {
         let mut factory = NodeFactory::new(routers);
+        let world = World::new(scenario);
         Self {
             scenario: scenario.clone(),
             now: 0,
-            world: World::new(scenario),
-            medium: medium::new(scenario),
+            medium: medium::new(scenario, &world),
+            world,
             stations: factory.boot_all(scenario),
             factory,
             traffic: Traffic::new(scenario),

@@ -318,7 +318,7 @@ impl<M: Simulated> Medium for Hosted<M> {
 
     fn step(&mut self, now: Nanos, stations: &mut Stations, world: &mut World) {
         if self.medium.next_time().is_some_and(|time| time <= now) {
-            return self.medium.step_for(now, &mut self.hosts);
+            return self.medium.step_for(now, &mut self.hosts, world);
         }
         match self.hosts.steps.pop_first().map(|(_, step)| step) {
             Some(Step::Transmit(transmission)) => self.medium.transmit(now, transmission, world),

@@ -1,14 +1,18 @@
 //! The media: what carries a frame from one node's MAC to the others.
 
+mod background;
 mod carrier;
 mod duty;
+mod front_end;
 mod host;
+mod interference;
 mod iq;
 mod packet;
 mod radio;
 mod sinr;
 mod tap;
 mod threshold;
+mod trials;
 
 use std::time::Instant;
 
@@ -99,7 +103,7 @@ pub(crate) trait SampleSink: Send {
 
 /// A medium in virtual time, which can also tell others than the stations what is heard.
 trait Simulated: Medium {
-    fn step_for(&mut self, now: Nanos, hearers: &mut impl Hearers);
+    fn step_for(&mut self, now: Nanos, hearers: &mut impl Hearers, world: &World);
 }
 
 /// Whoever a simulated medium reports to: the stations, or the hosts in front of them.
@@ -161,9 +165,11 @@ impl Hearers for Stations {
     }
 }
 
-pub(crate) fn new(scenario: &Scenario) -> Box<dyn Medium> {
+pub(crate) fn new(scenario: &Scenario, world: &World) -> Box<dyn Medium> {
     match (&scenario.radio.modem, scenario.settings.medium) {
-        (Some(modem), MediumKind::Iq) => hosted(scenario, iq::IqMedium::new(scenario, modem)),
+        (Some(modem), MediumKind::Iq) => {
+            hosted(scenario, iq::IqMedium::new(scenario, modem, world))
+        }
         (Some(modem), MediumKind::Radio) => Box::new(RadioMedium::new(scenario, modem)),
         (Some(modem), MediumKind::Packet) => hosted(
             scenario,

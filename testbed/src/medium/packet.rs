@@ -1,5 +1,5 @@
 //! The packet medium: each frame is two events, its start and its end, and a reception model
-//! decides what each hearer makes of it.
+//! decides what each hearer makes of it. Hearers that are further off have two events of their own.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -7,6 +7,7 @@ use std::f32::consts::{LOG10_E, SQRT_2};
 
 use super::{Hearers, Medium, Simulated, Transmission};
 use crate::scenario::modem::Modem;
+use crate::scenario::path_loss::stepped_flight;
 use crate::stack::Stations;
 use crate::types::{Hearer, Nanos, NodeId};
 use crate::world::World;
@@ -17,6 +18,9 @@ pub(super) struct Flight {
     /// No other flight has this number at the same time.
     pub(super) id: u32,
     pub(super) transmission: Transmission,
+    /// When it left.
+    pub(super) start: Nanos,
+    /// When it ends at its hearers.
     pub(super) end: Nanos,
     /// With this frame's fading.
     pub(super) hearers: Vec<Hearer>,
@@ -29,6 +33,19 @@ pub(super) trait Reception: Send {
 
     /// Only a model with a modem is told.
     fn set_data_rate(&mut self, _modem: &Modem) {}
+
+    /// Puts the echoes into the powers of a new flight.
+    fn fade(&self, _flight: &mut Flight) {}
+
+    /// When an interferer next changes.
+    fn next_change(&self) -> Option<Nanos> {
+        None
+    }
+
+    /// Takes that change if it is due, and says whether it was.
+    fn change(&mut self, _now: Nanos, _: &mut impl Hearers, _: &World) -> bool {
+        false
+    }
 
     /// A node is deaf while it sends.
     fn deafen(&mut self, node: NodeId, until: Nanos);
@@ -64,19 +81,50 @@ impl<R> PacketMedium<R> {
     }
 }
 
-impl<R: Reception> Medium for PacketMedium<R> {
-    fn transmit(&mut self, now: Nanos, transmission: Transmission, world: &mut World) {
-        let (from, end) = (transmission.from, now + transmission.airtime);
+impl<R: Reception> PacketMedium<R> {
+    /// Makes a flight that arrives after `delay`, and returns its number. It has yet to get its
+    /// hearers.
+    #[inline]
+    fn launch(&mut self, start: Nanos, transmission: Transmission, delay: Nanos) -> u32 {
+        let end = start + delay + transmission.airtime;
         let id = self.ended.pop().unwrap_or(self.flights.len() as u32);
         match self.flights.get_mut(id as usize) {
-            Some(flight) => (flight.transmission, flight.end) = (transmission, end),
+            Some(it) => (it.transmission, it.start, it.end) = (transmission, start, end),
             None => self.flights.push(Flight {
                 id,
                 transmission,
+                start,
                 end,
                 hearers: Vec::new(),
             }),
         }
+        let noticed = start + delay + self.reception.sensing_delay();
+        self.edges.push(Reverse((noticed, Edge::Begin, id)));
+        id
+    }
+
+    /// Moves the hearers that a flight takes time to reach to later flights.
+    fn spread(&mut self, id: u32, world: &World) {
+        let flight = &mut self.flights[id as usize];
+        let (start, from) = (flight.start, flight.transmission.from);
+        let delay = |hearer: &Hearer| stepped_flight(world.flight_m(from, hearer.node));
+        let far = flight.hearers.extract_if(.., |hearer| delay(hearer) > 0);
+        let mut far: Vec<_> = far.map(|hearer| (delay(&hearer), hearer)).collect();
+        far.sort_by_key(|(delay, _)| *delay);
+        for group in far.chunk_by(|one, other| one.0 == other.0) {
+            let transmission = self.flights[id as usize].transmission.clone();
+            let later = self.launch(start, transmission, group[0].0);
+            let hearers = &mut self.flights[later as usize].hearers;
+            hearers.clear();
+            hearers.extend(group.iter().map(|(_, hearer)| hearer));
+        }
+    }
+}
+
+impl<R: Reception> Medium for PacketMedium<R> {
+    fn transmit(&mut self, now: Nanos, transmission: Transmission, world: &mut World) {
+        let (from, end) = (transmission.from, now + transmission.airtime);
+        let id = self.launch(now, transmission, 0);
         let hearers = &mut self.flights[id as usize].hearers;
         world.hearers(from).clone_into(hearers);
         if world.varies_by_frame() {
@@ -84,12 +132,11 @@ impl<R: Reception> Medium for PacketMedium<R> {
                 hearer.power_mw *= world.frame_gain(now, from, hearer.node).norm_sqr();
             }
         }
+        self.reception.fade(&mut self.flights[id as usize]);
         self.reception.deafen(from, end);
-        self.edges.push(Reverse((
-            now + self.reception.sensing_delay(),
-            Edge::Begin,
-            id,
-        )));
+        if world.reaches_far(from) {
+            self.spread(id, world);
+        }
     }
 
     fn set_data_rate(&mut self, modem: &Modem) {
@@ -97,17 +144,21 @@ impl<R: Reception> Medium for PacketMedium<R> {
     }
 
     fn next_time(&self) -> Option<Nanos> {
-        self.edges.peek().map(|Reverse((time, ..))| *time)
+        let edge = self.edges.peek().map(|Reverse((time, ..))| *time);
+        edge.into_iter().chain(self.reception.next_change()).min()
     }
 
-    fn step(&mut self, now: Nanos, stations: &mut Stations, _: &mut World) {
-        self.step_for(now, stations);
+    fn step(&mut self, now: Nanos, stations: &mut Stations, world: &mut World) {
+        self.step_for(now, stations, world);
     }
 }
 
 impl<R: Reception> Simulated for PacketMedium<R> {
     #[inline]
-    fn step_for(&mut self, now: Nanos, stations: &mut impl Hearers) {
+    fn step_for(&mut self, now: Nanos, stations: &mut impl Hearers, world: &World) {
+        if self.reception.change(now, stations, world) {
+            return;
+        }
         let Some(Reverse((_, edge, id))) = self.edges.pop() else {
             return;
         };

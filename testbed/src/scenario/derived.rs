@@ -8,7 +8,12 @@ use crate::scenario::radio::Radio;
 use crate::types::{nanos, seconds};
 
 /// The keys from which the times follow.
-const TIMING_KEYS: [&str; 3] = ["mac.timing", "mac.slot_s", "mac.ack_timeout_s"];
+const TIMING_KEYS: [&str; 4] = [
+    "mac.timing",
+    "mac.slot_s",
+    "mac.ack_timeout_s",
+    "mac.range_m",
+];
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]

@@ -159,12 +159,16 @@ impl Document {
 }
 
 fn anchor_paths(table: &mut Table, directory: &Path) {
-    for (name, key) in FILE_KEYS.iter().filter_map(|key| key.split_once('.')) {
-        if let Some(Value::String(file)) = table.get_mut(name).and_then(|inner| inner.get_mut(key))
-        {
+    let anchor = |value: Option<&mut Value>| {
+        if let Some(Value::String(file)) = value {
             *file = directory.join(&file).to_string_lossy().into_owned();
         }
+    };
+    for (name, key) in FILE_KEYS.iter().filter_map(|key| key.split_once('.')) {
+        anchor(table.get_mut(name).and_then(|inner| inner.get_mut(key)));
     }
+    let interferers = table.get_mut("interferer").and_then(Value::as_array_mut);
+    (interferers.into_iter().flatten()).for_each(|it| anchor(it.get_mut("file")));
 }
 
 /// The value at a dotted key. Missing tables are made; a number picks an item of a list.

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use hopbench_mac::Rate;
 
 use super::ScenarioError;
+use super::air::range::MAX_RANGE_M;
 use super::error::{require, within};
 use super::settings::{
     Channel, FlowSettings, Mac, MediumKind, Mobility, Phy, Point, Script, Settings,
@@ -20,9 +21,9 @@ pub const TIME_S: RangeInclusive<f64> = 0.0..=200_000.0;
 pub(crate) const FILE_TIME_S: RangeInclusive<f64> = 0.0..=1e10;
 pub(crate) const SPEED_MPS: RangeInclusive<f64> = 0.0..=1e6;
 pub(crate) const COORDINATE_M: RangeInclusive<f64> = -1e8..=1e8;
-const POWER_DBM: RangeInclusive<f64> = -200.0..=100.0;
+pub(super) const POWER_DBM: RangeInclusive<f64> = -200.0..=100.0;
 const WEAK_SNR_DB: RangeInclusive<f64> = -100.0..=100.0;
-const LOSS_DB: RangeInclusive<f64> = 0.0..=1000.0;
+pub(super) const LOSS_DB: RangeInclusive<f64> = 0.0..=1000.0;
 
 type Checked = Result<(), ScenarioError>;
 
@@ -76,6 +77,7 @@ fn mac(mac: &Mac) -> Checked {
         mac.ack_timeout_s.unwrap_or(1.0),
         1e-6..=100.0,
     )?;
+    within("range_m", mac.range_m.unwrap_or(0.0), 0.0..=MAX_RANGE_M)?;
     within("short_attempts", mac.short_attempts, 1..=255)?;
     within("long_attempts", mac.long_attempts, 1..=255)?;
     within("silent_turns", mac.silent_turns, 2..=255)?;
@@ -111,7 +113,7 @@ fn mobility(mobility: &Mobility) -> Checked {
     within("step_s", mobility.step_s, 0.001..=10.0)
 }
 
-fn point(key: &str, point: Point) -> Checked {
+pub(super) fn point(key: &str, point: Point) -> Checked {
     point
         .into_iter()
         .try_for_each(|coordinate| within(key, coordinate, COORDINATE_M))

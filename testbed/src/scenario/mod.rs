@@ -1,5 +1,6 @@
 //! Scenarios: everything that fixes a run, read from TOML and checked.
 
+pub(crate) mod air;
 mod choice;
 mod derived;
 pub(crate) mod devices;
@@ -10,6 +11,7 @@ pub(crate) mod hosts;
 pub(crate) mod import;
 pub(crate) mod limits;
 pub(crate) mod modem;
+pub(crate) mod path_loss;
 pub(crate) mod protocols;
 pub(crate) mod radio;
 pub(crate) mod routing;
@@ -29,6 +31,7 @@ use hopbench_mac::Scheme;
 pub use self::error::ScenarioError;
 pub use self::protocols::register_protocol;
 
+use self::air::{Air, MultipathKind};
 use self::derived::Derived;
 use self::document::Document;
 use self::error::{require, within};
@@ -86,6 +89,7 @@ pub struct Scenario {
     pub(crate) settings: Settings,
     pub(crate) nodes: usize,
     pub(crate) radio: Radio,
+    pub(crate) air: Air,
     pub(crate) protocol: Arc<dyn Protocol>,
     pub(crate) movement: Option<Arc<Movement>>,
     /// The links that `channel.file` stands for.
@@ -181,6 +185,7 @@ impl Scenario {
         warnings
             .chain(self.has_own_routers.then(|| own_routers.into()))
             .chain(self.trace_warnings.iter().cloned())
+            .chain(self.air.warnings.iter().cloned())
             .chain(self.routing_warnings.iter().cloned())
             .chain(self.radio.timing_warning.clone())
             .chain(self.radio_warnings())
@@ -227,7 +232,15 @@ impl Scenario {
         settings.channel.file = None;
         settings.mobility.file = None;
         settings.traffic.file = None;
-        (settings, &self.trace, &self.movement, &self.flows)
+        (settings.interferer.iter_mut()).for_each(|it| it.forget_path());
+        let interferers = &self.air.interferers;
+        (
+            settings,
+            &self.trace,
+            &self.movement,
+            &self.flows,
+            interferers,
+        )
     }
 
     /// Whether its receivers work on samples.
@@ -264,20 +277,22 @@ impl Scenario {
         let (protocol, routing_warnings) =
             routing::resolve(&mut settings.routing, settings.version)
                 .map_err(|error| error.under("routing"))?;
-        if settings.channel.fading != FadingKind::None {
+        let channel = &mut settings.channel;
+        channel.time_of_flight.get_or_insert(true);
+        if channel.fading != FadingKind::None || channel.multipath != MultipathKind::None {
             let smoothing_s = &mut settings.mac.smoothing_s;
             *smoothing_s = smoothing_s.or(protocol.smoothing_under_fading_s());
         }
-        let radio = Radio::new(&mut settings)?;
-        settings.version = VERSION;
-        let stored = settings.derived.replace(Derived::of(&radio));
-        (stored.iter().try_for_each(Derived::check)).map_err(|error| error.under("derived"))?;
         let movement = settings
             .mobility
             .file
             .as_deref()
             .map(ns2::read_movement)
             .transpose()?;
+        let radio = Radio::new(&mut settings, movement.as_ref())?;
+        settings.version = VERSION;
+        let stored = settings.derived.replace(Derived::of(&radio));
+        (stored.iter().try_for_each(Derived::check)).map_err(|error| error.under("derived"))?;
         let measured = trace::read(&mut settings, &radio)?;
         let nodes = count_nodes(&settings, measured.nodes, movement.as_ref())?;
         settings.mobility.nodes = Some(nodes);
@@ -300,6 +315,8 @@ impl Scenario {
                 .and_then(|()| devices::command(&event.command, &settings, &radio.devices))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }
+        let is_measured = measured.trace.is_some();
+        let air = Air::new(&settings, radio.modem.as_ref(), nodes, is_measured)?;
         failures::check(&settings.failure)?;
         hosts::resolve(&mut settings, nodes)?;
         let real = tun::resolve(&mut settings, nodes, radio.mac.mtu_octets())?;
@@ -311,6 +328,7 @@ impl Scenario {
             settings,
             nodes,
             radio,
+            air,
             protocol,
             movement: movement.or(measured.movement).map(Arc::new),
             trace: measured.trace.map(Arc::new),

@@ -7,8 +7,10 @@ use hopbench_phy::radio::Config as Device;
 use serde::{Deserialize, Serialize};
 
 use crate::scenario::ScenarioError;
+use crate::scenario::air::range;
 use crate::scenario::choice::Choice;
 use crate::scenario::error::require;
+use crate::scenario::import::ns2::Movement;
 use crate::scenario::modem::{ErrorCurves, Modem, one_rate};
 use crate::scenario::settings::{MediumKind, Settings, TimingKind};
 use crate::scenario::timing::{self, HostDelays};
@@ -79,7 +81,10 @@ pub(crate) struct Radio {
 
 impl Radio {
     /// Also fills in the settings whose defaults depend on the modem.
-    pub(crate) fn new(settings: &mut Settings) -> Result<Self, ScenarioError> {
+    pub(crate) fn new(
+        settings: &mut Settings,
+        movement: Option<&Movement>,
+    ) -> Result<Self, ScenarioError> {
         let modem = Modem::new(&settings.phy).map_err(|error| error.under("phy"))?;
         let phy = &mut settings.phy;
         let noise_dbm = *phy.noise_dbm.get_or_insert(match &modem {
@@ -103,7 +108,12 @@ impl Radio {
         };
 
         let devices = (settings.radio).resolve(settings.phy.frequency_hz, modem.as_ref())?;
-        let times = timing::resolve(settings, modem.as_ref(), &devices)?;
+        let mut times = timing::resolve(settings, modem.as_ref(), &devices)?;
+        // The same on both media, although samples keep fainter signals.
+        let floor_dbm = modem
+            .as_ref()
+            .map_or(audible_dbm, |_| noise_dbm - NEGLIGIBLE_DB);
+        range::allow_for(&mut times.timing, settings, movement, floor_dbm);
         let airtime: Arc<dyn Airtime> = match &modem {
             Some(modem) => Arc::new(modem.airtimes()),
             None => Arc::new(Wavelan),

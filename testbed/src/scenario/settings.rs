@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use hopbench_mac::Scheme;
 use serde::{Deserialize, Serialize};
 
+use super::air::MultipathKind;
 use super::choice::Choice;
 use super::derived::Derived;
 use super::devices::Radios;
@@ -25,7 +26,8 @@ pub(crate) type Point = [f64; 2];
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
     /// Of this format. A newer one is refused. Version 1 keeps its own defaults: `dcf`, no
-    /// `host_model`, a `smoothing_s` of 0.25, and shorter slots under `usrp` and `hackrf`.
+    /// `host_model` or `time_of_flight`, a `smoothing_s` of 0.25, and shorter slots under `usrp`
+    /// and `hackrf`.
     pub(crate) version: u32,
     /// Free text.
     pub(crate) description: String,
@@ -42,6 +44,12 @@ pub(crate) struct Settings {
     pub(crate) radio: Radios,
     /// Path loss and fading, which both simulated media share.
     pub(crate) channel: Channel,
+    /// The flaws of simulated radios. A node has those of the last table that names it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) flaw: Vec<super::air::flaws::Flaw>,
+    /// A simulated transmitter that is no part of the network.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) interferer: Vec<super::air::interferer::InterfererSettings>,
     /// Channel access, and the link monitor.
     pub(crate) mac: Mac,
     /// The protocol, and its settings. A key that only other protocols have is checked and left
@@ -84,6 +92,8 @@ impl Default for Settings {
             phy: Phy::default(),
             radio: Radios::default(),
             channel: Channel::default(),
+            flaw: Vec::new(),
+            interferer: Vec::new(),
             mac: Mac::default(),
             routing: toml::Table::new(),
             mobility: Mobility::default(),
@@ -133,10 +143,12 @@ pub(crate) struct Phy {
     pub(crate) data_rate: u32,
     /// OFDM: the rate of broadcasts, RTS, CTS and acknowledgements.
     pub(crate) basic_rate: u32,
-    /// GFSK: symbols, and so bits, in a second.
+    /// GFSK: symbols in a second. Without `fec`, each is a bit.
     pub(crate) symbol_rate_hz: f64,
     /// GFSK: 0.5 or 1.
     pub(crate) modulation_index: f64,
+    /// GFSK: 802.15.4g's convolutional code, which halves the bit rate.
+    pub(crate) fec: bool,
     /// WaveLAN: the least power that is decoded.
     pub(crate) rx_threshold_dbm: f64,
     /// WaveLAN: the least power that is sensed.
@@ -159,6 +171,7 @@ impl Default for Phy {
             basic_rate: 6,
             symbol_rate_hz: 5e5,
             modulation_index: 0.5,
+            fec: false,
             // ns-2's 3.652e-10 W and 1.559e-11 W.
             rx_threshold_dbm: -64.3747,
             cs_threshold_dbm: -78.0715,
@@ -195,6 +208,12 @@ pub(crate) struct Channel {
     pub(crate) rician_k_db: f64,
     /// The time after which fading is new.
     pub(crate) coherence_s: f64,
+    /// Echoes that fade, from ITU-R M.1225, in place of `fading`.
+    pub(crate) multipath: MultipathKind,
+    /// The echoes' largest Doppler shift. By default that of 3 km/h, or of 50 km/h in a vehicle.
+    pub(crate) doppler_hz: Option<f64>,
+    /// Signals travel at the speed of light. By default on.
+    pub(crate) time_of_flight: Option<bool>,
     /// Overrides the model between two nodes. Each loss is a number, or a list of `[seconds,
     /// value]` pairs with straight lines between them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -215,6 +234,9 @@ impl Default for Channel {
             fading: FadingKind::None,
             rician_k_db: 6.0,
             coherence_s: 0.1,
+            multipath: MultipathKind::None,
+            doppler_hz: None,
+            time_of_flight: None,
             link: Vec::new(),
         }
     }
@@ -286,6 +308,9 @@ pub(crate) struct Mac {
     /// DCF: the wait for an answer after a frame's end, less the answer's air time. By default the
     /// profile's.
     pub(crate) ack_timeout_s: Option<f64>,
+    /// The longest link, whose time of flight is added to timeouts and guards. By default as far as
+    /// simulated nodes can be apart and hear each other, and on radios 0.
+    pub(crate) range_m: Option<f64>,
     /// Send many packets in one burst. By default on, except for `dcf` under `chip`.
     pub(crate) aggregation: Option<bool>,
     /// The longest burst or turn. One packet always fits. By default it follows from the slot.
@@ -325,6 +350,7 @@ impl Default for Mac {
             timing: None,
             slot_s: None,
             ack_timeout_s: None,
+            range_m: None,
             aggregation: None,
             max_burst_s: None,
             rts: false,

@@ -26,6 +26,7 @@ pub(super) fn fill_old_defaults(settings: &mut Settings) {
         settings.mac.access.get_or_insert(Choice(Scheme::DCF));
         settings.mac.smoothing_s.get_or_insert(0.25);
         settings.phy.host_model.get_or_insert(false);
+        settings.channel.time_of_flight.get_or_insert(false);
         for node in &mut settings.radio.node {
             node.auto_gain.get_or_insert(false);
         }

@@ -13,7 +13,7 @@ use crate::types::{FrameType, LinkState, Nanos, NodeId, What};
 pub(crate) const FIRST_TTL: u8 = 64;
 
 /// A frame that a MAC has begun to send.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Transmission {
     pub(crate) from: NodeId,
     pub(crate) frame: Frame,

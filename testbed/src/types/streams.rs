@@ -21,6 +21,10 @@ pub(crate) enum Stream {
     Probe = 31,
     Host = 32,
     Emulation = 33,
+    Multipath = 50,
+    PhaseNoise = 51,
+    Interference = 52,
+    Trials = 53,
 }
 
 impl Stream {

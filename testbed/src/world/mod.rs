@@ -4,16 +4,17 @@
 mod effects;
 mod links;
 mod mobility;
-mod path_loss;
 
 use hopbench_phy::Sample;
 
 use self::effects::Effects;
 use self::links::Links;
 use self::mobility::{Mobility, distance_m, distance_squared};
-use self::path_loss::PathLoss;
 use crate::scenario::Scenario;
-use crate::scenario::settings::Point;
+use crate::scenario::air::Echoes;
+use crate::scenario::air::interferer::Interferer;
+use crate::scenario::path_loss::{PathLoss, stepped_flight};
+use crate::scenario::settings::{PathLossKind, Point};
 use crate::types::streams::{Stream, mix, unit};
 use crate::types::{Command, Hearer, Nanos, NodeId, from_db, nanos, seconds};
 
@@ -29,6 +30,8 @@ struct Neighborhood {
     candidates: Vec<NodeId>,
     /// The world's `drift_m` up to which `candidates` holds.
     until_drift_m: f64,
+    /// Whether any hearer can be a step of flight away.
+    is_wide: bool,
 }
 
 impl Neighborhood {
@@ -67,6 +70,8 @@ pub(crate) struct World {
     effects: Effects,
     links: Links,
     erasure_key: u64,
+    /// Whether signals take time to travel.
+    has_flight: bool,
 }
 
 impl World {
@@ -76,6 +81,8 @@ impl World {
         let trace = scenario.trace.as_deref();
         let channel = trace.map_or(&settings.channel, |trace| &trace.channel);
         let effects = Effects::new(channel, settings.seed);
+        let headroom =
+            effects.frame_headroom() * scenario.air.echoes.map_or(1.0, |_| Echoes::HEADROOM);
         let step = nanos(settings.mobility.step_s);
         let positions = mobility.positions(0.0).collect();
         Self {
@@ -87,7 +94,7 @@ impl World {
             travelled_m: vec![0.0; scenario.nodes],
             drift_m: 0.0,
             tx_power_mw: vec![from_db(settings.phy.tx_power_dbm); scenario.nodes],
-            audible_mw: scenario.radio.audible_mw / effects.frame_headroom(),
+            audible_mw: scenario.radio.audible_mw / headroom,
             neighborhoods: (0..scenario.nodes)
                 .map(|_| Neighborhood::default())
                 .collect(),
@@ -96,6 +103,8 @@ impl World {
             effects,
             links: Links::new(&channel.link, trace),
             erasure_key: Stream::Erasure.seed(settings.seed, 0),
+            has_flight: settings.channel.time_of_flight == Some(true)
+                && channel.model != PathLossKind::Links,
         }
     }
 
@@ -171,6 +180,33 @@ impl World {
             None => modelled(),
         };
         self.tx_power_mw[one] * gain
+    }
+
+    /// What arrives at a node while an interferer is on, or zero if that is too faint to matter.
+    pub(crate) fn interference_mw(&self, interferer: &Interferer, node: NodeId) -> f64 {
+        let here = self.positions[usize::from(node)];
+        let gain = |there| self.path_loss.gain(distance_squared(here, there));
+        let power_mw = interferer.power_mw * interferer.at_m.map_or(1.0, gain);
+        if power_mw >= self.audible_mw {
+            power_mw
+        } else {
+            0.0
+        }
+    }
+
+    /// The distance by which a signal is delayed.
+    pub(crate) fn flight_m(&self, from: NodeId, to: NodeId) -> f64 {
+        let [one, other] = [from, to].map(|node| self.positions[usize::from(node)]);
+        if self.has_flight {
+            distance_m(one, other)
+        } else {
+            0.0
+        }
+    }
+
+    /// Whether any of the last [`hearers`](Self::hearers) of `from` can be a step of flight away.
+    pub(crate) fn reaches_far(&self, from: NodeId) -> bool {
+        self.neighborhoods[usize::from(from)].is_wide
     }
 
     /// What the scenario and commands add to a link's loss, whatever that is.
@@ -253,6 +289,8 @@ impl World {
             .extend(near.map(|(node, _)| node).chain(self.links.leaving(from)));
         neighborhood.candidates.sort_unstable();
         neighborhood.candidates.dedup();
+        neighborhood.is_wide = self.has_flight
+            && (stepped_flight(reach_m) > 0 || self.links.leaving(from).next().is_some());
         // Two nodes can close in on each other at twice the speed of either.
         neighborhood.until_drift_m = self.drift_m + reach_m * MARGIN / 2.0;
     }

@@ -1,5 +1,6 @@
 //! Whole networks, from a scenario to its figures.
 
+mod air;
 mod dialects;
 mod extending;
 mod host_radios;

@@ -17,7 +17,7 @@ pub(super) const KIND: ModemKind = ModemKind {
     waveform: Some(|phy| {
         let sample_rate_hz = SAMPLES_PER_SYMBOL * phy.symbol_rate_hz;
         let mut config = gfsk::Config::new(sample_rate_hz, phy.symbol_rate_hz);
-        config.index = phy.modulation_index;
+        (config.index, config.fec) = (phy.modulation_index, phy.fec);
         Ok(Arc::new(Gfsk(config)))
     }),
 };
@@ -30,12 +30,18 @@ impl Waveform for Gfsk {
         self.0.sample_rate_hz
     }
 
+    /// It has about the same RMS width.
+    fn occupied_hz(&self) -> f64 {
+        1.5 * self.0.index * self.0.symbol_rate_hz
+    }
+
     fn mode(&self, _: Rate) -> String {
-        format!("gfsk-{}", self.0.index)
+        let code = if self.0.fec { "-fec" } else { "" };
+        format!("gfsk-{}{code}", self.0.index)
     }
 
     fn rate_mbps(&self, _: Rate) -> f64 {
-        self.0.symbol_rate_hz / 1e6
+        self.0.symbol_rate_hz / if self.0.fec { 2e6 } else { 1e6 }
     }
 
     fn transmitter(&self, _: Rate) -> Box<dyn Transmitter> {

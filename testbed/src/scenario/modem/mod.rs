@@ -66,6 +66,9 @@ pub(crate) trait Waveform: Debug + Send + Sync {
     /// Also the width over which noise is counted.
     fn sample_rate_hz(&self) -> f64;
 
+    /// The width of an even spectrum that would fade as its own does.
+    fn occupied_hz(&self) -> f64;
+
     /// Its name at one rate, in the error curves.
     fn mode(&self, rate: Rate) -> String;
 

@@ -44,6 +44,11 @@ impl Waveform for Ofdm {
         self.bandwidth_hz
     }
 
+    /// 52 carriers of 64.
+    fn occupied_hz(&self) -> f64 {
+        self.bandwidth_hz * 52.0 / 64.0
+    }
+
     fn mode(&self, rate: Rate) -> String {
         format!("ofdm-{}", self.rates[rate as usize].mbps())
     }

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use hopbench_phy::iq;
 use serde::Serialize;
 
 use super::captures::Captures;
@@ -186,6 +187,16 @@ fn copy_scenario(path: &Path, scenario: &Scenario) -> Result<Log, Error> {
                 io::copy(&mut source, copy).map(drop)
             })?;
             *original = name.into();
+        }
+    }
+    for (i, interferer) in settings.interferer.iter_mut().enumerate() {
+        // As bare samples, since a SigMF recording is two files.
+        if let Some(original) = (interferer.read()).map_err(|e| Error::Unreadable(e.to_string()))? {
+            let name = format!("interferer-{i}.cf32");
+            replace(&path.join(&name), |copy| {
+                iq::Writer::new(copy, iq::Format::CF32_LE).write(&original.samples)
+            })?;
+            interferer.use_copy(name.into(), &original);
         }
     }
     let remark = match scenario.has_own_routers {

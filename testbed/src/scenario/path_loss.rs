@@ -1,16 +1,20 @@
-//! The mean gain of a path, by its length.
+//! The mean gain of a path and its delay, by its length.
 
 use std::f64::consts::PI;
 
 use crate::scenario::settings::{Channel, PathLossKind};
+use crate::types::Nanos;
 
-const SPEED_OF_LIGHT_MPS: f64 = 299_792_458.0;
+pub(crate) const SPEED_OF_LIGHT_MPS: f64 = 299_792_458.0;
+
+/// Every timing profile has room for a flight this long, which is 600 m.
+const FLIGHT_STEP: Nanos = 2_000;
 
 /// Nearer antennas count as this far apart, where the far-field formulas stop holding.
 const REFERENCE_M: f64 = 1.0;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct PathLoss {
+pub(crate) struct PathLoss {
     kind: PathLossKind,
     /// Friis's gain at one metre.
     free_space: f64,
@@ -20,7 +24,7 @@ pub(super) struct PathLoss {
 }
 
 impl PathLoss {
-    pub(super) fn new(channel: &Channel, frequency_hz: f64) -> Self {
+    pub(crate) fn new(channel: &Channel, frequency_hz: f64) -> Self {
         Self {
             kind: channel.model,
             free_space: (SPEED_OF_LIGHT_MPS / frequency_hz / (4.0 * PI)).powi(2),
@@ -31,7 +35,7 @@ impl PathLoss {
 
     /// The share of the power that arrives. It takes the squared distance to spare a root.
     #[inline]
-    pub(super) fn gain(&self, distance_squared: f64) -> f64 {
+    pub(crate) fn gain(&self, distance_squared: f64) -> f64 {
         let inverse = 1.0 / distance_squared.max(REFERENCE_M.powi(2));
         match self.kind {
             PathLossKind::FreeSpace => self.free_space * inverse,
@@ -43,7 +47,7 @@ impl PathLoss {
     }
 
     /// The distance beyond which less than `gain` arrives.
-    pub(super) fn reach_m(&self, gain: f64) -> f64 {
+    pub(crate) fn reach_m(&self, gain: f64) -> f64 {
         let free_space_m = (self.free_space / gain).sqrt();
         match self.kind {
             PathLossKind::FreeSpace => free_space_m,
@@ -52,6 +56,12 @@ impl PathLoss {
             PathLossKind::Links => 0.0,
         }
     }
+}
+
+/// The time of flight in whole steps, so that nearby nodes can share one event.
+#[inline]
+pub(crate) fn stepped_flight(distance_m: f64) -> Nanos {
+    (distance_m * (1e9 / SPEED_OF_LIGHT_MPS)) as Nanos / FLIGHT_STEP * FLIGHT_STEP
 }
 
 #[cfg(test)]
