@@ -13,6 +13,7 @@ use hopbench_phy::channel::{Noise, Path};
 use hopbench_phy::{self as phy, Receiver, Sample, Transmitter};
 use rand::RngExt;
 
+use super::converter::Converter;
 use super::front_end::FrontEnd;
 use super::interference::Changes;
 use super::tap::Tap;
@@ -22,13 +23,14 @@ use crate::scenario::Scenario;
 use crate::scenario::air::{Air, Echoes};
 use crate::scenario::modem::Modem;
 use crate::scenario::path_loss::SPEED_OF_LIGHT_MPS;
+use crate::scenario::samples::SampleFormat;
 use crate::stack::Stations;
 use crate::types::streams::{Rng, Stream};
 use crate::types::{Hearer, Nanos, NodeId, Signal, from_db, seconds};
 use crate::world::World;
 
 /// Samples between looks at the carrier. It is shorter than a slot at every channel width.
-const BLOCK: u64 = 64;
+pub(super) const BLOCK: u64 = 64;
 
 /// Noise before a burst, for the receiver to settle on.
 const LEAD_IN: u64 = 2 * BLOCK;
@@ -55,6 +57,7 @@ struct Listener {
     carrier: CarrierSense,
     noise: Noise,
     front_end: FrontEnd,
+    converter: Converter,
     /// Its reference oscillator's error, which sets both carrier and sample clock.
     clock_error: f64,
     /// The first sample that the receiver has not had.
@@ -119,6 +122,7 @@ impl IqMedium {
                 noise,
                 front_end,
                 clock_error,
+                converter: Converter::new(SampleFormat::of(settings)),
                 cursor: 0,
                 air: Vec::new(),
                 origin: 0,
@@ -348,6 +352,7 @@ impl Listener {
             block[within(self.deaf.start)..within(self.deaf.end)].fill(Sample::ZERO);
             self.noise.add_to(&mut block);
             let power = self.front_end.receive(self.cursor, &mut block, world);
+            let scale = self.converter.follow(&mut block);
 
             let earlier = frames.len();
             self.receiver.push(&block, frames);
@@ -355,6 +360,7 @@ impl Listener {
                 tap.record(self.cursor, &block, &frames[earlier..]);
             }
             if let Some(recorder) = &mut self.recorder {
+                recorder.set_scale(scale);
                 recorder.push(self.cursor, &block, true, &frames[earlier..]);
             }
             self.cursor += BLOCK;

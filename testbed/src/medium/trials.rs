@@ -14,12 +14,14 @@ use rand::{RngExt, SeedableRng};
 use rustc_hash::FxHashMap;
 
 use super::background::Carrier;
+use super::converter::Converter;
 use super::interference::add_carrier;
-use super::iq::{LEAD_OUT, NOISE_DBFS, lead_in};
+use super::iq::{BLOCK, LEAD_OUT, NOISE_DBFS, lead_in};
 use super::packet::{Flight, decibels};
 use crate::scenario::Scenario;
 use crate::scenario::air::{Air, Echoes};
 use crate::scenario::modem::Modem;
+use crate::scenario::samples::SampleFormat;
 use crate::types::streams::{Rng, Stream, mix, unit};
 use crate::types::{NodeId, from_db, seconds};
 
@@ -88,6 +90,7 @@ impl Trials {
             bench: Bench {
                 modem: modem.clone(),
                 air: air.clone(),
+                format: SampleFormat::of(settings),
                 channels,
                 clock_error: 1e-6 * settings.phy.clock_error_ppm,
                 carrier_cycles: settings.phy.frequency_hz / modem.sample_rate_hz,
@@ -187,6 +190,7 @@ fn search(step: i32, mut verdict: impl FnMut(i32) -> bool) -> bool {
 struct Bench {
     modem: Modem,
     air: Air,
+    format: SampleFormat,
     /// The power gain and the seed of each, from the faintest.
     channels: Vec<(f32, u64)>,
     /// The largest, as a share.
@@ -217,7 +221,7 @@ impl Bench {
         ));
         path.clock_offset = sender_error - receiver_error;
         path.frequency_offset = path.clock_offset * self.carrier_cycles;
-        path.delay = lead_in(&self.air) as f64 + rng.random_range(0.0..64.0);
+        path.delay = lead_in(&self.air) as f64 + rng.random_range(0.0..BLOCK as f64);
 
         let mut psdu: Vec<u8> = (4..trial.octets).map(|_| rng.random()).collect();
         psdu.extend(crc32fast::hash(&psdu).to_le_bytes());
@@ -259,6 +263,10 @@ impl Bench {
         if let Some(flaw) = trial.flaws[1] {
             let flaw = &self.air.flaws[flaw];
             (flaw.radio(&self.modem, NOISE_DBFS, arrival.receiver_seed)).receive(&mut samples);
+        }
+        let mut converter = Converter::new(self.format);
+        for block in samples.chunks_mut(BLOCK as usize) {
+            converter.follow(block);
         }
         let (mut receiver, mut frames) = (self.modem.receiver(), Vec::new());
         receiver.push(&samples, &mut frames);

@@ -137,6 +137,8 @@ pub(crate) struct Phy {
     /// Under a host radio's timing, a simulated node hears and sends as late as that radio, and is
     /// deaf around its bursts. By default on.
     pub(crate) host_model: Option<bool>,
+    /// What a receiver's samples are rounded to, and so what a recording stores.
+    pub(crate) sample_format: Option<super::samples::SampleFormat>,
     /// OFDM: the channel's width, up to 20 MHz.
     pub(crate) bandwidth_hz: f64,
     /// OFDM: the rate of unicast data, named by its Mb/s at 20 MHz: 6, 9, 12, 18, 24, 36, 48 or 54.
@@ -166,6 +168,7 @@ impl Default for Phy {
             noise_dbm: None,
             clock_error_ppm: 10.0,
             host_model: None,
+            sample_format: None,
             bandwidth_hz: 2e6,
             data_rate: 12,
             basic_rate: 6,
@@ -341,6 +344,9 @@ pub(crate) struct Mac {
     /// A node that has sent nothing for about this long broadcasts a probe of 56 octets, so that
     /// quiet links are measured. By default none does.
     pub(crate) probe_s: Option<f64>,
+    /// Ask for each neighbour's address before the first packet to it, by ns-2's rules. This only
+    /// costs air time and packets, and is for comparisons with ns-2.
+    pub(crate) arp: bool,
 }
 
 impl Default for Mac {
@@ -364,6 +370,7 @@ impl Default for Mac {
             hysteresis_db: 1.0,
             smoothing_s: None,
             probe_s: None,
+            arp: false,
         }
     }
 }

@@ -39,6 +39,7 @@ fn delivery(medium: &str, overrides: Overrides) -> f64 {
 #[track_caller]
 fn assert_media_agree(overrides: Overrides) {
     let [iq, packet] = MEDIA.map(|medium| delivery(medium, overrides));
+    println!("{overrides:?}: iq {iq}, packet {packet}");
     assert!(
         (0.4..0.96).contains(&iq) && (iq - packet).abs() <= 0.03,
         "{overrides:?}: {iq} and {packet}"

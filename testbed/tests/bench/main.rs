@@ -1,6 +1,7 @@
 //! Whole networks, from a scenario to its figures.
 
 mod air;
+mod arp;
 mod dialects;
 mod extending;
 mod host_radios;
