@@ -3,7 +3,6 @@
 
 use hopbench_phy::Sample;
 
-use super::mean_power;
 use crate::scenario::samples::SampleFormat;
 
 /// Adding this to a float under 2²² pushes its fraction out. Unlike `round`, it vectorises on every
@@ -57,7 +56,8 @@ impl Converter {
     }
 
     /// Rounds a block after an ideal gain control, which never clips. Returns the block's scale.
-    pub(super) fn follow(&mut self, block: &mut [Sample]) -> f32 {
+    /// Its `power` is without DC, which would keep a scale coarse long after a loud frame.
+    pub(super) fn follow(&mut self, block: &mut [Sample], power: f32) -> f32 {
         if self.format.max_integer().is_none() {
             return self.scale;
         }
@@ -65,7 +65,7 @@ impl Converter {
         let bits = bytemuck::cast_slice::<_, u32>(block).iter();
         let peak = f32::from_bits(bits.map(|bits| bits & (u32::MAX >> 1)).max().unwrap_or(0));
         let least = self.format.least_scale();
-        let is_faint = || mean_power(block).sqrt() < MIN_RMS_SHARE * self.scale;
+        let is_faint = || power.sqrt() < MIN_RMS_SHARE * self.scale;
         if peak > self.scale || (self.scale > least && is_faint()) {
             self.scale = least;
             while self.scale < HEADROOM * peak {
@@ -82,6 +82,7 @@ mod tests {
     use hopbench_phy::channel::Noise;
 
     use super::*;
+    use crate::medium::mean_power;
 
     /// The power of the rounding's error over that of noise at this level, in decibels.
     fn error_db(converter: &mut Converter, level_dbfs: f32) -> f32 {
@@ -90,7 +91,7 @@ mod tests {
         let mut rounded = exact;
         rounded
             .chunks_mut(64)
-            .for_each(|block| _ = converter.follow(block));
+            .for_each(|block| _ = converter.follow(block, mean_power(block)));
         let errors: Vec<_> = rounded
             .iter()
             .zip(exact)

@@ -61,12 +61,17 @@ impl FrontEnd {
                 add_interferer(interferer, path, &mut self.noise, first, samples);
             }
         }
-        match &mut self.radio {
-            Some(radio) => {
-                radio.receive(samples);
-                radio.power(samples)
-            }
-            None => mean_power(samples),
+        receive_through(self.radio.as_mut(), samples)
+    }
+}
+
+/// Takes samples through a radio, if it has flaws. Returns their power without its DC.
+pub(super) fn receive_through(radio: Option<&mut FlawedRadio>, samples: &mut [Sample]) -> f32 {
+    match radio {
+        Some(radio) => {
+            radio.receive(samples);
+            radio.power(samples)
         }
+        None => mean_power(samples),
     }
 }

@@ -352,7 +352,7 @@ impl Listener {
             block[within(self.deaf.start)..within(self.deaf.end)].fill(Sample::ZERO);
             self.noise.add_to(&mut block);
             let power = self.front_end.receive(self.cursor, &mut block, world);
-            let scale = self.converter.follow(&mut block);
+            let scale = self.converter.follow(&mut block, power);
 
             let earlier = frames.len();
             self.receiver.push(&block, frames);

@@ -15,6 +15,7 @@ use rustc_hash::FxHashMap;
 
 use super::background::Carrier;
 use super::converter::Converter;
+use super::front_end::receive_through;
 use super::interference::add_carrier;
 use super::iq::{BLOCK, LEAD_OUT, NOISE_DBFS, lead_in};
 use super::packet::{Flight, decibels};
@@ -260,13 +261,12 @@ impl Bench {
         let mut samples: Vec<_> = both
             .map(|(signal, rest)| signal * amplitude + rest)
             .collect();
-        if let Some(flaw) = trial.flaws[1] {
-            let flaw = &self.air.flaws[flaw];
-            (flaw.radio(&self.modem, NOISE_DBFS, arrival.receiver_seed)).receive(&mut samples);
-        }
+        let flaw = trial.flaws[1].map(|index| &self.air.flaws[index]);
+        let mut radio = flaw.map(|it| it.radio(&self.modem, NOISE_DBFS, arrival.receiver_seed));
         let mut converter = Converter::new(self.format);
         for block in samples.chunks_mut(BLOCK as usize) {
-            converter.follow(block);
+            let power = receive_through(radio.as_mut(), block);
+            converter.follow(block, power);
         }
         let (mut receiver, mut frames) = (self.modem.receiver(), Vec::new());
         receiver.push(&samples, &mut frames);
