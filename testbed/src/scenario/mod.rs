@@ -279,6 +279,7 @@ impl Scenario {
         let (protocol, routing_warnings) =
             routing::resolve(&mut settings.routing, settings.version)
                 .map_err(|error| error.under("routing"))?;
+        (settings.mac.arp).get_or_insert(routing::imitates_ns2(&settings.routing));
         let channel = &mut settings.channel;
         channel.time_of_flight.get_or_insert(true);
         if channel.fading != FadingKind::None || channel.multipath != MultipathKind::None {
