@@ -36,7 +36,7 @@ fn replays_until_a_burst_is_blanked(drivers: &str, modem: &str, mode: &str) {
     let (start, count) = (number("core:sample_start"), number("core:sample_count"));
     let path = run.directory().join("node-1.sigmf-data");
     let mut octets = fs::read(&path).unwrap();
-    octets[8 * start..8 * (start + count)].fill(0);
+    octets[4 * start..4 * (start + count)].fill(0);
     fs::write(&path, octets).unwrap();
     let different = check();
     assert_eq!(different.status.code(), Some(1), "{different:?}");

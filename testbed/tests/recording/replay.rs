@@ -155,7 +155,7 @@ fn recording_changes_no_event_and_a_continuous_one_has_no_gaps() {
             .metadata()
             .unwrap()
             .len()
-            / 8;
+            / 2;
         let is_continuous = mode == Mode::Continuous;
         assert_eq!(has_gaps, !is_continuous);
         assert_eq!((599_000..=600_000).contains(&samples), is_continuous);
@@ -169,7 +169,7 @@ fn any_blanked_burst_is_a_difference() {
     let (samples, meta) = (fs::read(&path).unwrap(), meta(directory.path(), 1));
     let blank = |start: &Value, count: u64| {
         let mut samples = samples.clone();
-        samples[8 * start.as_u64().unwrap() as usize..][..8 * count as usize].fill(0);
+        samples[2 * start.as_u64().unwrap() as usize..][..2 * count as usize].fill(0);
         fs::write(&path, samples).unwrap();
         check(&directory).difference.unwrap()
     };
