@@ -97,7 +97,14 @@ fn a_stored_scenario_with_fixed_routes_gives_its_run_again_also_once_rewritten()
         assert_eq!(rewritten.to_toml(), old.to_toml());
         for scenario in [old, rewritten].iter().filter(|it| !it.is_on_radios()) {
             let mut events = Vec::new();
-            Simulation::new(scenario).finish(|event| events.push(event.clone()));
+            Simulation::new(scenario).finish(|event| {
+                let mut event = event.clone();
+                // The first release did not store it.
+                if let hopbench_testbed::What::Transmitted { rate_mbps, .. } = &mut event.what {
+                    *rate_mbps = None;
+                }
+                events.push(event);
+            });
             assert_eq!(
                 events,
                 Vec::from_iter(run.events().unwrap().map(Result::unwrap))

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use hopbench_mac::{
-    Aggregation, Airtime, Config, Frame, Level, Mac, Msdu, Nanos, Priority, Rate, Scheme, Timing,
+    Aggregation, Airtime, Config, Frame, Ladder, Level, Mac, Msdu, Nanos, Priority, Rate, Scheme,
+    Slots, Step, Timing,
 };
 
 struct Modem;
@@ -24,14 +25,18 @@ impl Airtime for Modem {
 /// The pause before a frame in µs, its level in dB, and its octets.
 type Reception = (u16, f32, Vec<u8>);
 
-libfuzzer_sys::fuzz_target!(|input: (bool, bool, Vec<Reception>)| {
-    let (turns, bursts, heard) = input;
+libfuzzer_sys::fuzz_target!(|input: (u8, bool, bool, Vec<Reception>)| {
+    let (scheme, bursts, adapts, heard) = input;
     let mut config = Config::new(Timing::wavelan(), Arc::new(Modem));
     (config.promiscuous, config.rts_threshold_octets) = (true, Some(0));
+    config.access = Scheme::ALL[usize::from(scheme) % Scheme::ALL.len()];
+    let turns = config.access != Scheme::DCF;
     if turns {
-        config.access = Scheme::TURNS;
         config.timing.deafness = 100_000;
     }
+    config.slots = Slots::new(vec![vec![0], vec![1]], 5_000_000);
+    let steps = [0.0, 10.0, 20.0].map(|snr_db| Step::new(Arc::new(Modem), |_| snr_db));
+    config.ladder = Ladder::new(steps.into(), 0..=2).filter(|_| adapts);
     config.aggregation = bursts.then(|| Aggregation::new(&config.timing, 0));
     let (mut mac, mut now) = (Mac::new(0, config, 1), 0);
     for (pause_us, rssi_db, mut psdu) in heard {
@@ -48,11 +53,11 @@ libfuzzer_sys::fuzz_target!(|input: (bool, bool, Vec<Reception>)| {
             mac.handle_timeout(due);
         }
         // Few mutations would hit on the first 29 octets of a turn's header.
-        if turns && let [0, from, _, _, ..] = psdu[..] {
+        if turns && let [layout @ (1 | 2), from, _, _, ..] = psdu[..] {
             let head =
                 b"\xd0\0\0\0\xff\xff\xff\xff\xff\xff\x02hb\0\0?\x02hb\xff\0\0\0\0\x7f\x02hb\x01";
             psdu.splice(..2, *head);
-            psdu[15] = from;
+            (psdu[15], psdu[28]) = (from, layout);
         }
         // With a true FCS the octets reach the rest of the parser.
         psdu.extend(crc32fast::hash(&psdu).to_le_bytes());

@@ -6,7 +6,8 @@ use crate::frame::{
     BLOCK_ACK_OCTETS, BLOCK_ACK_REQUEST_OCTETS, CTS_OR_ACK_OCTETS, DATA_OVERHEAD_OCTETS,
     QOS_OVERHEAD_OCTETS, RTS_OCTETS,
 };
-use crate::{LinkConfig, Msdu, Nanos, Scheme, Timing};
+use crate::rate::Speed;
+use crate::{Frame, Ladder, LinkConfig, Msdu, Nanos, Scheme, Slots, Timing};
 
 /// Where a radio limits its bursts, a packet leaves this fraction of one to control frames, and at
 /// least the time of a frame of this length.
@@ -63,15 +64,20 @@ pub struct Config {
     pub timing: Timing,
     /// The modem's air times.
     pub airtime: Arc<dyn Airtime>,
+    /// The rates that unicast data takes in place of [`Rate::Data`], if any. That rate still sets
+    /// the MTU and all timeouts, so it should be the slowest that is in use.
+    pub ladder: Option<Ladder>,
     /// Unicast frames longer than this are announced by RTS and CTS. `None` turns that off.
     pub rts_threshold_octets: Option<usize>,
     /// Attempts at an RTS, or at data sent without one.
     pub short_attempts: u32,
     /// Attempts at data that follows a CTS.
     pub long_attempts: u32,
-    /// Under [`Scheme::TURNS`], a link is broken once the neighbour has been silent for this many
+    /// Under turns and TDMA, a link is broken once the neighbour has been silent for this many
     /// turns that it should have taken.
     pub silent_turns: u32,
+    /// The schedule of [`Scheme::TDMA`].
+    pub slots: Slots,
     /// Room in the queue for each priority.
     pub queue_packets: usize,
     /// Pass up data frames that are addressed to others.
@@ -95,10 +101,12 @@ impl Config {
             access: Scheme::DCF,
             timing,
             airtime,
+            ladder: None,
             rts_threshold_octets: None,
             short_attempts: 7,
             long_attempts: 4,
             silent_turns: 4,
+            slots: Slots::default(),
             queue_packets: 50,
             promiscuous: false,
             strict_deferral: false,
@@ -140,8 +148,10 @@ impl Config {
     }
 
     fn longest_psdu_octets(&self, rate: Rate) -> usize {
-        match self.burst_limit.zip(self.control_time()) {
-            Some((all, control)) => self.octets_within(all.saturating_sub(control), rate),
+        let limited = self.burst_limit.zip(self.control_time());
+        let limited = limited.map(|(all, control)| all.saturating_sub(control));
+        match (self.access.max_frame_time)(self).or(limited) {
+            Some(time) => self.octets_within(time, rate),
             None => self.airtime.max_psdu_octets(),
         }
     }
@@ -177,12 +187,28 @@ impl Config {
     }
 
     /// The air time of a packet's frame in a burst.
-    pub(crate) fn frame_time(&self, msdu: &Msdu) -> Nanos {
-        let (overhead, rate) = match msdu.to {
-            Some(_) => (QOS_OVERHEAD_OCTETS, Rate::Data),
-            None => (DATA_OVERHEAD_OCTETS, Rate::Basic),
-        };
-        self.airtime.airtime(overhead + msdu.packet.len(), rate)
+    pub(crate) fn frame_time(&self, msdu: &Msdu, speed: Speed) -> Nanos {
+        let overhead = (msdu.to).map_or(DATA_OVERHEAD_OCTETS, |_| QOS_OVERHEAD_OCTETS);
+        self.airtime_at(overhead + msdu.packet.len(), speed)
+    }
+
+    #[inline]
+    pub(crate) fn airtime_at(&self, psdu_octets: usize, speed: Speed) -> Nanos {
+        match (speed, &self.ladder) {
+            (Speed::Basic, _) => self.airtime.airtime(psdu_octets, Rate::Basic),
+            (Speed::Step(step), Some(ladder)) => ladder.step(step).airtime(psdu_octets),
+            _ => self.airtime.airtime(psdu_octets, Rate::Data),
+        }
+    }
+
+    /// The least time that a frame from the air can have taken.
+    pub(crate) fn min_airtime(&self, frame: &Frame) -> Nanos {
+        let octets = frame.psdu_octets().min(self.airtime.max_psdu_octets());
+        match (frame.to(), &self.ladder) {
+            (None, _) => self.airtime.airtime(octets, Rate::Basic),
+            (Some(_), None) => self.airtime.airtime(octets, Rate::Data),
+            (Some(_), Some(ladder)) => ladder.fastest().airtime(octets),
+        }
     }
 
     /// DCF's mean time for a packet on an idle channel, from queue to ACK.

@@ -76,6 +76,8 @@ pub struct Follower {
     pub frame: Frame,
     /// At which rate.
     pub rate: Rate,
+    /// The step of the [`Ladder`](crate::Ladder) that takes the place of that rate, if one does.
+    pub step: Option<u8>,
     /// How long it takes.
     pub airtime: Nanos,
 }
@@ -93,6 +95,20 @@ pub enum Event {
         /// How long it takes.
         airtime: Nanos,
         /// For data and RTS, the tag of the packet being sent.
+        tag: Option<u64>,
+        /// Whether it is part of a burst.
+        place: Place,
+    },
+    /// The same for unicast data, from a station that has a [`Ladder`](crate::Ladder).
+    #[non_exhaustive]
+    TransmitAtStep {
+        /// What to send.
+        frame: Frame,
+        /// At which of the ladder's rates.
+        step: u8,
+        /// How long it takes.
+        airtime: Nanos,
+        /// The tag of the packet being sent.
         tag: Option<u64>,
         /// Whether it is part of a burst.
         place: Place,

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::access::{Access, Running, with_access};
+use crate::rate::Rates;
 use crate::station::Station;
 use crate::{Airtime, Config, Event, Frame, Level, Link, Msdu, Nanos, NodeId, Rejected};
 
-/// A carrier-sense station, which gets the channel by the [`Scheme`](crate::Scheme) of its settings.
+/// A station, which gets the channel by the [`Scheme`](crate::Scheme) of its settings.
 ///
 /// Tell it what happens with [`enqueue`](Self::enqueue) and the `handle_*` calls. After each,
 /// drain [`poll_event`](Self::poll_event), then arrange to call
@@ -79,10 +80,12 @@ impl Mac {
     }
 
     /// Follows a change of the modem's data rate. The basic rate must stay, and all stations must
-    /// change together, since the unit of the Duration field depends on it.
+    /// change together, since the unit of the Duration field depends on it. The station
+    /// keeps to the new rate, and leaves any [`Ladder`](crate::Ladder).
     pub fn set_airtime(&mut self, airtime: Arc<dyn Airtime>) {
         let station = self.station_mut();
         station.config.airtime = airtime;
+        (station.config.ladder, station.rates) = (None, Rates::new(None));
         station.duration_unit = station.config.duration_unit();
         with_access!(&mut self.0, access => access.handle_new_airtime());
     }

@@ -37,6 +37,14 @@ impl<T> Neighbors<T> {
         &mut self.entries[usize::from(*hint)].1
     }
 
+    pub(crate) fn get(&self, node: NodeId) -> Option<&T> {
+        Some(&self.entries[usize::from(*self.places.get(&node)?)].1)
+    }
+
+    pub(crate) fn get_mut(&mut self, node: NodeId) -> Option<&mut T> {
+        Some(&mut self.entries[usize::from(*self.places.get(&node)?)].1)
+    }
+
     pub(crate) fn values(&self) -> impl Iterator<Item = &T> {
         self.entries.iter().map(|(_, value)| value)
     }

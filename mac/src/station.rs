@@ -1,4 +1,5 @@
-//! What a station has under every access scheme: its queue, its link monitor and its events.
+//! What a station has under every access scheme: its queue, its link monitor, its rates and its
+//! events.
 
 use std::collections::VecDeque;
 
@@ -7,6 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::link::LinkMonitor;
 use crate::queue::Queue;
+use crate::rate::Rates;
 use crate::{Config, Event, Level, Msdu, Nanos, NodeId};
 
 pub(crate) struct Station {
@@ -16,6 +18,7 @@ pub(crate) struct Station {
     pub(crate) duration_unit: Nanos,
     pub(crate) queue: Queue,
     pub(crate) monitor: LinkMonitor,
+    pub(crate) rates: Rates,
     pub(crate) rng: Xoshiro256PlusPlus,
     pub(crate) config: Config,
 }
@@ -28,6 +31,7 @@ impl Station {
             duration_unit: config.duration_unit(),
             queue: Queue::new(config.queue_packets),
             monitor: LinkMonitor::new(config.link),
+            rates: Rates::new(config.ladder.clone()),
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
             config,
         }
@@ -36,6 +40,7 @@ impl Station {
     /// Takes a frame's level as a sample of its link.
     #[inline]
     pub(crate) fn heard(&mut self, now: Nanos, neighbor: NodeId, level: Level) {
+        self.rates.heard(now, neighbor, level.snr_db());
         if let Some(link) = self.monitor.heard(now, neighbor, level) {
             self.events.push_back(Event::Link(link));
         }
@@ -49,6 +54,11 @@ impl Station {
     pub(crate) fn report_failure(&mut self, now: Nanos, to: NodeId, msdu: Msdu) {
         self.report_break(now, to);
         self.events.push_back(Event::Failed(msdu));
+    }
+
+    /// The air time in a burst of a packet that has been lost this often.
+    pub(crate) fn frame_time(&self, msdu: &Msdu, failures: u32) -> Nanos {
+        (self.config).frame_time(msdu, self.rates.speed(msdu, failures))
     }
 
     /// The Duration field that reserves this much time.

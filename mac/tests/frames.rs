@@ -121,3 +121,16 @@ fn a_turn_header_is_a_vendor_specific_action_frame() {
         assert_eq!(Frame::parse(&with_fcs(wrong)), Err(FrameError::Length));
     }
 }
+
+#[test]
+fn the_header_of_a_slot_ends_with_a_whole_time_stamp() {
+    let head = b"\xd0\0\0\0\xff\xff\xff\xff\xff\xff\x02hb\0\0\x07\x02hb\xff\0\0\0\0\x7f\x02hb\x02";
+    let octets = [&head[..], &[0; 5], b"\x03\x00\x02\x10\x27\x00\x00"].concat();
+    let frame = Frame::parse(&with_fcs(&octets)).unwrap();
+    assert_eq!(frame.emit(), with_fcs(&octets));
+    assert_eq!(frame.psdu_octets(), octets.len() + 4);
+    for cut in 1..=7 {
+        let short = with_fcs(&octets[..octets.len() - cut]);
+        assert_eq!(Frame::parse(&short), Err(FrameError::Length));
+    }
+}

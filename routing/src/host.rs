@@ -1,6 +1,6 @@
 //! What a router knows about the node that it runs on.
 
-use crate::{Nanos, NodeId};
+use crate::{LinkRates, Nanos, NodeId};
 
 /// The node below a router.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +17,8 @@ pub struct Host {
     pub usable_snr_db: f32,
     /// Its link monitor calls a link weak below this level above the noise floor.
     pub weak_snr_db: f32,
+    /// How much slower a weak link is than a strong one. Empty if all have one rate.
+    pub rates: LinkRates,
     /// Fixes the router's jitter and its first sequence numbers.
     pub seed: u64,
 }
@@ -30,6 +32,7 @@ impl Host {
             packet_time: None,
             usable_snr_db: 6.0,
             weak_snr_db: 10.0,
+            rates: LinkRates::default(),
             seed,
         }
     }

@@ -6,6 +6,7 @@
 //! ones.
 
 mod action;
+mod airtime;
 pub mod aodv;
 mod buffer;
 mod carried;
@@ -27,6 +28,7 @@ mod setting;
 mod wire;
 
 pub use action::{Action, DropCause, Kind, Report};
+pub use airtime::LinkRates;
 pub use bytes::Bytes;
 pub use carried::carried_data;
 pub use host::Host;

@@ -42,6 +42,8 @@ pub struct Attempt {
     pub is_retry: bool,
     /// How many packets wait in the MAC's queue behind it.
     pub queued: usize,
+    /// The frame's bit rate, if the MAC tells it.
+    pub rate_bps: Option<u32>,
 }
 
 impl Attempt {
@@ -51,6 +53,7 @@ impl Attempt {
             to,
             is_retry,
             queued,
+            rate_bps: None,
         }
     }
 }

@@ -9,6 +9,7 @@ use hopbench_testbed::{FlowSummary, Scenario, ScenarioError, Simulation};
 const LINE: &str = r#"
 medium = "packet"
 duration = 120
+phy.data_rate = 12
 routing.protocol = "static"
 mobility.nodes = 3
 channel.model = "links"

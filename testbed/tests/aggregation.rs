@@ -7,6 +7,7 @@ use hopbench_testbed::{DropCause, Scenario, Simulation, Summary, What};
 const LINE: &str = r#"
 medium = "packet"
 duration = 60
+phy.data_rate = 12
 mac.timing = "hackrf"
 mac.access = "dcf"
 routing.protocol = "static"

@@ -33,7 +33,7 @@ const HOPBENCH: &str = env!("CARGO_BIN_EXE_hopbench");
 const FRUGAL: &str = "
 duration = 600
 medium = 'radio'
-phy = { frequency_hz = 915e6, bandwidth_hz = 5e5, symbol_rate_hz = 1.25e5 }
+phy = { frequency_hz = 915e6, bandwidth_hz = 5e5, data_rate = 12, symbol_rate_hz = 1.25e5 }
 routing.protocol = 'static'
 radio.transmit = true
 radio.host_delay_s = 0.04

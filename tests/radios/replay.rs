@@ -49,6 +49,11 @@ fn bursts_of_ofdm_from_a_usrp_and_a_hackrf() {
 }
 
 #[test]
+fn bursts_at_rates_that_adapt() {
+    replays_until_a_burst_is_blanked("uhd,uhd", "phy.data_rate=auto", "--record");
+}
+
+#[test]
 fn bursts_of_gfsk_from_usrps() {
     replays_until_a_burst_is_blanked("uhd,uhd", "phy.modem=gfsk", "--record");
 }

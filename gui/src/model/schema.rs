@@ -56,7 +56,7 @@ mod tests {
         for (key, count) in [
             ("channel.model", 4),
             ("channel.fading", 3),
-            ("mac.access", 2),
+            ("mac.access", 3),
             ("routing.local_repair", 3),
             ("traffic.flow.0.kind", 4),
             ("duration", 0),

@@ -22,11 +22,12 @@ pub(super) fn network(ui: &mut Ui, actions: &mut Actions, run: &Run) {
         }
         if text_at(settings, "phy.modem") == "ofdm" {
             let first = value_at(settings, "phy.data_rate").and_then(toml::Value::as_integer);
-            let now = run.history.data_rate.unwrap_or(first.unwrap_or(0) as u32);
+            let now = run.history.data_rate.or(first.map(|rate| rate as u32));
             let name = |rate: u32| format!("Rate {rate}");
-            let tip = "Every node's data rate, named by its Mb/s at 20 MHz. The run goes on";
+            let tip = "Fixes every node's data rate, named by its Mb/s at 20 MHz. The run goes on";
+            let now = now.map_or_else(|| "Rate auto".into(), name);
             let rates = Rate::ALL.map(Rate::mbps);
-            let picked = dropdown(ui, "Data rate", tip, &name(now), rates.map(name));
+            let picked = dropdown(ui, "Data rate", tip, &now, rates.map(name));
             if let Some(data_rate) = picked.map(|index| rates[index]) {
                 actions.push(Command::Rate { data_rate });
             }

@@ -2,9 +2,14 @@
 //! line in [`Scheme::ALL`].
 
 mod dcf;
+mod inbound;
+mod outbound;
+mod tdma;
 mod turns;
 
 use bytes::Bytes;
+
+pub use self::tdma::Slots;
 
 use self::dcf::Dcf;
 use crate::station::Station;
@@ -19,6 +24,8 @@ pub struct Scheme {
     pub(crate) pace: fn(&Config, usize) -> Pace,
     /// The longest burst that suits the timing.
     pub(crate) max_burst: fn(&Config) -> Nanos,
+    /// The longest that a frame may last, if the scheme has a limit of its own.
+    pub(crate) max_frame_time: fn(&Config) -> Option<Nanos>,
     /// Whether data goes in QoS frames even without aggregation.
     pub(crate) is_always_qos: bool,
 }
@@ -30,8 +37,11 @@ impl Scheme {
     /// For host radios: a turn carries all that a station has, and busy neighbours take turns.
     pub const TURNS: Self = turns::SCHEME;
 
+    /// Fixed slots, which [`Config::slots`] gives. A station begins to keep time at its first call.
+    pub const TDMA: Self = tdma::SCHEME;
+
     /// Every scheme.
-    pub const ALL: &[Self] = &[Self::DCF, Self::TURNS];
+    pub const ALL: &[Self] = &[Self::DCF, Self::TURNS, Self::TDMA];
 
     /// Its name in a scenario.
     pub fn name(&self) -> &'static str {

@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 pub use self::turn::TurnHeader;
 
-use crate::NodeId;
+use crate::{Msdu, NodeId};
 
 pub(crate) const RTS_OCTETS: usize = 20;
 pub(crate) const CTS_OR_ACK_OCTETS: usize = 14;
@@ -112,7 +112,7 @@ pub enum Frame {
         start: u16,
         bitmap: u64,
     },
-    /// Opens a turn, for all who hear it. It is a vendor-specific Action frame.
+    /// Opens a turn or a TDMA slot, for all who hear it. It is a vendor-specific Action frame.
     Turn {
         duration: u16,
         from: NodeId,
@@ -121,6 +121,29 @@ pub enum Frame {
 }
 
 impl Frame {
+    /// A packet's frame in a turn or a slot. Its duration has yet to be set.
+    pub(crate) fn in_turn(from: NodeId, msdu: &Msdu, sequence: u16, retry: bool) -> Self {
+        let (duration, packet) = (0, msdu.packet.clone());
+        match msdu.to {
+            Some(to) => Self::QosData {
+                duration,
+                to,
+                from,
+                sequence,
+                retry,
+                packet,
+            },
+            None => Self::Data {
+                duration,
+                to: None,
+                from,
+                sequence,
+                retry,
+                packet,
+            },
+        }
+    }
+
     /// The receiver's number, or `None` for a broadcast.
     #[inline]
     pub fn to(&self) -> Option<NodeId> {

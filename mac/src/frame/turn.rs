@@ -6,11 +6,15 @@ use super::{DATA_HEADER_OCTETS, FCS_OCTETS, FrameError};
 use crate::sequence::{SEQUENCES, WINDOW, distance};
 use crate::{Nanos, NodeId};
 
-/// The vendor-specific category, the start of our addresses as the vendor, and this layout's number.
-const PREFIX: [u8; 5] = [127, 0x02, 0x68, 0x62, 1];
+/// The vendor-specific category, and the start of our addresses as the vendor.
+const PREFIX: [u8; 4] = [127, 0x02, 0x68, 0x62];
 
-/// The unit of time, and the lengths of the four lists.
-const COUNTS_OCTETS: usize = 5;
+/// The layouts. The second ends with a [`Stamp`].
+const PLAIN: u8 = 1;
+const STAMPED: u8 = 2;
+
+/// The layout, the unit of time, and the lengths of the four lists.
+const COUNTS_OCTETS: usize = 6;
 
 /// Of a frame whose lists are empty.
 pub(crate) const EMPTY_OCTETS: usize =
@@ -18,6 +22,10 @@ pub(crate) const EMPTY_OCTETS: usize =
 pub(crate) const RESERVATION_OCTETS: usize = 6;
 pub(crate) const WINDOW_OCTETS: usize = 4;
 pub(crate) const ACK_OCTETS: usize = 12;
+pub(crate) const STAMP_OCTETS: usize = 7;
+
+/// With it no list of a header can outgrow its count, and a header is seldom lost for its length.
+pub(crate) const MAX_OCTETS: usize = 400;
 
 /// With this unit the times reach 18 minutes.
 const MAX_EXPONENT: u8 = 14;
@@ -28,6 +36,16 @@ struct Reservation {
     node: NodeId,
     start: u16,
     length: u16,
+}
+
+/// Under TDMA, the sender's time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Stamp {
+    /// The station whose time it keeps, and how far away that is.
+    pub(crate) reference: NodeId,
+    pub(crate) hops: u8,
+    /// From the start of the cycle to the end of this frame.
+    pub(crate) phase_us: u32,
 }
 
 /// The packets that have come from one neighbour: bit `n` stands for sequence number `start + n`.
@@ -74,6 +92,7 @@ pub struct TurnHeader {
     /// For each receiver, the oldest sequence number that may still be sent.
     pub(crate) windows: Vec<(NodeId, u16)>,
     pub(crate) acks: Vec<Ack>,
+    pub(crate) stamp: Option<Stamp>,
 }
 
 impl TurnHeader {
@@ -86,12 +105,13 @@ impl TurnHeader {
         }
     }
 
-    /// The same without its acknowledgements and times, which a replay that has diverged must not
+    /// The same without its acknowledgements and turns, which a replay that has diverged must not
     /// believe.
     #[doc(hidden)]
     pub fn windows_only(&self) -> Self {
         Self {
             windows: self.windows.clone(),
+            stamp: self.stamp,
             ..Self::default()
         }
     }
@@ -149,12 +169,13 @@ impl TurnHeader {
             + RESERVATION_OCTETS * (self.reservations.len() + self.grants.len())
             + WINDOW_OCTETS * self.windows.len()
             + ACK_OCTETS * self.acks.len()
+            + self.stamp.map_or(0, |_| STAMP_OCTETS)
     }
 
     /// No list may have more than 255 entries.
     pub(super) fn emit(&self, out: &mut Vec<u8>) {
         out.extend(PREFIX);
-        out.push(self.exponent);
+        out.extend([self.stamp.map_or(PLAIN, |_| STAMPED), self.exponent]);
         let turns = [&self.reservations, &self.grants];
         out.extend(turns.map(|list| list.len() as u8));
         out.extend([self.windows.len() as u8, self.acks.len() as u8]);
@@ -169,12 +190,17 @@ impl TurnHeader {
             words(&[ack.node, ack.start]);
             words(&[0, 16, 32, 48].map(|shift| (ack.bitmap >> shift) as u16));
         }
+        if let Some(stamp) = self.stamp {
+            out.extend(stamp.reference.to_le_bytes());
+            out.push(stamp.hops);
+            out.extend(stamp.phase_us.to_le_bytes());
+        }
     }
 
     pub(super) fn parse(body: &[u8]) -> Result<Self, FrameError> {
-        let (&[exponent, counts @ ..], mut rest) = (body.strip_prefix(&PREFIX))
+        let (&[layout, exponent, counts @ ..], mut rest) = (body.strip_prefix(&PREFIX))
             .and_then(<[u8]>::split_first_chunk::<COUNTS_OCTETS>)
-            .filter(|(counts, _)| counts[0] <= MAX_EXPONENT)
+            .filter(|(counts, _)| matches!(counts, [PLAIN | STAMPED, 0..=MAX_EXPONENT, ..]))
             .ok_or(FrameError::Foreign)?;
         let mut list = |index: usize, octets: usize| {
             let entries = rest.split_off(..usize::from(counts[index]) * octets);
@@ -192,13 +218,23 @@ impl TurnHeader {
             start: word(entry, 1) % SEQUENCES,
             bitmap: u64::from_le_bytes(std::array::from_fn(|i| entry[4 + i])),
         };
-        let header = Self {
+        let mut header = Self {
             exponent,
             reservations: list(0, RESERVATION_OCTETS)?.map(turn).collect(),
             grants: list(1, RESERVATION_OCTETS)?.map(turn).collect(),
             windows: list(2, WINDOW_OCTETS)?.map(window).collect(),
             acks: list(3, ACK_OCTETS)?.map(ack).collect(),
+            stamp: None,
         };
-        rest.is_empty().then_some(header).ok_or(FrameError::Length)
+        header.stamp = match (layout, rest) {
+            (PLAIN, []) => None,
+            (STAMPED, &[low, high, hops, a, b, c, d]) => Some(Stamp {
+                reference: NodeId::from_le_bytes([low, high]),
+                hops,
+                phase_us: u32::from_le_bytes([a, b, c, d]),
+            }),
+            _ => return Err(FrameError::Length),
+        };
+        Ok(header)
     }
 }

@@ -22,8 +22,6 @@ const MAX_HOST_DELAY_S: f64 = 0.16;
 /// The weakest link needs this much more than the level at which it would count as weak.
 const MARGIN_DB: f64 = 4.0;
 
-const OFDM_RATES: [u32; 8] = [54, 48, 36, 24, 18, 12, 9, 6];
-
 /// A channel is narrowed to no less, so that HackRFs' drift and their blocks stay harmless.
 const MIN_WIDTH_HZ: f64 = 5e5;
 
@@ -151,11 +149,12 @@ fn of_radios(configs: &[Config], tones: &Tones) -> Settings {
 fn fit_rate(mut scenario: Scenario, mut snr_db: f64) -> Result<Scenario, RadioError> {
     while snr_db < f64::from(scenario.radio.mac.link.weak_snr_db) + MARGIN_DB {
         let (phy, modem) = (&scenario.settings.phy, bench::modem(&scenario)?);
-        let has_rates = modem.at_rate(phy.data_rate).is_ok();
-        let slower = OFDM_RATES
-            .into_iter()
-            .find(|&mbps| has_rates && mbps < phy.data_rate);
+        let (has_rates, fixed) = (!modem.rates().is_empty(), phy.data_rate().fixed());
+        let slowest = fixed.unwrap_or(phy.basic_rate);
+        let slower = modem.rates().into_iter().rfind(|&mbps| mbps < slowest);
         let settings = match slower {
+            // Links that adapt go down to the basic rate.
+            Some(mbps) if fixed.is_none() => vec![("phy.basic_rate".into(), mbps.into())],
             Some(mbps) => vec![
                 ("phy.data_rate".into(), mbps.into()),
                 ("phy.basic_rate".into(), mbps.min(phy.basic_rate).into()),

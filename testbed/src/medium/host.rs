@@ -43,7 +43,7 @@ const WAKING_SHARE: f64 = 0.4;
 const SWITCHING_SHARE: f64 = 0.4;
 
 enum Heard {
-    Frame(Frame, Level),
+    Frame(Frame, Option<u8>, Level),
     Decoded(phy::Frame, Level),
     Garbled,
     Carrier(bool),
@@ -232,7 +232,8 @@ impl Hearers for Hosts {
 
     fn hear(&mut self, node: NodeId, now: Nanos, sent: &Transmission, level: Level) {
         let span = now.saturating_sub(sent.airtime)..now;
-        self.receive(node, now, span, Heard::Frame(sent.frame.clone(), level));
+        let heard = Heard::Frame(sent.frame.clone(), sent.rate.step(), level);
+        self.receive(node, now, span, heard);
     }
 
     fn hear_decoded(
@@ -333,7 +334,9 @@ impl<M: Simulated> Medium for Hosted<M> {
                 match heard {
                     Heard::Carrier(busy) => host.known_busy = busy,
                     _ if host.is_deaf(&span) => return,
-                    Heard::Frame(frame, level) => stations.hear(node, now, end, &frame, level),
+                    Heard::Frame(frame, step, level) => {
+                        stations.hear_at(node, now, end, (&frame, step), level)
+                    }
                     Heard::Decoded(frame, level) => {
                         stations.hear_decoded(node, now, end, &frame, level)
                     }

@@ -21,7 +21,7 @@ use super::{Hearers, Medium, Simulated, Transmission};
 use crate::medium::SampleSink;
 use crate::scenario::Scenario;
 use crate::scenario::air::{Air, Echoes};
-use crate::scenario::modem::Modem;
+use crate::scenario::modem::{ByRate, Modem};
 use crate::scenario::path_loss::SPEED_OF_LIGHT_MPS;
 use crate::scenario::samples::SampleFormat;
 use crate::stack::Stations;
@@ -80,7 +80,7 @@ struct Listener {
 
 pub(super) struct IqMedium {
     modem: Modem,
-    transmitters: [Box<dyn Transmitter>; 2],
+    transmitters: ByRate<Box<dyn Transmitter>>,
     listeners: Vec<Listener>,
     /// The nodes that samples are being made for.
     listening: Vec<NodeId>,
@@ -140,7 +140,7 @@ impl IqMedium {
         };
         Self {
             modem: modem.clone(),
-            transmitters: [Rate::Basic, Rate::Data].map(|rate| modem.transmitter(rate)),
+            transmitters: modem.transmitters(),
             listeners: (0..scenario.nodes).map(listener).collect(),
             listening: Vec::new(),
             block_end: 0,
@@ -191,7 +191,8 @@ impl Medium for IqMedium {
             from, frame, rate, ..
         } = transmission;
         self.burst.clear();
-        self.transmitters[rate as usize]
+        self.transmitters
+            .get_mut(rate)
             .modulate(&frame.emit(), &mut self.burst)
             .expect("the MAC keeps to the modem's lengths");
         let start = now as f64 * 1e-9 * self.modem.sample_rate_hz;
@@ -238,7 +239,7 @@ impl Medium for IqMedium {
     }
 
     fn set_data_rate(&mut self, modem: &Modem) {
-        self.transmitters[Rate::Data as usize] = modem.transmitter(Rate::Data);
+        self.transmitters = modem.transmitters();
     }
 
     fn keep_samples(&mut self) {

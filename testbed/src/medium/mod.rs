@@ -154,7 +154,7 @@ impl Hearers for Stations {
 
     #[inline]
     fn hear(&mut self, node: NodeId, now: Nanos, sent: &Transmission, level: Level) {
-        self.hear(node, now, now, &sent.frame, level);
+        self.hear_at(node, now, now, (&sent.frame, sent.rate.step()), level);
     }
 
     fn hear_decoded(

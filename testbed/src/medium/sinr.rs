@@ -1,7 +1,7 @@
 //! Reception by signal to interference and noise. All powers on the air add up, and a frame is
 //! lost as often as the real modem loses it at the worst ratio that it met.
 
-use hopbench_mac::{Level, Rate};
+use hopbench_mac::Level;
 use rand::RngExt;
 
 use super::Hearers;
@@ -9,7 +9,7 @@ use super::background::{Ambient, Background};
 use super::packet::{Flight, Reception, decibels};
 use super::trials::Trials;
 use crate::scenario::Scenario;
-use crate::scenario::modem::{ErrorCurves, Modem};
+use crate::scenario::modem::{ByRate, ErrorCurves, Modem};
 use crate::types::streams::{Rng, Stream};
 use crate::types::{Nanos, NodeId, from_db};
 use crate::world::World;
@@ -37,7 +37,7 @@ struct Listener {
 
 pub(super) struct Sinr {
     listeners: Vec<Listener>,
-    curves: [ErrorCurves; 2],
+    curves: ByRate<ErrorCurves>,
     noise_mw: f64,
     background: Background,
     /// Unless the air is clean.
@@ -64,7 +64,7 @@ impl Sinr {
         };
         Self {
             listeners: (0..scenario.nodes).map(listener).collect(),
-            curves: [Rate::Basic, Rate::Data].map(|rate| ErrorCurves::of(modem, rate)),
+            curves: ByRate::new(modem, ErrorCurves::of),
             noise_mw,
             background: Background::new(scenario, modem),
             trials: (!scenario.air.is_clean()).then(|| Trials::new(scenario, modem)),
@@ -80,7 +80,7 @@ impl Reception for Sinr {
     }
 
     fn set_data_rate(&mut self, modem: &Modem) {
-        self.curves[Rate::Data as usize] = ErrorCurves::of(modem, Rate::Data);
+        self.curves = ByRate::new(modem, ErrorCurves::of);
         self.trials.iter_mut().for_each(|it| it.set_modem(modem));
     }
 
@@ -154,7 +154,7 @@ impl Reception for Sinr {
 
     fn end(&mut self, now: Nanos, flight: &Flight, stations: &mut impl Hearers) {
         let frame = &flight.transmission.frame;
-        let curves = &self.curves[flight.transmission.rate as usize];
+        let curves = &self.curves[flight.transmission.rate];
         for hearer in &flight.hearers {
             let listener = &mut self.listeners[usize::from(hearer.node)];
             listener.frames -= 1;

@@ -7,7 +7,6 @@
 
 use std::f32::consts::TAU;
 
-use hopbench_mac::Rate;
 use hopbench_phy::Sample;
 use hopbench_phy::channel::{Noise, Path};
 use rand::{RngExt, SeedableRng};
@@ -21,7 +20,7 @@ use super::iq::{BLOCK, LEAD_OUT, NOISE_DBFS, lead_in};
 use super::packet::{Flight, decibels};
 use crate::scenario::Scenario;
 use crate::scenario::air::{Air, Echoes};
-use crate::scenario::modem::Modem;
+use crate::scenario::modem::{ByRate, FrameRate, Modem};
 use crate::scenario::samples::SampleFormat;
 use crate::types::streams::{Rng, Stream, mix, unit};
 use crate::types::{NodeId, from_db, seconds};
@@ -73,6 +72,7 @@ pub(super) struct Trials {
     bench: Bench,
     /// By step of SNR, whether the trial arrived.
     verdicts: FxHashMap<Trial, Vec<(i32, bool)>>,
+    rates_mbps: ByRate<f64>,
     max_octets: usize,
     run_seed: u64,
 }
@@ -97,6 +97,7 @@ impl Trials {
                 carrier_cycles: settings.phy.frequency_hz / modem.sample_rate_hz,
             },
             verdicts: FxHashMap::default(),
+            rates_mbps: scenario.radio.rates_mbps.clone(),
             max_octets: scenario.radio.mac.airtime.max_psdu_octets(),
             run_seed: settings.seed,
         }
@@ -104,6 +105,7 @@ impl Trials {
 
     pub(super) fn set_modem(&mut self, modem: &Modem) {
         self.bench.modem = modem.clone();
+        self.rates_mbps = ByRate::new(modem, |modem, rate| modem.rate_mbps(rate));
     }
 
     /// What echoes do to the power of a flight at one node. The IQ medium has the same ones.
@@ -143,7 +145,7 @@ impl Trials {
         }
         let doublings = dither((sent.frame.psdu_octets() as f32 / MIN_OCTETS as f32).log2());
         let trial = Trial {
-            rate: self.bench.modem.rate_mbps(sent.rate).to_bits(),
+            rate: self.rates_mbps[sent.rate].to_bits(),
             octets: (MIN_OCTETS << doublings.max(0)).min(self.max_octets),
             flaws,
             carriers,
@@ -211,7 +213,7 @@ struct Arrival {
 }
 
 impl Bench {
-    fn send(&self, trial: &Trial, rate: Rate) -> Arrival {
+    fn send(&self, trial: &Trial, rate: FrameRate) -> Arrival {
         let (gain, channel_seed) = self.channels[trial.channel];
         let mut rng = Rng::seed_from_u64(mix(channel_seed, trial.draw as u64));
         let mut clock_error = || self.clock_error * rng.random_range(-1.0..=1.0);
@@ -227,8 +229,12 @@ impl Bench {
         let mut psdu: Vec<u8> = (4..trial.octets).map(|_| rng.random()).collect();
         psdu.extend(crc32fast::hash(&psdu).to_le_bytes());
         let (mut burst, mut signal) = (Vec::new(), Vec::new());
-        (self.modem.transmitter(rate).modulate(&psdu, &mut burst))
-            .expect("trials keep to the modem's lengths");
+        (self
+            .modem
+            .transmitters()
+            .get_mut(rate)
+            .modulate(&psdu, &mut burst))
+        .expect("trials keep to the modem's lengths");
         if let Some(flaw) = trial.flaws[0] {
             let mut radio = self.air.flaws[flaw].radio(&self.modem, NOISE_DBFS, rng.random());
             radio.send(&mut burst);

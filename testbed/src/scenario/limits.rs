@@ -3,7 +3,7 @@
 
 use std::ops::RangeInclusive;
 
-use hopbench_mac::Rate;
+use hopbench_mac::{Rate, Scheme};
 
 use super::ScenarioError;
 use super::air::range::MAX_RANGE_M;
@@ -251,6 +251,11 @@ pub(crate) fn command(command: &Command, nodes: usize, radio: &Radio) -> Checked
                 !is_slower || radio.mac.burst_limit.is_none(),
                 "data_rate",
                 "cannot fall on primed HackRFs, since queued packets would no longer fit a block",
+            )?;
+            require(
+                !is_slower || radio.mac.access != Scheme::TDMA,
+                "data_rate",
+                "cannot fall under tdma, since queued packets would no longer fit a slot",
             )
         }
         Command::Threshold { weak_snr_db } => within("weak_snr_db", weak_snr_db, WEAK_SNR_DB),

@@ -9,8 +9,10 @@ pub(crate) mod error;
 pub(crate) mod failures;
 pub(crate) mod hosts;
 pub(crate) mod import;
+mod ladders;
 pub(crate) mod limits;
 pub(crate) mod modem;
+pub(crate) mod nodes;
 pub(crate) mod path_loss;
 pub(crate) mod protocols;
 pub(crate) mod radio;
@@ -18,6 +20,7 @@ pub(crate) mod routing;
 pub(crate) mod samples;
 pub(crate) mod schema;
 pub(crate) mod settings;
+mod tdma;
 pub(crate) mod timing;
 pub(crate) mod tun;
 pub(crate) mod typing;
@@ -202,6 +205,10 @@ impl Scenario {
                 "mac.rts does nothing, since turns are announced: set mac.access=dcf to use it",
             ),
             (
+                mac.rts && self.radio.mac.access == Scheme::TDMA,
+                "mac.rts does nothing, since slots are fixed: set mac.access=dcf to use it",
+            ),
+            (
                 is_slow && phy.host_model == Some(false),
                 "nodes hear each other at once, as version 1 has it, which is kinder than host \
                  radios: set phy.host_model=true to predict a bench",
@@ -292,7 +299,7 @@ impl Scenario {
             .as_deref()
             .map(ns2::read_movement)
             .transpose()?;
-        let radio = Radio::new(&mut settings, movement.as_ref())?;
+        let mut radio = Radio::new(&mut settings, movement.as_ref())?;
         settings.version = VERSION;
         let stored = settings.derived.replace(Derived::of(&radio));
         (stored.iter().try_for_each(Derived::check)).map_err(|error| error.under("derived"))?;
@@ -300,6 +307,7 @@ impl Scenario {
         let nodes = count_nodes(&settings, measured.nodes, movement.as_ref())?;
         settings.mobility.nodes = Some(nodes);
         devices::place(&mut settings, nodes)?;
+        radio.finish(&mut settings.mac, nodes)?;
 
         limits::channel(&settings.channel, nodes).map_err(|error| error.under("channel"))?;
         require(
@@ -318,6 +326,7 @@ impl Scenario {
                 .and_then(|()| devices::command(&event.command, &settings, &radio.devices))
                 .map_err(|error| error.under(format_args!("event.{i}")))?;
         }
+        nodes::check(&settings, &radio, nodes)?;
         let is_measured = measured.trace.is_some();
         let air = Air::new(&settings, radio.modem.as_ref(), nodes, is_measured)?;
         failures::check(&settings.failure)?;

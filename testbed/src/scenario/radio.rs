@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use hopbench_mac::{self as mac, Airtime, Rate, Scheme, Timing};
 use hopbench_phy::radio::Config as Device;
+use hopbench_routing::LinkRates;
 use serde::{Deserialize, Serialize};
 
 use crate::scenario::ScenarioError;
@@ -11,10 +12,13 @@ use crate::scenario::air::range;
 use crate::scenario::choice::Choice;
 use crate::scenario::error::require;
 use crate::scenario::import::ns2::Movement;
-use crate::scenario::modem::{ErrorCurves, Modem, one_rate};
-use crate::scenario::settings::{MediumKind, Settings, TimingKind};
+use crate::scenario::ladders::{Ladders, slowest_adaptive_mbps};
+use crate::scenario::modem::{ByRate, ErrorCurves, FrameRate, Modem, one_rate};
+use crate::scenario::nodes::DataRate;
+use crate::scenario::settings::{Mac, MediumKind, Settings, TimingKind};
+use crate::scenario::tdma;
 use crate::scenario::timing::{self, HostDelays};
-use crate::types::{Command, Nanos, from_db, nanos, seconds};
+use crate::types::{Command, Nanos, NodeId, from_db, nanos, seconds};
 
 const THERMAL_NOISE_DBM_PER_HZ: f64 = -174.0;
 
@@ -32,6 +36,9 @@ const WEAK_MARGIN_DB: f64 = 4.0;
 
 /// The packet by which links and hop times are judged.
 pub(crate) const TYPICAL_OCTETS: usize = 512;
+
+/// A link takes a rate from about this far above the level at which that fails.
+const RATE_MARGIN_DB: f32 = 1.5;
 
 /// A ping, with a routing header.
 const MIN_MTU_OCTETS: usize = 128;
@@ -71,7 +78,13 @@ pub(crate) struct Radio {
     /// The delays that a simulated medium adds, if any.
     pub(crate) hosts: Vec<HostDelays>,
     pub(crate) timing_warning: Option<String>,
+    /// Without a ladder, which [`mac_of`](Self::mac_of) adds.
     pub(crate) mac: mac::Config,
+    pub(crate) ladders: Option<Ladders>,
+    /// What routers are told of the rates.
+    pub(crate) link_rates: LinkRates,
+    /// The bit rates on the air.
+    pub(crate) rates_mbps: ByRate<f64>,
     pub(crate) noise_dbm: f64,
     /// Where half of all typical frames arrive.
     pub(crate) usable_snr_db: f64,
@@ -85,7 +98,15 @@ impl Radio {
         settings: &mut Settings,
         movement: Option<&Movement>,
     ) -> Result<Self, ScenarioError> {
-        let modem = Modem::new(&settings.phy).map_err(|error| error.under("phy"))?;
+        let mut modem = Modem::new(&settings.phy).map_err(|error| error.under("phy"))?;
+        let data_rate = *settings.phy.data_rate.get_or_insert(DataRate::Auto);
+        let mut ladders = None;
+        if let Some(modem) = &mut modem {
+            ladders = Ladders::new(settings, modem)?;
+            if ladders.is_some() && data_rate == DataRate::Auto {
+                *modem = modem.at_rate(slowest_adaptive_mbps(settings))?;
+            }
+        }
         let phy = &mut settings.phy;
         let noise_dbm = *phy.noise_dbm.get_or_insert(match &modem {
             Some(modem) => tenths(
@@ -114,7 +135,8 @@ impl Radio {
             .as_ref()
             .map_or(audible_dbm, |_| noise_dbm - NEGLIGIBLE_DB);
         range::allow_for(&mut times.timing, settings, movement, floor_dbm);
-        let airtime: Arc<dyn Airtime> = match &modem {
+        let slowest = ladders.as_ref().map(|it| &it.slowest).or(modem.as_ref());
+        let airtime: Arc<dyn Airtime> = match slowest {
             Some(modem) => Arc::new(modem.airtimes()),
             None => Arc::new(Wavelan),
         };
@@ -135,15 +157,16 @@ impl Radio {
             if settings.radio.duty_cycle < 1.0 {
                 limits.max_burst = limits.max_burst.min(budget / 4);
             }
-            limits.max_burst = match aggregates {
+            limits.max_burst = match aggregates && mac.access != Scheme::TDMA {
                 true => nanos(*wanted.max_burst_s.get_or_insert(seconds(limits.max_burst))),
                 false => 0,
             };
             limits.max_burst = limits.max_burst.min(mac.burst_limit.unwrap_or(Nanos::MAX));
             mac.aggregation = Some(limits);
         }
+        // A slot's length is checked with the schedule.
         require(
-            mac.mtu_octets() >= MIN_MTU_OCTETS,
+            mac.mtu_octets() >= MIN_MTU_OCTETS || mac.access == Scheme::TDMA,
             "radio.node",
             "a primed HackRF's burst must fit one block, and at this rate no packet does: lower \
              sample_rate_hz, or leave `primed` out",
@@ -159,11 +182,10 @@ impl Radio {
             .get_or_insert(tenths(usable_snr_db + WEAK_MARGIN_DB))
             as f32;
         mac.link.hysteresis_db = wanted.hysteresis_db as f32;
-        let hops = if is_dcf { 0 } else { SMOOTHING_HOPS };
-        let smoothing = MIN_SMOOTHING.max(hops * mac.hop_time(TYPICAL_OCTETS));
-        let usual_s = seconds(smoothing.next_multiple_of(10_000_000));
-        mac.link.smoothing = nanos(*wanted.smoothing_s.get_or_insert(usual_s));
         Ok(Self {
+            link_rates: LinkRates::default(),
+            rates_mbps: modem.as_ref().map_or(ByRate::shared(1.0, 2.0), rates_mbps),
+            ladders,
             modem,
             devices,
             hosts: times.hosts,
@@ -178,6 +200,26 @@ impl Radio {
         })
     }
 
+    /// Adds what depends on the number of nodes: TDMA's schedule, and so the hop time.
+    pub(super) fn finish(&mut self, wanted: &mut Mac, nodes: usize) -> Result<(), ScenarioError> {
+        let mac = &mut self.mac;
+        tdma::resolve(&mut wanted.tdma, mac, nodes).map_err(|error| error.under("mac.tdma"))?;
+        let hops = if mac.access == Scheme::DCF {
+            0
+        } else {
+            SMOOTHING_HOPS
+        };
+        let smoothing = MIN_SMOOTHING.max(hops * mac.hop_time(TYPICAL_OCTETS));
+        let usual_s = seconds(smoothing.next_multiple_of(10_000_000));
+        mac.link.smoothing = nanos(*wanted.smoothing_s.get_or_insert(usual_s));
+        if let (Some(modem), Some(ladders)) = (&self.modem, &self.ladders)
+            && ladders.is_adaptive
+        {
+            self.link_rates = link_rates(modem, mac);
+        }
+        Ok(())
+    }
+
     /// A rate that the modem lacks changes nothing.
     pub(crate) fn tune(&mut self, tuning: Tuning) {
         match tuning {
@@ -186,6 +228,8 @@ impl Radio {
                 if let Ok(modem) = self.modem_at(mbps) {
                     self.mac.airtime = Arc::new(modem.airtimes());
                     self.usable_snr_db = usable_snr_db(&modem);
+                    (self.ladders, self.link_rates) = (None, LinkRates::default());
+                    self.rates_mbps = rates_mbps(&modem);
                     self.modem = Some(modem);
                 }
             }
@@ -197,13 +241,44 @@ impl Radio {
         self.modem.as_ref().ok_or_else(one_rate)?.at_rate(mbps)
     }
 
+    /// One node's MAC settings.
+    pub(crate) fn mac_of(&self, node: NodeId) -> mac::Config {
+        let mut config = self.mac.clone();
+        config.ladder = self.ladders.as_ref().map(|ladders| ladders.of(node));
+        config
+    }
+
     pub(crate) fn rate_mbps(&self, rate: Rate) -> f64 {
-        match (&self.modem, rate) {
-            (Some(modem), _) => modem.rate_mbps(rate),
-            (None, Rate::Basic) => 1.0,
-            (None, Rate::Data) => 2.0,
+        self.rates_mbps[FrameRate::Shared(rate)]
+    }
+
+    /// The air time of a frame.
+    pub(crate) fn airtime(&self, psdu_octets: usize, rate: FrameRate) -> Nanos {
+        let psdu_octets = psdu_octets.min(self.mac.airtime.max_psdu_octets());
+        let step = rate.step().zip(self.ladders.as_ref());
+        let step = step.and_then(|(step, ladders)| ladders.steps.get(usize::from(step)));
+        match (step, rate) {
+            (Some(step), _) => step.airtime(psdu_octets),
+            (None, FrameRate::Shared(rate)) => self.mac.airtime.airtime(psdu_octets, rate),
+            (None, FrameRate::Step(_)) => self.mac.airtime.airtime(psdu_octets, Rate::Data),
         }
     }
+}
+
+fn rates_mbps(modem: &Modem) -> ByRate<f64> {
+    ByRate::new(modem, |modem, rate| modem.rate_mbps(rate))
+}
+
+/// Of the rates from the modem's data rate up.
+fn link_rates(modem: &Modem, mac: &mac::Config) -> LinkRates {
+    let is_used = |step: &Modem| step.rate_mbps(Rate::Data) >= modem.rate_mbps(Rate::Data);
+    let rate = |step: Modem| {
+        let mut mac = mac.clone();
+        mac.airtime = Arc::new(step.airtimes());
+        let snr_db = usable_snr_db(&step) as f32 + RATE_MARGIN_DB;
+        (snr_db, mac.hop_time(TYPICAL_OCTETS))
+    };
+    LinkRates::new(&Vec::from_iter(modem.steps().filter(is_used).map(rate)))
 }
 
 fn usable_snr_db(modem: &Modem) -> f64 {

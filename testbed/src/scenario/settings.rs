@@ -12,6 +12,7 @@ use super::derived::Derived;
 use super::devices::Radios;
 use super::failures::Failures;
 use super::modem::{ModemKind, ofdm};
+use super::nodes::{DataRate, NodeSettings};
 use crate::types::{Command, FlowKind, NodeId};
 
 /// The version of the scenario format that this program writes, and the newest that it reads.
@@ -26,8 +27,8 @@ pub(crate) type Point = [f64; 2];
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
     /// Of this format. A newer one is refused. Version 1 keeps its own defaults: `dcf`, no
-    /// `host_model` or `time_of_flight`, a `smoothing_s` of 0.25, and shorter slots under `usrp`
-    /// and `hackrf`.
+    /// `host_model` or `time_of_flight`, a `data_rate` of 12, a `smoothing_s` of 0.25, and shorter
+    /// slots under `usrp` and `hackrf`.
     pub(crate) version: u32,
     /// Free text.
     pub(crate) description: String,
@@ -39,6 +40,9 @@ pub(crate) struct Settings {
     pub(crate) medium: MediumKind,
     /// The modem, and the simulated radio.
     pub(crate) phy: Phy,
+    /// One node's own power or rate.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) node: Vec<NodeSettings>,
     /// The devices, and whether they may send.
     #[serde(skip_serializing_if = "Radios::is_unused")]
     pub(crate) radio: Radios,
@@ -90,6 +94,7 @@ impl Default for Settings {
             seed: 1,
             medium: MediumKind::Iq,
             phy: Phy::default(),
+            node: Vec::new(),
             radio: Radios::default(),
             channel: Channel::default(),
             flaw: Vec::new(),
@@ -142,7 +147,8 @@ pub(crate) struct Phy {
     /// OFDM: the channel's width, up to 20 MHz.
     pub(crate) bandwidth_hz: f64,
     /// OFDM: the rate of unicast data, named by its Mb/s at 20 MHz: 6, 9, 12, 18, 24, 36, 48 or 54.
-    pub(crate) data_rate: u32,
+    /// By default `auto`: each link finds its own, from `basic_rate` up.
+    pub(crate) data_rate: Option<DataRate>,
     /// OFDM: the rate of broadcasts, RTS, CTS and acknowledgements.
     pub(crate) basic_rate: u32,
     /// GFSK: symbols in a second. Without `fec`, each is a bit.
@@ -159,6 +165,12 @@ pub(crate) struct Phy {
     pub(crate) capture_db: f64,
 }
 
+impl Phy {
+    pub(crate) fn data_rate(&self) -> DataRate {
+        self.data_rate.unwrap_or(DataRate::Auto)
+    }
+}
+
 impl Default for Phy {
     fn default() -> Self {
         Self {
@@ -170,7 +182,7 @@ impl Default for Phy {
             host_model: None,
             sample_format: None,
             bandwidth_hz: 2e6,
-            data_rate: 12,
+            data_rate: None,
             basic_rate: 6,
             symbol_rate_hz: 5e5,
             modulation_index: 0.5,
@@ -326,8 +338,8 @@ pub(crate) struct Mac {
     pub(crate) short_attempts: u32,
     /// DCF: attempts at data that follows a CTS.
     pub(crate) long_attempts: u32,
-    /// Turns: a link is broken once the neighbour has been silent for this many turns that it
-    /// should have taken.
+    /// Turns and TDMA: a link is broken once the neighbour has been silent for this many turns
+    /// that it should have taken.
     pub(crate) silent_turns: u32,
     /// Room for data, and as much again for routing messages.
     pub(crate) queue_packets: usize,
@@ -339,7 +351,7 @@ pub(crate) struct Mac {
     /// How far above `weak_snr_db` a link is good again.
     pub(crate) hysteresis_db: f64,
     /// The time constant of a link's level. With 0, each frame decides alone. By default 0.25, or
-    /// under `turns` eight hop times if that is longer.
+    /// under `turns` and `tdma` eight hop times if that is longer.
     pub(crate) smoothing_s: Option<f64>,
     /// A node that has sent nothing for about this long broadcasts a probe of 56 octets, so that
     /// quiet links are measured. By default none does.
@@ -348,6 +360,8 @@ pub(crate) struct Mac {
     /// costs air time and packets, and is for comparisons with ns-2. By default on only if
     /// `routing.default_dialect` is `ns2` and the protocol keeps to it.
     pub(crate) arp: Option<bool>,
+    /// TDMA: the schedule.
+    pub(crate) tdma: Option<super::tdma::Tdma>,
 }
 
 impl Default for Mac {
@@ -372,6 +386,7 @@ impl Default for Mac {
             smoothing_s: None,
             probe_s: None,
             arp: None,
+            tdma: None,
         }
     }
 }

@@ -7,6 +7,7 @@ use hopbench_routing::Dialect;
 use super::ScenarioError;
 use super::choice::Choice;
 use super::error::require;
+use super::nodes::DataRate;
 use super::samples::SampleFormat;
 use super::settings::{Settings, VERSION};
 
@@ -27,6 +28,7 @@ pub(super) fn fill_old_defaults(settings: &mut Settings) {
         settings.mac.access.get_or_insert(Choice(Scheme::DCF));
         settings.mac.arp.get_or_insert(false);
         settings.mac.smoothing_s.get_or_insert(0.25);
+        settings.phy.data_rate.get_or_insert(DataRate::Fixed(12));
         settings.phy.host_model.get_or_insert(false);
         settings.channel.time_of_flight.get_or_insert(false);
         settings.phy.sample_format.get_or_insert(SampleFormat::Cf32);

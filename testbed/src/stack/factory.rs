@@ -39,8 +39,9 @@ impl NodeFactory {
         host.packet_time = radio.mac.packet_time(TYPICAL_OCTETS);
         host.usable_snr_db = radio.usable_snr_db as f32;
         host.weak_snr_db = radio.mac.link.weak_snr_db;
+        host.rates = radio.link_rates;
         let router = (self.routers)(&host);
-        let mut node = Node::new(id, radio.mac.clone(), seed(Stream::Mac), router);
+        let mut node = Node::new(id, radio, seed(Stream::Mac), router);
         let prober = |interval_s| Prober::new(nanos(interval_s), seed(Stream::Probe));
         node.prober = settings.mac.probe_s.map(prober);
         node.arp = (settings.mac.arp == Some(true)).then(|| Arp::new(id));

@@ -1,12 +1,14 @@
 //! One node: a MAC with a router on top. It is the same on every medium.
 
 use bytes::Bytes;
-use hopbench_mac::{self as mac, Frame, Mac, Msdu, Place, Priority, Rate, Rejected};
+use hopbench_mac::{self as mac, Frame, Mac, Msdu, Place, Priority, Rejected};
 use hopbench_routing::{
     self as routing, Action, Attempt, BROADCAST, Datagram, DropCause, Kind, PacketId, Reception,
     Report, Router, carried_data,
 };
 
+use crate::scenario::modem::{ByRate, FrameRate};
+use crate::scenario::radio::Radio;
 use crate::stack::arp::{self, Arp, Resolution};
 use crate::stack::probe::{self, Prober};
 use crate::types::{FrameType, LinkState, Nanos, NodeId, What};
@@ -19,7 +21,7 @@ pub(crate) const FIRST_TTL: u8 = 64;
 pub(crate) struct Transmission {
     pub(crate) from: NodeId,
     pub(crate) frame: Frame,
-    pub(crate) rate: Rate,
+    pub(crate) rate: FrameRate,
     pub(crate) airtime: Nanos,
     pub(crate) place: Place,
 }
@@ -90,16 +92,13 @@ pub(crate) struct Node {
     pub(crate) id: NodeId,
     pub(crate) up: bool,
     pub(crate) prober: Option<Prober>,
+    pub(crate) rates_mbps: ByRate<f64>,
     pub(crate) arp: Option<Arp>,
 }
 
 impl Node {
-    pub(crate) fn new(
-        id: NodeId,
-        mut config: mac::Config,
-        seed: u64,
-        router: Box<dyn Router>,
-    ) -> Self {
+    pub(crate) fn new(id: NodeId, radio: &Radio, seed: u64, router: Box<dyn Router>) -> Self {
+        let mut config = radio.mac_of(id);
         config.promiscuous = router.overhears();
         Self {
             mac: Mac::new(id, config, seed),
@@ -107,6 +106,7 @@ impl Node {
             id,
             up: true,
             prober: None,
+            rates_mbps: radio.rates_mbps.clone(),
             arp: None,
         }
     }
@@ -151,6 +151,41 @@ impl Node {
         routed
     }
 
+    #[inline]
+    fn transmit(
+        &mut self,
+        now: Nanos,
+        (frame, rate, airtime, place): (Frame, FrameRate, Nanos, Place),
+        tag: Option<u64>,
+        outputs: &mut Outputs,
+    ) {
+        if let Some(prober) = self.prober.as_mut().filter(|_| frame.from().is_some()) {
+            prober.put_off(now);
+        }
+        let rate_mbps = self.rates_mbps[rate];
+        if let Frame::Data {
+            to: Some(to),
+            retry,
+            ..
+        }
+        | Frame::QosData { to, retry, .. } = frame
+        {
+            let mut attempt = Attempt::new(to, retry, self.mac.queued());
+            attempt.rate_bps = Some((1e6 * rate_mbps + 0.5) as u32);
+            self.router.handle_attempt(now, &attempt);
+        }
+        let what = transmitted(&frame, airtime, rate_mbps, tag);
+        let transmission = Transmission {
+            from: self.id,
+            frame,
+            rate,
+            airtime,
+            place,
+        };
+        outputs.push((self.id, Output::Event(what)));
+        outputs.push((self.id, Output::Transmit(transmission)));
+    }
+
     fn take_event(&mut self, now: Nanos, event: mac::Event, outputs: &mut Outputs) -> bool {
         let mut tell = |what| outputs.push((self.id, Output::Event(what)));
         match event {
@@ -161,30 +196,20 @@ impl Node {
                 tag,
                 place,
             } => {
-                if let Some(prober) = self.prober.as_mut().filter(|_| frame.from().is_some()) {
-                    prober.put_off(now);
-                }
-                if let Frame::Data {
-                    to: Some(to),
-                    retry,
-                    ..
-                }
-                | Frame::QosData { to, retry, .. } = frame
-                {
-                    self.router
-                        .handle_attempt(now, &Attempt::new(to, retry, self.mac.queued()));
-                }
-                tell(transmitted(&frame, airtime, tag));
-                outputs.push((
-                    self.id,
-                    Output::Transmit(Transmission {
-                        from: self.id,
-                        frame,
-                        rate,
-                        airtime,
-                        place,
-                    }),
-                ));
+                let rate = FrameRate::Shared(rate);
+                self.transmit(now, (frame, rate, airtime, place), tag, outputs);
+                return false;
+            }
+            mac::Event::TransmitAtStep {
+                frame,
+                step,
+                airtime,
+                tag,
+                place,
+                ..
+            } => {
+                let rate = FrameRate::Step(step);
+                self.transmit(now, (frame, rate, airtime, place), tag, outputs);
                 return false;
             }
             mac::Event::Received { packet, .. } if probe::is_probe(&packet) => return false,
@@ -374,7 +399,7 @@ fn refused(tag: u64, cause: DropCause) -> What {
     }
 }
 
-fn transmitted(frame: &Frame, airtime_ns: Nanos, tag: Option<u64>) -> What {
+fn transmitted(frame: &Frame, airtime_ns: Nanos, rate_mbps: f64, tag: Option<u64>) -> What {
     let frame_type = match frame {
         Frame::Rts { .. } => FrameType::Rts,
         Frame::Cts { .. } => FrameType::Cts,
@@ -388,6 +413,7 @@ fn transmitted(frame: &Frame, airtime_ns: Nanos, tag: Option<u64>) -> What {
         frame: frame_type,
         to: frame.to(),
         airtime_ns,
+        rate_mbps: Some(rate_mbps as f32),
         retry: frame.is_retry(),
         kind: tag.map(|tag| untag(tag).0),
         packet: tag.and_then(|tag| untag(tag).1),

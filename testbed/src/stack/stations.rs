@@ -1,6 +1,6 @@
 //! All the nodes of a simulation, with their deadlines.
 
-use hopbench_mac::{Frame, FrameError, Level, Rate};
+use hopbench_mac::{Frame, FrameError, Level};
 use hopbench_phy as phy;
 use hopbench_routing::{Datagram, Router};
 
@@ -50,6 +50,8 @@ impl Stations {
             outputs: Vec::new(),
             tape: None,
         };
+        // A MAC that keeps time begins at its first call.
+        (stations.nodes.iter_mut()).for_each(|node| node.mac.handle_timeout(0));
         (0..count).for_each(|index| stations.call_router(index as NodeId, 0, |_| {}));
         stations
     }
@@ -83,6 +85,7 @@ impl Stations {
     pub(crate) fn restart(&mut self, id: NodeId, now: Nanos) {
         self.note(id, now, || Call::Restart);
         self.nodes[usize::from(id)].up = true;
+        self.nodes[usize::from(id)].mac.handle_timeout(now);
         self.call_router(id, now, |router| router.handle_restart(now));
     }
 
@@ -90,7 +93,9 @@ impl Stations {
     pub(crate) fn tune(&mut self, id: NodeId, now: Nanos, tuning: Tuning, radio: &Radio) {
         // On every tape, since the captures need the rate.
         self.put_on_tape(id, now, Call::Tune { to: tuning });
-        let mac = &mut self.nodes[usize::from(id)].mac;
+        let node = &mut self.nodes[usize::from(id)];
+        node.rates_mbps = radio.rates_mbps.clone();
+        let mac = &mut node.mac;
         match tuning {
             Tuning::DataRate(_) => mac.set_airtime(radio.mac.airtime.clone()),
             Tuning::WeakSnrDb(snr_db) => mac.set_weak_snr_db(snr_db),
@@ -150,10 +155,22 @@ impl Stations {
         sensed.garbled = sensed.garbled.max(end);
     }
 
-    #[inline]
     pub(crate) fn hear(&mut self, id: NodeId, now: Nanos, end: Nanos, frame: &Frame, level: Level) {
+        self.hear_at(id, now, end, (frame, None), level);
+    }
+
+    /// The same, with the step of the frame's rate if it has one.
+    #[inline]
+    pub(crate) fn hear_at(
+        &mut self,
+        id: NodeId,
+        now: Nanos,
+        end: Nanos,
+        (frame, step): (&Frame, Option<u8>),
+        level: Level,
+    ) {
         if self.tape.is_some() {
-            self.note_heard(id, now, (end, level), frame.emit(), None);
+            self.note_heard(id, now, (end, level), frame.emit(), (None, step));
         }
         self.pass_frame(id, now, end, frame, level);
     }
@@ -176,7 +193,13 @@ impl Stations {
                         rate_mbps: decoded.rate_mbps,
                         rssi_dbfs: decoded.rssi_dbfs,
                     };
-                    self.note_heard(id, now, (end, level), decoded.psdu.clone(), Some(modem));
+                    self.note_heard(
+                        id,
+                        now,
+                        (end, level),
+                        decoded.psdu.clone(),
+                        (Some(modem), None),
+                    );
                 }
                 self.pass_frame(id, now, end, &frame, level);
             }
@@ -224,8 +247,8 @@ impl Stations {
     #[inline]
     pub(crate) fn note_transmission(&mut self, now: Nanos, transmission: &Transmission) {
         if self.tape.is_some() {
-            let (psdu, data_rate) = (transmission.frame.emit(), transmission.rate == Rate::Data);
-            self.put_on_tape(transmission.from, now, Call::Transmit { psdu, data_rate });
+            let (psdu, rate) = (transmission.frame.emit(), transmission.rate.into());
+            self.put_on_tape(transmission.from, now, Call::Transmit { psdu, rate });
         }
     }
 
@@ -243,13 +266,14 @@ impl Stations {
         now: Nanos,
         (end_ns, level): (Nanos, Level),
         psdu: Vec<u8>,
-        modem: Option<Measured>,
+        (modem, step): (Option<Measured>, Option<u8>),
     ) {
         let reception = Reception {
             end_ns,
             rssi_db: level.rssi_db,
             noise_db: level.noise_db,
             modem,
+            step,
             psdu,
         };
         if self.nodes[usize::from(id)].up {

@@ -1,8 +1,10 @@
 //! All that passes between the nodes and their surroundings, in order. Captures are made from it,
 //! and it is the timing of a replay.
 
+use hopbench_mac::Rate;
 use serde::{Deserialize, Serialize};
 
+use crate::scenario::modem::FrameRate;
 use crate::scenario::radio::Tuning;
 use crate::types::{Nanos, NodeId};
 
@@ -48,8 +50,32 @@ pub(crate) enum Call {
     Transmit {
         #[serde(with = "hex")]
         psdu: Vec<u8>,
-        data_rate: bool,
+        #[serde(flatten)]
+        rate: TapedRate,
     },
+}
+
+/// A [`FrameRate`], as a tape has it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TapedRate {
+    data_rate: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    step: Option<u8>,
+}
+
+impl From<FrameRate> for TapedRate {
+    fn from(rate: FrameRate) -> Self {
+        Self {
+            data_rate: rate != FrameRate::Shared(Rate::Basic),
+            step: rate.step(),
+        }
+    }
+}
+
+impl From<TapedRate> for FrameRate {
+    fn from(TapedRate { data_rate, step }: TapedRate) -> Self {
+        Self::new(if data_rate { Rate::Data } else { Rate::Basic }, step)
+    }
 }
 
 /// A frame with a good FCS.
@@ -60,6 +86,9 @@ pub(crate) struct Reception {
     pub(crate) noise_db: f32,
     /// `None` on a medium without samples.
     pub(crate) modem: Option<Measured>,
+    /// On such a medium, the frame's rate if that was its link's own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) step: Option<u8>,
     #[serde(with = "hex")]
     pub(crate) psdu: Vec<u8>,
 }

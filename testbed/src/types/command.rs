@@ -54,9 +54,9 @@ pub enum Command {
         interval_s: f64,
         payload_octets: usize,
     },
-    /// All nodes send unicast data at this OFDM rate, named by its Mb/s at 20 MHz. A burst that is
-    /// under way may need a retry. The weak threshold, and what running routers assume of range and
-    /// hop time, stay as they were.
+    /// All nodes send unicast data at this OFDM rate, named by its Mb/s at 20 MHz, and stop
+    /// adapting. A burst that is under way may need a retry. The weak threshold, and what running
+    /// routers assume of range and hop time, stay as they were.
     Rate { data_rate: u32 },
     /// All nodes call a link weak below this level above the noise floor, from its next frame on.
     /// With `adaptive_marking`, a router's next adjustment replaces it.

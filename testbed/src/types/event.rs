@@ -78,11 +78,13 @@ pub enum What {
     #[non_exhaustive]
     Unsent { kind: Kind, cause: DropCause },
     /// A frame went on the air. An RTS has the `kind` and `packet` of the data that it announces.
+    /// `rate_mbps` is its bit rate on the air, which the runs of release 0.1 lack.
     #[non_exhaustive]
     Transmitted {
         frame: FrameType,
         to: Option<NodeId>,
         airtime_ns: Nanos,
+        rate_mbps: Option<f32>,
         retry: bool,
         kind: Option<Kind>,
         packet: Option<PacketId>,

@@ -93,7 +93,9 @@ impl World {
             positions,
             travelled_m: vec![0.0; scenario.nodes],
             drift_m: 0.0,
-            tx_power_mw: vec![from_db(settings.phy.tx_power_dbm); scenario.nodes],
+            tx_power_mw: (0..scenario.nodes as NodeId)
+                .map(|node| from_db(settings.tx_power_dbm(node)))
+                .collect(),
             audible_mw: scenario.radio.audible_mw / headroom,
             neighborhoods: (0..scenario.nodes)
                 .map(|_| Neighborhood::default())

@@ -212,7 +212,12 @@ fn both_ends_notice_a_crash_within_a_few_turns_and_take_the_node_back() {
         let (_, events) = run(&network(
             &line(3),
             &flows,
-            &[("mac.timing", timing), ("event", events)],
+            // At this rate the load keeps the channel busy, so that turns are announced.
+            &[
+                ("mac.timing", timing),
+                ("event", events),
+                ("phy.data_rate", "12"),
+            ],
         ));
         // Node 0 gets no acknowledgements, and node 2 misses the turns that were announced.
         for node in [0, 2] {

@@ -9,8 +9,10 @@ mod iq;
 mod loads;
 mod ns2;
 mod packet;
+mod rates;
 mod rough_links;
 mod scenarios;
+mod tdma;
 
 use hopbench_testbed::{DropCause, Event, Scenario, Simulation, Summary};
 

@@ -10,6 +10,7 @@ const SECOND: u64 = 1_000_000_000;
 const LINE: &str = r#"
 duration = 20
 medium = "packet"
+phy.data_rate = 12
 channel.model = "links"
 channel.link = [{ from = 0, to = 1, loss_db = 80 }, { from = 1, to = 2, loss_db = 80 }]
 routing.protocol = "static"

@@ -1,7 +1,7 @@
 //! The commands that change the data rate and the weak threshold of a running network.
 
 use hopbench_testbed::recording::Mode;
-use hopbench_testbed::replay::assert_same;
+use hopbench_testbed::replay::{Replay, assert_same};
 use hopbench_testbed::run_dir::RunDir;
 use hopbench_testbed::{Command, Event, FrameType, LinkState, Nanos, Scenario, Simulation, What};
 
@@ -96,5 +96,28 @@ fn a_rate_that_the_modem_lacks_is_refused() {
         let scenario = Scenario::parse(PAIR, &[("phy.modem", modem)]).unwrap();
         let refusal = Simulation::new(&scenario).command(Command::Rate { data_rate });
         assert!(refusal.unwrap_err().problem.contains(problem));
+    }
+}
+
+#[test]
+fn a_replay_repeats_rates_that_adapt_and_notices_another() {
+    for access in ["dcf", "turns", "tdma"] {
+        let settings = [("mac.access", access), ("duration", "0.7")];
+        let directory = tempfile::tempdir().unwrap();
+        let mut simulation = Simulation::new(&Scenario::parse(PAIR, &settings).unwrap());
+        simulation.keep(&directory).unwrap();
+        simulation.record(Some(Mode::Bursts)).unwrap();
+        simulation.finish(|_| {});
+        simulation.close().unwrap();
+        assert_same(directory.path());
+
+        let path = directory.path().join("tape.jsonl");
+        let tape = std::fs::read_to_string(&path).unwrap();
+        let to_fastest = |tape: String, step| tape.replace(&format!("step\":{step}"), "step\":7");
+        std::fs::write(&path, (0..7).fold(tape, to_fastest)).unwrap();
+        let outcome = Replay::open(&directory, &[]).unwrap().check().unwrap();
+        let difference = outcome.difference.expect(access);
+        assert!(difference.recorded.contains("5.4 Mb/s"), "{difference}");
+        assert!(!difference.replayed.contains("5.4 Mb/s"), "{difference}");
     }
 }

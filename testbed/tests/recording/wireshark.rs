@@ -27,7 +27,7 @@ traffic.flow = [
 ]
 ";
 
-const FIELDS: [&str; 25] = [
+const FIELDS: [&str; 26] = [
     "_ws.malformed",
     "_ws.expert.message",
     "frame.protocols",
@@ -48,6 +48,7 @@ const FIELDS: [&str; 25] = [
     "hopbench_turn.node",
     "hopbench_turn.start",
     "hopbench_turn.ack.sequence",
+    "hopbench_turn.hops",
     "champ.type",
     "aodv.type",
     "arp.opcode",
@@ -277,6 +278,37 @@ fn the_plugin_shows_what_a_turn_announces_and_acknowledges() {
             .clone()
             .all(|row| acknowledged.contains(&row["wlan.seq"]))
     );
+}
+
+#[test]
+fn captures_show_each_frames_rate_and_the_time_of_a_slot() {
+    if !has_tshark() {
+        return;
+    }
+    let links = "
+        duration = 0.1
+        medium = 'packet'
+        phy.bandwidth_hz = 20e6
+        mac.access = 'tdma'
+        node = [{ id = 1, data_rate = 18 }]
+        routing.protocol = 'static'
+        channel.model = 'links'
+        channel.link = [{ from = 0, to = 1, loss_db = 55 }, { from = 1, to = 2, loss_db = 83 }]
+        traffic.flow = [{ source = 0, destination = 2, start_s = 0.05, interval_s = 0.01 }]";
+    let rows = dissect(keep(&Scenario::parse(links, &[]).unwrap()).0.path(), true);
+    let (data, headers): (Vec<_>, Vec<_>) =
+        (rows.into_iter()).partition(|row| row["frame.protocols"].contains("udp"));
+    for (sender, rate, hops) in [(":00", "54", "0"), (":01", "18", "1")] {
+        let own = |rows: &[Row], sent| {
+            let is_own = |row: &&Row| row["wlan.ta"].ends_with(sender) && is_sent(row) == sent;
+            Vec::from_iter(rows.iter().filter(is_own).cloned())
+        };
+        let rates = values(&own(&data, true), "radiotap.datarate", ',');
+        assert_eq!(rates, [rate.to_owned()].into());
+        assert_eq!(values(&own(&data, false), "radiotap.datarate", ','), rates);
+        let stamps = values(&own(&headers, true), "hopbench_turn.hops", ',');
+        assert_eq!(stamps, [hops.to_owned()].into());
+    }
 }
 
 #[test]

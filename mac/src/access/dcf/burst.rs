@@ -4,6 +4,7 @@ use super::block::{Originator, Recipient};
 use super::{Dcf, Exchange, Load, NEVER, Step};
 use crate::burst::{Burst, Outgoing};
 use crate::frame::{BLOCK_ACK_REQUEST_OCTETS, QOS_OVERHEAD_OCTETS};
+use crate::rate::Speed;
 use crate::sequence::{self, WINDOW};
 use crate::{Aggregation, Config, Event, Frame, Level, Msdu, Nanos, NodeId, Rate};
 
@@ -32,10 +33,10 @@ impl Bursts {
         let request = config
             .airtime
             .airtime(BLOCK_ACK_REQUEST_OCTETS, Rate::Basic);
-        let packets = self.originator.outstanding.iter();
-        packets.fold((request, 0), |(span, octets), packet| {
+        let packets = self.originator.burst();
+        packets.fold((request, 0), |(span, octets), (packet, trial)| {
             (
-                span + self.limits.gap + config.frame_time(&packet.msdu),
+                span + self.limits.gap + config.frame_time(&packet.msdu, trial.speed),
                 octets + QOS_OVERHEAD_OCTETS + packet.msdu.packet.len(),
             )
         })
@@ -58,26 +59,32 @@ impl Dcf {
         }
     }
 
-    /// Moves the neighbour's packets from the queue into the window, as far as they fit. While a
-    /// packet for another is next in the queue it moves none, so that a lossy link, whose window
-    /// would never empty, cannot keep the station to itself.
+    /// Gives the outstanding packets their rates, and moves the neighbour's packets from the queue
+    /// into the window, as far as they fit. While a packet for another is next in the queue it moves
+    /// none, so that a lossy link, whose window would never empty, cannot keep the station to itself.
     pub(super) fn fill_window(&mut self, to: NodeId) {
-        if let Some(bursts) = &mut self.bursts
-            && self
-                .station
-                .queue
-                .peek()
-                .is_some_and(|next| next.to == Some(to))
+        let (Some(bursts), station) = (&mut self.bursts, &mut self.station) else {
+            return;
+        };
+        let (config, rates, limits) = (&station.config, &mut station.rates, bursts.limits);
+        let mut span = config.airtime_at(BLOCK_ACK_REQUEST_OCTETS, Speed::Basic);
+        for (i, packet) in bursts.originator.outstanding.iter_mut().enumerate() {
+            let speed = rates.speed(&packet.msdu, packet.attempts);
+            span += limits.gap + config.frame_time(&packet.msdu, speed);
+            let fits = span <= limits.max_burst || i == 0 || !rates.adapts();
+            packet.trial = fits.then(|| rates.begin_trial(&packet.msdu, packet.attempts));
+        }
+        if station.queue.peek().is_none_or(|next| next.to != Some(to)) {
+            return;
+        }
+        while bursts.originator.room(to) > 0
+            && let Some(msdu) = station.queue.pop_for(Some(to), |msdu| {
+                span += limits.gap + config.frame_time(msdu, rates.speed(msdu, 0));
+                span <= limits.max_burst || bursts.originator.outstanding.is_empty()
+            })
         {
-            let (mut span, _) = bursts.size(&self.station.config);
-            while bursts.originator.room(to) > 0
-                && let Some(msdu) = self.station.queue.pop_for(Some(to), |msdu| {
-                    span += bursts.limits.gap + self.station.config.frame_time(msdu);
-                    span <= bursts.limits.max_burst || bursts.originator.outstanding.is_empty()
-                })
-            {
-                bursts.originator.push(to, msdu);
-            }
+            let trial = rates.begin_trial(&msdu, 0);
+            bursts.originator.push(to, msdu, trial);
         }
     }
 
@@ -91,7 +98,10 @@ impl Dcf {
         let (from, originator) = (self.station.id, &mut bursts.originator);
         let mut frames = Vec::new();
         for packet in &mut originator.outstanding {
-            left -= self.station.config.frame_time(&packet.msdu);
+            let Some(trial) = packet.trial else {
+                continue;
+            };
+            left -= self.station.config.frame_time(&packet.msdu, trial.speed);
             packet.attempts += 1;
             let frame = Frame::QosData {
                 duration: field(left),
@@ -101,7 +111,7 @@ impl Dcf {
                 retry: std::mem::replace(&mut packet.sent, true),
                 packet: packet.msdu.packet.clone(),
             };
-            frames.push((frame, Rate::Data, Some(packet.msdu.tag)));
+            frames.push((frame, trial.speed, Some(packet.msdu.tag)));
             left -= bursts.limits.gap;
         }
         let request = Frame::BlockAckRequest {
@@ -110,7 +120,7 @@ impl Dcf {
             from,
             start: originator.start(to),
         };
-        frames.push((request, Rate::Basic, None));
+        frames.push((request, Speed::Basic, None));
         (originator.in_doubt, originator.owes_request) = (false, false);
         let end = self.transmit_burst(now, frames);
         self.await_answer(end + self.data_answer_time, Step::AwaitingAck);
@@ -120,7 +130,7 @@ impl Dcf {
         let (mut frames, mut span) = (Vec::new(), 0);
         while frames.len() < WINDOW.into()
             && let Some(msdu) = self.station.queue.pop_for(None, |msdu| {
-                span += self.station.config.frame_time(msdu);
+                span += self.station.config.frame_time(msdu, Speed::Basic);
                 span <= limits.max_burst || frames.is_empty()
             })
         {
@@ -133,7 +143,7 @@ impl Dcf {
                 retry: false,
                 packet: msdu.packet,
             };
-            frames.push((frame, Rate::Basic, Some(msdu.tag)));
+            frames.push((frame, Speed::Basic, Some(msdu.tag)));
         }
         self.transmit_burst(now, frames);
         self.contend_for_next(now);
@@ -144,8 +154,8 @@ impl Dcf {
         let Some(bursts) = &mut self.bursts else {
             return now;
         };
-        let (gap, modem) = (bursts.limits.gap, self.station.config.airtime.as_ref());
-        self.sending_until = bursts.coming.begin(now, frames, gap, modem);
+        let (gap, config) = (bursts.limits.gap, &self.station.config);
+        self.sending_until = bursts.coming.begin(now, frames, gap, config);
         self.serve_bursts(now);
         self.contention.block(now, self.sending_until);
         self.sending_until
@@ -203,6 +213,10 @@ impl Dcf {
             } if to == self.station.id && start == bursts.originator.start(from) => {
                 let is_awaited = |e: &mut Exchange| e.to == from && e.step == Step::AwaitingAck;
                 if self.exchange.take_if(is_awaited).is_some() {
+                    if self.station.rates.adapts() {
+                        let fates = bursts.originator.fates(start, bitmap);
+                        self.station.rates.learn(from, &fates);
+                    }
                     let max_attempts = self.station.config.short_attempts;
                     let failed = bursts.originator.acknowledge(start, bitmap, max_attempts);
                     self.station

@@ -12,9 +12,10 @@ use self::burst::{Bursts, recipient_patience};
 use self::contention::Contention;
 use super::{Access, Pace, Running, Scheme};
 use crate::neighbors::Neighbors;
+use crate::rate::{Speed, Trial};
 use crate::sequence::SEQUENCES;
 use crate::station::Station;
-use crate::{Aggregation, Event, Frame, Level, Msdu, Nanos, NodeId, Rate, Rejected};
+use crate::{Aggregation, Event, Frame, Level, Msdu, Nanos, NodeId, Rejected};
 
 pub(super) const SCHEME: Scheme = Scheme {
     name: "dcf",
@@ -25,6 +26,7 @@ pub(super) const SCHEME: Scheme = Scheme {
         packet_time: None,
     },
     max_burst: |config| Aggregation::new(&config.timing, 0).max_burst,
+    max_frame_time: |_| None,
     is_always_qos: false,
 };
 
@@ -65,6 +67,8 @@ enum Load {
         msdu: Msdu,
         sequence: u16,
         sent: bool,
+        /// Its latest attempt.
+        trial: Trial,
     },
     /// All that the originator has outstanding.
     Window,
@@ -312,7 +316,7 @@ impl Dcf {
         let withheld = matches!(answer, Frame::Cts { .. }) && self.must_withhold(now);
         if !withheld && now >= self.sending_until {
             let reserved = Nanos::from(answer.header().2) * self.station.duration_unit;
-            let end = self.transmit(now, answer, Rate::Basic, None);
+            let end = self.transmit(now, answer, Speed::Basic, None);
             self.contention.block(now, end + reserved);
         }
     }
@@ -335,6 +339,9 @@ impl Dcf {
             exchange.step = Step::Cleared;
             exchange.deadline = end + self.station.config.timing.sifs;
         } else {
+            if let Load::Packet { trial, .. } = exchange.load {
+                self.station.rates.learn(neighbor, &[(trial, true)]);
+            }
             self.exchange = None;
             self.station.events.push_back(Event::Acknowledged {
                 by: neighbor,

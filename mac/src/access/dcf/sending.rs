@@ -3,9 +3,12 @@
 use rand::RngExt;
 
 use super::{Dcf, Exchange, Load, NEVER, Step};
+use crate::access::Access;
+use crate::burst::announce;
 use crate::frame::DATA_OVERHEAD_OCTETS;
+use crate::rate::{Costs, Demand, Speed, Trial};
 use crate::sequence;
-use crate::{Event, Frame, Msdu, Nanos, Place, Rate};
+use crate::{Frame, Msdu, Nanos, NodeId, Place};
 
 impl Dcf {
     /// Every packet backs off, even on an idle channel: neighbours that forward the same flood
@@ -34,18 +37,22 @@ impl Dcf {
         let Some(to) = self.exchange.as_ref().map(|exchange| exchange.to) else {
             return;
         };
+        self.choose_rate(now, to);
         self.fill_window(to);
         let Some(exchange) = &mut self.exchange else {
             return;
         };
-        let ((sending, octets), tag) = match (&exchange.load, &self.bursts) {
-            (Load::Packet { msdu, .. }, _) => {
+        let ((sending, octets), tag) = match (&mut exchange.load, &self.bursts) {
+            (Load::Packet { msdu, trial, .. }, _) => {
+                // An RTS that goes unanswered says nothing about the data's rate.
+                let failures = match exchange.announced {
+                    true => exchange.long_failures,
+                    false => exchange.short_failures,
+                };
+                *trial = self.station.rates.begin_trial(msdu, failures);
                 let octets = msdu.packet.len() + DATA_OVERHEAD_OCTETS;
                 (
-                    (
-                        self.station.config.airtime.airtime(octets, Rate::Data),
-                        octets,
-                    ),
+                    (self.station.config.airtime_at(octets, trial.speed), octets),
                     Some(msdu.tag),
                 )
             }
@@ -67,10 +74,30 @@ impl Dcf {
                 to,
                 from: self.station.id,
             };
-            let end = self.transmit(now, rts, Rate::Basic, tag);
+            let end = self.transmit(now, rts, Speed::Basic, tag);
             self.await_answer(end + self.answer_time, Step::AwaitingCts);
         } else {
             self.send_data(now);
+        }
+    }
+
+    fn choose_rate(&mut self, now: Nanos, to: NodeId) {
+        if !self.station.rates.adapts() {
+            return;
+        }
+        let config = &self.station.config;
+        let costs = Costs {
+            per_burst: config.timing.mean_access() + self.data_answer_time,
+            per_frame: config.aggregation.map_or(0, |limits| limits.gap),
+            longest_burst: config.longest_burst(),
+            is_reserved: false,
+        };
+        let queued = self.station.queue.iter().filter(|it| it.to == Some(to));
+        let packets = self.attempted().into_iter().chain(queued);
+        // Without bursts, the next packet only shows that there is a backlog.
+        let count = config.aggregation.map_or(2, |_| usize::MAX);
+        if let Some(demand) = Demand::of(packets.take(count), costs) {
+            self.station.rates.choose(now, to, demand);
         }
     }
 
@@ -91,6 +118,7 @@ impl Dcf {
                 msdu,
                 sequence,
                 sent: false,
+                trial: Trial::default(),
             };
             self.exchange = Some(Exchange::new(to, load));
         }
@@ -106,7 +134,7 @@ impl Dcf {
             retry: false,
             packet,
         };
-        self.transmit(now, frame, Rate::Basic, Some(tag));
+        self.transmit(now, frame, Speed::Basic, Some(tag));
         self.contend_for_next(now);
     }
 
@@ -119,6 +147,7 @@ impl Dcf {
             msdu,
             sequence,
             sent,
+            trial,
         } = &mut exchange.load
         else {
             return self.send_window(now, to);
@@ -131,8 +160,8 @@ impl Dcf {
             retry: std::mem::replace(sent, true),
             packet: msdu.packet.clone(),
         };
-        let tag = msdu.tag;
-        let end = self.transmit(now, frame, Rate::Data, Some(tag));
+        let (tag, speed) = (msdu.tag, trial.speed);
+        let end = self.transmit(now, frame, speed, Some(tag));
         self.await_answer(end + self.answer_time, Step::AwaitingAck);
     }
 
@@ -148,6 +177,10 @@ impl Dcf {
         let Some(mut exchange) = self.exchange.take() else {
             return;
         };
+        // A burst's request has the basic rate, so silence after it says nothing about the data's.
+        if let (Load::Packet { trial, .. }, Step::AwaitingAck) = (&exchange.load, exchange.step) {
+            self.station.rates.learn(exchange.to, &[(*trial, false)]);
+        }
         if exchange.step == Step::AwaitingAck && exchange.announced {
             exchange.long_failures += 1;
         } else {
@@ -178,23 +211,14 @@ impl Dcf {
         &mut self,
         now: Nanos,
         frame: Frame,
-        rate: Rate,
+        speed: Speed,
         tag: Option<u64>,
     ) -> Nanos {
-        let airtime = self
-            .station
-            .config
-            .airtime
-            .airtime(frame.psdu_octets(), rate);
-        self.sending_until = now + airtime;
+        let config = &self.station.config;
+        self.sending_until = now + config.airtime_at(frame.psdu_octets(), speed);
         self.contention.block(now, self.sending_until);
-        self.station.events.push_back(Event::Transmit {
-            frame,
-            rate,
-            airtime,
-            tag,
-            place: Place::Alone,
-        });
+        let event = announce((frame, speed, tag), Place::Alone, config);
+        self.station.events.push_back(event);
         self.sending_until
     }
 }

@@ -6,9 +6,7 @@
 //! Stations within two hops thus come to take turns, with no master and no shared clock.
 
 mod gaps;
-mod inbound;
 mod occupancy;
-mod outbound;
 mod packing;
 mod planning;
 mod repeats;
@@ -20,13 +18,13 @@ use bytes::Bytes;
 use rand::RngExt;
 
 use self::gaps::Gaps;
-use self::inbound::Inbound;
 use self::occupancy::Occupancy;
-use self::outbound::{Attempt, Outbound};
 use self::planning::{Feedback, Plan, Sensed};
 use self::repeats::Repeats;
 use self::schedule::{MAX_PEERS, Schedule};
 use self::spans::Span;
+use super::inbound::Inbound;
+use super::outbound::{Attempt, Outbound};
 use super::{Access, Pace, Running, Scheme};
 use crate::burst::Burst;
 use crate::frame::QOS_OVERHEAD_OCTETS;
@@ -50,6 +48,7 @@ pub(super) const SCHEME: Scheme = Scheme {
     },
     // Long beside the silence between turns, yet short enough that the others do not wait for long.
     max_burst: |config| (16 * config.timing.sifs).clamp(50_000_000, 500_000_000),
+    max_frame_time: |_| None,
     is_always_qos: true,
 };
 
@@ -178,12 +177,15 @@ impl Turns {
             return;
         };
         let ack = header.acks.iter().find(|ack| ack.node == id);
+        let known = self.known_to(from);
+        self.outbound[place].teach(&mut self.station.rates, ack, |attempt| {
+            attempt.turn.end <= known && !self.schedule.is_deaf(from, &attempt.turn)
+        });
         if ack.is_some_and(|ack| self.outbound[place].acknowledge(ack)) {
             self.feedback.is_confirmed = true;
             let event = Event::Acknowledged { by: from, level };
             self.station.events.push_back(event);
         }
-        let known = self.known_to(from);
         let has_lost = self.judge(end, place, |attempt| attempt.turn.end <= known, false);
         self.feedback.is_missed |= has_lost && ack.is_none();
     }
@@ -220,56 +222,6 @@ impl Turns {
         }
         true
     }
-
-    fn take_data(&mut self, end: Nanos, frame: &Frame, level: Level) {
-        let (events, id) = (&mut self.station.events, self.station.id);
-        let (from, to, packet) = match *frame {
-            Frame::QosData {
-                to,
-                from,
-                sequence,
-                ref packet,
-                ..
-            } if to == id => {
-                return (self.inbound).take_data(
-                    end,
-                    (from, sequence),
-                    (packet.clone(), level),
-                    events,
-                );
-            }
-            Frame::QosData {
-                to,
-                from,
-                sequence,
-                retry,
-                ref packet,
-                ..
-            } if self.station.config.promiscuous
-                && self.inbound.is_new((from, Some(to), sequence), retry) =>
-            {
-                (from, Some(to), packet.clone())
-            }
-            Frame::Data {
-                to: None,
-                from,
-                sequence,
-                retry,
-                ref packet,
-                ..
-            } if self.inbound.is_new((from, None, sequence), retry) => {
-                self.sensed.broadcast = Some(end);
-                (from, None, packet.clone())
-            }
-            _ => return,
-        };
-        events.push_back(Event::Received {
-            from,
-            to,
-            packet,
-            level,
-        });
-    }
 }
 
 impl Access for Turns {
@@ -282,7 +234,7 @@ impl Access for Turns {
     }
 
     fn enqueue(&mut self, now: Nanos, msdu: Msdu) -> Result<(), Rejected> {
-        self.arrivals += self.packet_time(&msdu);
+        self.arrivals += self.packet_time((&msdu, 0));
         let displaced = self
             .station
             .queue
@@ -295,9 +247,7 @@ impl Access for Turns {
     }
 
     fn withdraw(&mut self, neighbor: NodeId) -> Vec<Msdu> {
-        let link = (self.outbound.iter_mut()).find(|it| it.to == neighbor && it.is_in_doubt);
-        let packets = link.into_iter().flat_map(|link| link.packets.drain(..));
-        packets.map(|packet| packet.msdu).collect()
+        super::outbound::withdraw(&mut self.outbound, neighbor)
     }
 
     fn attempted(&self) -> Vec<&Msdu> {
@@ -336,12 +286,7 @@ impl Access for Turns {
         if is_data && !frame.is_retry() && to.is_none_or(|to| to == self.station.id) {
             self.repeats = Repeats::default();
         }
-        let (airtime, rate) = (
-            &self.station.config.airtime,
-            to.map_or(Rate::Basic, |_| Rate::Data),
-        );
-        let octets = frame.psdu_octets().min(airtime.max_psdu_octets());
-        let start = end.saturating_sub(airtime.airtime(octets, rate));
+        let start = end.saturating_sub(self.station.config.min_airtime(frame));
         let turn_end = end + Nanos::from(duration) * self.station.duration_unit;
         if self.schedule.hear_frame(from, start..turn_end) {
             self.occupancy.add(&(start..turn_end));
@@ -352,7 +297,11 @@ impl Access for Turns {
         }
         match frame {
             Frame::Turn { header, .. } => self.take_header(end, from, header, level),
-            _ => self.take_data(end, frame, level),
+            _ => {
+                if (self.inbound).take_frame(end, frame, level, &mut self.station) {
+                    self.sensed.broadcast = Some(end);
+                }
+            }
         }
         if self.due.is_some()
             || matches!(self.plan, Plan::Reserved(_))

@@ -1,20 +1,13 @@
 //! Choosing the packets of a turn.
 
-use rand::RngExt;
-
 use super::Turns;
-use super::outbound::{Attempt, Outbound};
 use super::planning::Plan;
 use super::schedule::Schedule;
+use crate::access::outbound::{Attempt, Outbound, forget_idle, link_to};
 use crate::burst::Outgoing;
-use crate::sequence::{self, SEQUENCES};
-use crate::{Config, Frame, Msdu, Nanos, NodeId, Rate};
-
-/// A neighbour that has been silent for this many of our turns gets one packet in each.
-const PROBING_AFTER: u32 = 2;
-
-/// Neighbours that are remembered though nothing is under way to them.
-const MAX_IDLE_LINKS: usize = 128;
+use crate::rate::{Rates, Speed};
+use crate::sequence;
+use crate::{Config, Frame, Msdu, Nanos, NodeId};
 
 /// The air time that a turn has for packets.
 #[derive(Clone, Copy)]
@@ -45,6 +38,7 @@ pub(super) struct Load {
 struct Packer<'a> {
     id: NodeId,
     config: &'a Config,
+    rates: &'a mut Rates,
     /// For an unannounced turn, whose receivers may be sending.
     schedule: Option<&'a Schedule>,
     budget: Budget,
@@ -55,12 +49,13 @@ struct Packer<'a> {
 
 impl Packer<'_> {
     /// Whether the packet may go in this turn. If so, [`add`](Self::add) must follow.
-    fn admits(&mut self, msdu: &Msdu) -> bool {
+    fn admits(&mut self, msdu: &Msdu, failures: u32) -> bool {
         if self.closed.contains(&msdu.to) {
             return false;
         }
         let (budget, load) = (self.budget, &self.load);
-        let airtime = load.airtime + self.config.frame_gap() + self.config.frame_time(msdu);
+        let frame = (self.config).frame_time(msdu, self.rates.speed(msdu, failures));
+        let airtime = load.airtime + self.config.frame_gap() + frame;
         let fits = match load.frames.is_empty() {
             true => airtime <= budget.alone,
             false => airtime + load.receivers.len() as Nanos * budget.per_receiver <= budget.shared,
@@ -73,32 +68,16 @@ impl Packer<'_> {
         fits && !is_deaf
     }
 
-    fn add(&mut self, msdu: &Msdu, sequence: u16, retry: bool) {
-        let (from, duration, packet, load) = (self.id, 0, msdu.packet.clone(), &mut self.load);
-        let time = self.config.frame_gap() + self.config.frame_time(msdu);
+    fn add(&mut self, msdu: &Msdu, sequence: u16, retry: bool, speed: Speed) {
+        let load = &mut self.load;
+        let time = self.config.frame_gap() + self.config.frame_time(msdu, speed);
         load.airtime += time;
+        let frame = Frame::in_turn(self.id, msdu, sequence, retry);
+        load.frames.push((frame, speed, Some(msdu.tag)));
         let Some(to) = msdu.to else {
-            load.broadcasts.push((msdu.clone(), sequence));
             load.has_new_broadcast |= !retry;
-            let frame = Frame::Data {
-                duration,
-                to: None,
-                from,
-                sequence,
-                retry,
-                packet,
-            };
-            return load.frames.push((frame, Rate::Basic, Some(msdu.tag)));
+            return load.broadcasts.push((msdu.clone(), sequence));
         };
-        let frame = Frame::QosData {
-            duration,
-            to,
-            from,
-            sequence,
-            retry,
-            packet,
-        };
-        load.frames.push((frame, Rate::Data, Some(msdu.tag)));
         match load.receivers.iter_mut().find(|(node, _)| *node == to) {
             Some((_, airtime)) => *airtime += time,
             None => load.receivers.push((to, time)),
@@ -106,11 +85,13 @@ impl Packer<'_> {
     }
 
     fn add_lost(&mut self, link: &mut Outbound) {
+        let is_probed = link.is_silent();
         for packet in link.packets.iter_mut().filter(|it| it.sent.is_none()) {
-            if self.admits(&packet.msdu) {
-                packet.sent = Some(Attempt::default());
-                self.add(&packet.msdu, packet.sequence, true);
-                if link.silent_turns >= PROBING_AFTER {
+            if self.admits(&packet.msdu, packet.failures) {
+                let trial = self.rates.begin_trial(&packet.msdu, packet.failures);
+                packet.sent = Some(Attempt::undated(trial));
+                self.add(&packet.msdu, packet.sequence, true, trial.speed);
+                if is_probed {
                     self.closed.push(Some(link.to));
                 }
             }
@@ -119,22 +100,28 @@ impl Packer<'_> {
 
     /// Returns whether the packet was taken.
     fn add_new(&mut self, link: &mut Outbound, msdu: &Msdu) -> bool {
-        let is_probed = link.silent_turns >= PROBING_AFTER && link.is_awaiting();
-        let is_taken = link.has_room() && !is_probed && self.admits(msdu);
+        let is_probed = link.is_silent() && link.is_awaiting();
+        let is_taken = link.has_room() && !is_probed && self.admits(msdu, 0);
         if is_taken {
-            self.add(msdu, link.push(msdu.clone()), false);
+            let trial = self.rates.begin_trial(msdu, 0);
+            let sequence = link.push(msdu.clone(), Attempt::undated(trial));
+            self.add(msdu, sequence, false, trial.speed);
         }
         is_taken
     }
 }
 
 impl Turns {
-    /// The packets that the next turn would carry if it had no limit.
-    pub(super) fn backlog(&self) -> impl Iterator<Item = &Msdu> {
+    /// The packets that the next turn would carry if it had no limit, each with how often it was lost.
+    pub(super) fn backlog(&self) -> impl Iterator<Item = (&Msdu, u32)> {
         let packets = self.outbound.iter().flat_map(|link| &link.packets);
-        let lost = packets.filter(|it| it.sent.is_none()).map(|it| &it.msdu);
-        let repeats = self.repeats.ready().iter().map(|(msdu, _)| msdu);
-        repeats.chain(lost).chain(self.station.queue.iter())
+        let lost = packets
+            .filter(|it| it.sent.is_none())
+            .map(|it| (&it.msdu, it.failures));
+        let repeats = self.repeats.ready().iter().map(|(msdu, _)| (msdu, 0));
+        repeats
+            .chain(lost)
+            .chain(self.station.queue.iter().map(|msdu| (msdu, 0)))
     }
 
     /// Picks the packets that fit: first those that were lost, and then new ones.
@@ -143,14 +130,15 @@ impl Turns {
         let mut packer = Packer {
             id: station.id,
             config: &station.config,
+            rates: &mut station.rates,
             schedule: (!matches!(self.plan, Plan::Reserved(_))).then_some(&self.schedule),
             budget,
             load: Load::default(),
             closed: Vec::new(),
         };
         for (msdu, sequence) in self.repeats.ready() {
-            if packer.admits(msdu) {
-                packer.add(msdu, *sequence, true);
+            if packer.admits(msdu, 0) {
+                packer.add(msdu, *sequence, true, Speed::Basic);
             }
         }
         for link in outbound.iter_mut() {
@@ -163,26 +151,16 @@ impl Turns {
         }
         station.queue.take(|msdu| {
             let Some(to) = msdu.to else {
-                let is_taken = packer.admits(msdu);
+                let is_taken = packer.admits(msdu, 0);
                 if is_taken {
-                    packer.add(msdu, sequence::take(&mut self.next_broadcast), false);
+                    let sequence = sequence::take(&mut self.next_broadcast);
+                    packer.add(msdu, sequence, false, Speed::Basic);
                 }
                 return is_taken;
             };
-            let known = outbound.iter().position(|link| link.to == to);
-            let place = known.unwrap_or_else(|| {
-                // Random, so that a restarted station's packets are not taken for retries.
-                outbound.push(Outbound::new(to, station.rng.random_range(0..SEQUENCES)));
-                outbound.len() - 1
-            });
-            packer.add_new(&mut outbound[place], msdu)
+            packer.add_new(link_to(outbound, to, &mut station.rng), msdu)
         });
-        let mut excess = outbound.len().saturating_sub(MAX_IDLE_LINKS);
-        outbound.retain(|link| {
-            let is_forgotten = excess > 0 && !link.is_open();
-            excess -= usize::from(is_forgotten);
-            !is_forgotten
-        });
+        forget_idle(outbound);
         packer.load
     }
 }

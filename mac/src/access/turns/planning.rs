@@ -3,8 +3,8 @@
 use rand::RngExt;
 
 use super::Turns;
-use super::outbound::Outbound;
 use super::spans::{Obstacles, Span, moved};
+use crate::access::outbound::Outbound;
 use crate::{Nanos, NodeId};
 
 /// A router may wait this long before it acts on a broadcast, as all its neighbours do.
@@ -165,7 +165,7 @@ impl Turns {
         let is_recent = |end: Nanos| now < end + self.reaction_time();
         let backs_off = self.sensed.broadcast.is_some_and(is_recent)
         // Nothing would tell us that a broadcast collides with the same periodic packet each time.
-        || self.backlog().any(|msdu| msdu.to.is_none()) || self.feedback.wary_turns > 0;
+        || self.backlog().any(|(msdu, _)| msdu.to.is_none()) || self.feedback.wary_turns > 0;
         self.search_from(earliest, backs_off)
     }
 
@@ -238,7 +238,7 @@ impl Turns {
 
         // Busy neighbours leave no gap for a whole turn. So it sends between two of theirs, where
         // all can hear it but the one that goes next.
-        let first = self.backlog().next().and_then(|msdu| msdu.to);
+        let first = self.backlog().next().and_then(|(msdu, _)| msdu.to);
         let must_hear = |node| Some(node) == first || self.inbound.owed().any(|it| it == node);
         let obstacles = self.schedule.obstacles(now, |node| match must_hear(node) {
             true => self.gaps.neighbor,

@@ -3,17 +3,15 @@
 use std::sync::Arc;
 
 use super::Turns;
-use super::outbound::Outbound;
 use super::packing::{Budget, Load};
 use super::planning::Plan;
 use super::repeats::Repeats;
 use super::spans::Span;
-use crate::burst::Outgoing;
-use crate::frame::turn::{ACK_OCTETS, EMPTY_OCTETS, RESERVATION_OCTETS, WINDOW_OCTETS};
+use crate::access::outbound::{Outbound, choose_rates};
+use crate::burst::{Outgoing, set_durations};
+use crate::frame::turn::{ACK_OCTETS, EMPTY_OCTETS, MAX_OCTETS, RESERVATION_OCTETS, WINDOW_OCTETS};
+use crate::rate::{Costs, Speed};
 use crate::{Frame, Msdu, Nanos, NodeId, Rate, TurnHeader};
-
-/// With it no list of a header can outgrow its count, and a header is seldom lost for its length.
-const MAX_HEADER_OCTETS: usize = 400;
 
 /// What a header needs for each receiver: its window, and perhaps a grant.
 const RECEIVER_OCTETS: usize = WINDOW_OCTETS + RESERVATION_OCTETS;
@@ -37,6 +35,15 @@ impl Turns {
     /// announced one.
     pub(super) fn take_turn(&mut self, now: Nanos, room: Nanos) -> Option<Span> {
         self.feedback.settle();
+        if room > 0 {
+            let costs = Costs {
+                per_burst: self.gaps.own,
+                per_frame: self.gaps.frame,
+                longest_burst: self.max_length(),
+                is_reserved: true,
+            };
+            choose_rates(now, &mut self.station, &self.outbound, costs);
+        }
         let mut load = match room {
             0 => Load::default(),
             _ => self.pack(self.budget(now, room)),
@@ -92,7 +99,7 @@ impl Turns {
                     from,
                     header,
                 },
-                Rate::Basic,
+                Speed::Basic,
                 None,
             )
         };
@@ -122,8 +129,9 @@ impl Turns {
         self.header_time(now) + self.backlog().next().map_or(0, |it| self.packet_time(it))
     }
 
-    pub(super) fn packet_time(&self, msdu: &Msdu) -> Nanos {
-        self.gaps.frame + self.station.config.frame_time(msdu)
+    /// Of a packet that has been lost this often.
+    pub(super) fn packet_time(&self, (msdu, failures): (&Msdu, u32)) -> Nanos {
+        self.gaps.frame + self.station.frame_time(msdu, failures)
     }
 
     fn basic_airtime(&self, psdu_octets: usize) -> Nanos {
@@ -133,7 +141,7 @@ impl Turns {
     fn max_header_octets(&self) -> usize {
         let config = &self.station.config;
         let time = config.control_time().unwrap_or(Nanos::MAX) - self.gaps.frame;
-        (config.octets_within(time, Rate::Basic)).min(MAX_HEADER_OCTETS)
+        (config.octets_within(time, Rate::Basic)).min(MAX_OCTETS)
     }
 
     /// The air time of a header as it would be now, with one more receiver.
@@ -220,7 +228,8 @@ impl Turns {
         let waiting: Nanos = self.backlog().map(|msdu| self.packet_time(msdu)).sum();
         // Whichever packet is first by then must fit, even one that is on its way now.
         let sent = self.outbound.iter().flat_map(|link| &link.packets);
-        let packets = sent.map(|it| &it.msdu).chain(self.station.queue.iter());
+        let queued = self.station.queue.iter().map(|msdu| (msdu, 0));
+        let packets = sent.map(|it| (&it.msdu, it.failures)).chain(queued);
         let longest = packets
             .map(|msdu| self.packet_time(msdu))
             .max()
@@ -257,21 +266,12 @@ impl Turns {
         }
     }
 
-    /// Each frame's Duration tells how much of the turn is left, for those who miss its header.
     fn transmit(&mut self, turn: Span, mut frames: Vec<Outgoing>) {
-        let modem = self.station.config.airtime.as_ref();
-        let mut end = turn.start;
-        for (frame, rate, _) in &mut frames {
-            end += modem.airtime(frame.psdu_octets(), *rate);
-            if let Frame::Turn { duration, .. }
-            | Frame::Data { duration, .. }
-            | Frame::QosData { duration, .. } = frame
-            {
-                *duration = self.station.duration_field(turn.end.saturating_sub(end));
-            }
-            end += self.gaps.frame;
-        }
-        let end = self.burst.begin(turn.start, frames, self.gaps.frame, modem);
+        let config = &self.station.config;
+        set_durations(&mut frames, &self.station);
+        let end = self
+            .burst
+            .begin(turn.start, frames, self.gaps.frame, config);
         self.schedule.own_last = turn.start..end;
         self.occupancy.add(&self.schedule.own_last);
     }

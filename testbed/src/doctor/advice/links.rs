@@ -163,7 +163,8 @@ fn weak(link: &LinkReport, snr_db: f64, weak_db: f64) -> Finding {
     let (from, to) = ends(link);
     let text = format!(
         "The link from {from} to {to} is weak: it is {snr_db:.0} dB over the noise, and needs \
-         {weak_db:.0}. Raise the tx_gains_db of {from}, use less attenuation, or lower phy.data_rate."
+         {weak_db:.0}. Raise the tx_gains_db of {from}, use less attenuation, or lower the \
+         slowest rate: phy.data_rate, or phy.basic_rate if links adapt."
     );
     Finding::new(Cause::WeakLink, &[from, to], text)
 }

@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use crate::scenario::Scenario;
 use crate::scenario::devices::EmulationKind;
-use crate::scenario::modem::{ErrorCurves, Modem};
+use crate::scenario::modem::{ByRate, ErrorCurves, FrameRate, Modem};
 use crate::types::streams::{Rng, Stream};
 use crate::types::{Nanos, NodeId};
 use crate::world::World;
@@ -24,8 +24,8 @@ pub(super) enum Verdict {
 pub(super) struct Emulation {
     kind: EmulationKind,
     noise_dbm: f64,
-    curves: [ErrorCurves; 2],
-    basic_rate_mbps: f64,
+    /// Each with its rate in Mb/s. They are all the modem has, so a change of rate finds its own.
+    curves: ByRate<(f64, ErrorCurves)>,
     detection_snr_db: f32,
     /// Whom each node last asked for an answer, since an ACK or a CTS names no sender.
     asked: Vec<Option<NodeId>>,
@@ -39,16 +39,13 @@ impl Emulation {
         (kind != EmulationKind::Off).then(|| Self {
             kind,
             noise_dbm: scenario.radio.noise_dbm,
-            curves: [Rate::Basic, Rate::Data].map(|rate| ErrorCurves::of(modem, rate)),
-            basic_rate_mbps: modem.rate_mbps(Rate::Basic),
+            curves: ByRate::new(modem, |modem, rate| {
+                (modem.rate_mbps(rate), ErrorCurves::of(modem, rate))
+            }),
             detection_snr_db: ErrorCurves::detection_snr_db(modem),
             asked: vec![None; scenario.nodes],
             rng: Stream::Emulation.rng(scenario.settings.seed, 0),
         })
-    }
-
-    pub(super) fn set_data_rate(&mut self, modem: &Modem) {
-        self.curves[Rate::Data as usize] = ErrorCurves::of(modem, Rate::Data);
     }
 
     /// Takes any frame that is sent or decoded, and returns its sender if that is one of our nodes.
@@ -91,8 +88,8 @@ impl Emulation {
             rssi_db: level.rssi_db - added_db as f32,
             ..level
         };
-        let is_basic = (decoded.rate_mbps - self.basic_rate_mbps).abs() < 1e-6;
-        let curves = &self.curves[if is_basic { Rate::Basic } else { Rate::Data } as usize];
+        let own = (self.curves.iter()).find(|(mbps, _)| (decoded.rate_mbps - mbps).abs() < 1e-6);
+        let (_, curves) = own.unwrap_or(&self.curves[FrameRate::Shared(Rate::Data)]);
         let arrives = |level: Level| 1.0 - curves.loss(level.snr_db(), decoded.psdu.len());
         // It has already survived the real link.
         if added_db == 0.0 || self.rng.random::<f32>() * arrives(level) < arrives(weakened) {

@@ -29,7 +29,7 @@ use super::{Medium, Transmission};
 use crate::medium::SampleSink;
 use crate::scenario::Scenario;
 use crate::scenario::devices::open_order;
-use crate::scenario::modem::Modem;
+use crate::scenario::modem::{ByRate, FrameRate, Modem};
 use crate::scenario::timing::send_delay;
 use crate::stack::Stations;
 use crate::stack::node::Output;
@@ -104,7 +104,7 @@ struct RadioNode {
 
 pub(super) struct RadioMedium {
     modem: Modem,
-    transmitters: [Box<dyn Transmitter>; 2],
+    transmitters: ByRate<Box<dyn Transmitter>>,
     radios: Vec<RadioNode>,
     /// How far the run is ahead of the air.
     lead: Duration,
@@ -136,7 +136,7 @@ impl RadioMedium {
         });
         Self {
             modem: modem.clone(),
-            transmitters: [Rate::Basic, Rate::Data].map(|rate| modem.transmitter(rate)),
+            transmitters: modem.transmitters(),
             radios: radios.collect(),
             lead: send_delay(devices),
             clock: None,
@@ -158,8 +158,9 @@ impl RadioMedium {
         !self.blocked.is_empty() && sender().is_some_and(|from| self.blocked.contains(&[from, to]))
     }
 
-    fn modulate(&mut self, frame: &Frame, rate: Rate, burst: &mut Vec<Sample>) {
-        self.transmitters[rate as usize]
+    fn modulate(&mut self, frame: &Frame, rate: FrameRate, burst: &mut Vec<Sample>) {
+        self.transmitters
+            .get_mut(rate)
             .modulate(&frame.emit(), burst)
             .expect("the MAC keeps to the modem's lengths");
     }
@@ -206,7 +207,8 @@ impl Medium for RadioMedium {
         for follower in followers {
             let start = (seconds(follower.offset) * self.modem.sample_rate_hz).round() as usize;
             burst.resize(start.max(burst.len()), Sample::ZERO);
-            self.modulate(&follower.frame, follower.rate, &mut burst);
+            let rate = FrameRate::new(follower.rate, follower.step);
+            self.modulate(&follower.frame, rate, &mut burst);
         }
         let amplitude = self.modem.amplitude();
         burst.iter_mut().for_each(|sample| *sample *= amplitude);
@@ -269,10 +271,7 @@ impl Medium for RadioMedium {
     }
 
     fn set_data_rate(&mut self, modem: &Modem) {
-        self.transmitters[Rate::Data as usize] = modem.transmitter(Rate::Data);
-        self.emulation
-            .iter_mut()
-            .for_each(|it| it.set_data_rate(modem));
+        self.transmitters = modem.transmitters();
     }
 
     fn keep_samples(&mut self) {

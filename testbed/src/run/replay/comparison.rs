@@ -8,7 +8,7 @@ use crate::types::{DropCause, Nanos, What};
 /// Something that a node did.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Observed {
-    Frame { psdu: Vec<u8>, data_rate: bool },
+    Frame { psdu: Vec<u8>, rate_mbps: f64 },
     Event(What),
 }
 
@@ -49,11 +49,18 @@ impl Comparison {
 }
 
 impl Observed {
+    pub(super) fn event(mut what: What) -> Self {
+        // Older runs lack the rate, which is compared with the frame.
+        if let What::Transmitted { rate_mbps, .. } = &mut what {
+            *rate_mbps = None;
+        }
+        Self::Event(what)
+    }
+
     fn words(self) -> String {
         match self {
-            Self::Frame { psdu, data_rate } => {
-                let rate = if data_rate { "data" } else { "basic" };
-                describe(&format!("sent at the {rate} rate"), &psdu)
+            Self::Frame { psdu, rate_mbps } => {
+                describe(&format!("sent at {} Mb/s", rate_mbps as f32), &psdu)
             }
             Self::Event(what) => serde_json::json!(what).to_string(),
         }

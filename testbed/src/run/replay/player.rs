@@ -2,7 +2,7 @@
 
 use std::iter::Peekable;
 
-use hopbench_mac::{Frame, Level, Rate};
+use hopbench_mac::{Frame, Level};
 use hopbench_routing::Datagram;
 
 use super::comparison::{Comparison, Observed, own_part};
@@ -163,11 +163,12 @@ impl<'a> Player<'a> {
                 stations.tune(node, now, *to, &self.scenario.radio);
             }
             Call::Restart => stations.restart(node, now),
-            Call::Transmit { psdu, data_rate } => {
+            Call::Transmit { psdu, rate } => {
                 let frame = Frame::parse(psdu).map_err(|e| damaged(self.run, now, e))?;
                 track.responder.original_sent(&frame);
-                let (psdu, data_rate) = (psdu.clone(), *data_rate);
-                (track.frames.recorded).push_back((now, Observed::Frame { psdu, data_rate }));
+                let (psdu, rate_mbps) =
+                    (psdu.clone(), self.scenario.radio.rates_mbps[(*rate).into()]);
+                (track.frames.recorded).push_back((now, Observed::Frame { psdu, rate_mbps }));
             }
         }
         self.take_outputs(now);
@@ -269,12 +270,13 @@ impl<'a> Player<'a> {
             let track = &mut self.tracks[usize::from(node)];
             if let Output::Transmit(sent) = &output {
                 track.responder.replay_sent(now, sent, &self.scenario.radio);
-                let (psdu, data_rate) = (sent.frame.emit(), sent.rate == Rate::Data);
-                (track.frames.replayed).push_back((now, Observed::Frame { psdu, data_rate }));
+                let (psdu, rate_mbps) =
+                    (sent.frame.emit(), self.scenario.radio.rates_mbps[sent.rate]);
+                (track.frames.replayed).push_back((now, Observed::Frame { psdu, rate_mbps }));
             }
             let what = output.into_event(|_| false);
             if let Some(what) = what.and_then(|what| own_part(what, is_source_routed)) {
-                (track.events.replayed).push_back((now, Observed::Event(what.clone())));
+                (track.events.replayed).push_back((now, Observed::event(what.clone())));
                 (self.observer)(&Event {
                     time_ns: now,
                     node,
@@ -299,7 +301,7 @@ impl<'a> Player<'a> {
                 track.responder.original_gave_up(next_hop);
             }
             let own = own_part(event.what, is_source_routed);
-            (track.events.recorded).extend(own.map(|what| (event.time_ns, Observed::Event(what))));
+            (track.events.recorded).extend(own.map(|what| (event.time_ns, Observed::event(what))));
         }
         Ok(())
     }

@@ -39,6 +39,7 @@ fn longest_link_m(settings: &Settings, movement: Option<&Movement>, floor_dbm: f
         Command::Power { tx_power_dbm, .. } => Some(tx_power_dbm),
         _ => None,
     });
+    let powers_dbm = powers_dbm.chain(settings.node.iter().filter_map(|node| node.tx_power_dbm));
     let power_dbm = powers_dbm.fold(settings.phy.tx_power_dbm, f64::max);
     let path_loss = PathLoss::new(channel, settings.phy.frequency_hz);
     extent_m.min(path_loss.reach_m(from_db(floor_dbm - power_dbm)))

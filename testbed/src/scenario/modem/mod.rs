@@ -4,6 +4,7 @@
 mod error_curves;
 mod gfsk;
 pub(super) mod ofdm;
+mod rates;
 
 use std::fmt::Debug;
 use std::ops::Deref;
@@ -13,6 +14,7 @@ use hopbench_mac::{Airtime, Rate, Timing};
 use hopbench_phy::{Receiver, Transmitter};
 
 pub(crate) use self::error_curves::ErrorCurves;
+pub(crate) use self::rates::{ByRate, FrameRate};
 
 use super::ScenarioError;
 use super::choice::Registered;
@@ -88,6 +90,11 @@ pub(crate) trait Waveform: Debug + Send + Sync {
     /// How long a radio chip takes from receiving to sending.
     fn turnaround_samples(&self) -> f64;
 
+    /// What [`at_rate`](Self::at_rate) takes, slowest first.
+    fn rates(&self) -> Vec<u32> {
+        Vec::new()
+    }
+
     /// The same with another data rate.
     fn at_rate(&self, _mbps: u32) -> Result<Arc<dyn Waveform>, ScenarioError> {
         Err(one_rate())
@@ -134,6 +141,19 @@ impl Modem {
     /// The same modem with another data rate.
     pub(crate) fn at_rate(&self, mbps: u32) -> Result<Self, ScenarioError> {
         Self::of(self.waveform.at_rate(mbps)?)
+    }
+
+    /// The same modem with each of its [`rates`](Waveform::rates) as the data rate.
+    pub(crate) fn steps(&self) -> impl Iterator<Item = Self> {
+        let at_rate = |mbps| {
+            self.at_rate(mbps)
+                .expect("a modem has the rates that it lists")
+        };
+        self.rates().into_iter().map(at_rate)
+    }
+
+    pub(crate) fn transmitters(&self) -> ByRate<Box<dyn Transmitter>> {
+        ByRate::new(self, |modem, rate| modem.transmitter(rate))
     }
 
     pub(crate) fn detection_time(&self) -> Nanos {

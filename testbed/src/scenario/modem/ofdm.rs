@@ -27,10 +27,14 @@ struct Ofdm {
     bandwidth_hz: f64,
 }
 
+/// Where links adapt, the data rate stands for the slowest that they take.
 pub(crate) fn rates(phy: &Phy) -> Result<[ofdm::Rate; 2], ScenarioError> {
     Ok([
         rate("basic_rate", phy.basic_rate)?,
-        rate("data_rate", phy.data_rate)?,
+        rate(
+            "data_rate",
+            phy.data_rate().fixed().unwrap_or(phy.basic_rate),
+        )?,
     ])
 }
 
@@ -78,6 +82,10 @@ impl Waveform for Ofdm {
     /// 802.11's 16 µs at 20 MHz.
     fn turnaround_samples(&self) -> f64 {
         320.0
+    }
+
+    fn rates(&self) -> Vec<u32> {
+        ofdm::Rate::ALL.map(ofdm::Rate::mbps).into()
     }
 
     fn at_rate(&self, mbps: u32) -> Result<Arc<dyn Waveform>, ScenarioError> {

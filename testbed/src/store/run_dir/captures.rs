@@ -7,6 +7,7 @@ use hopbench_mac::Rate;
 
 use super::{Error, capture_name};
 use crate::scenario::Scenario;
+use crate::scenario::modem::FrameRate;
 use crate::scenario::radio::Radio;
 use crate::stack::tape::{Call, Entry};
 use crate::store::capture::{Direction, LinkType, Packet, Writer};
@@ -42,8 +43,8 @@ impl Captures {
     pub(super) fn take(&mut self, entry: &Entry) {
         let time = |time| Duration::from_nanos(self.epoch + time);
         let packet = match &entry.call {
-            Call::Transmit { psdu, data_rate } => {
-                let mbps = self.radio.rate_mbps(rate(*data_rate));
+            Call::Transmit { psdu, rate } => {
+                let mbps = self.radio.rates_mbps[(*rate).into()];
                 let mut packet = Packet::new(time(entry.time_ns), psdu, mbps);
                 packet.direction = Some(Direction::Sent);
                 packet
@@ -56,9 +57,9 @@ impl Captures {
                         frame.rate_mbps,
                     ),
                     _ => {
-                        let rate = rate(is_unicast_data(psdu));
-                        let airtime = self.radio.mac.airtime.airtime(psdu.len(), rate);
-                        (airtime, self.radio.rate_mbps(rate))
+                        let rate = FrameRate::new(rate(is_unicast_data(psdu)), heard.step);
+                        let airtime = self.radio.airtime(psdu.len(), rate);
+                        (airtime, self.radio.rates_mbps[rate])
                     }
                 };
                 let mut packet =

@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use hopbench_mac::{Frame, Rate};
+use hopbench_mac::Frame;
 use serde::Serialize;
 
 use super::dbfs::FullScale;
@@ -93,17 +93,16 @@ impl LevelTracker {
     pub(crate) fn take(&mut self, entry: &Entry) {
         self.judge(entry.time_ns);
         match &entry.call {
-            Call::Transmit { psdu, data_rate } => {
+            Call::Transmit { psdu, rate } => {
                 if let Ok(frame) = Frame::parse(psdu)
                     && frame.from().is_some()
                 {
                     self.senders[usize::from(entry.node)].asked = frame.to();
                 }
-                let rate = if *data_rate { Rate::Data } else { Rate::Basic };
                 self.recent.push_back(Sending {
                     from: entry.node,
                     start: entry.time_ns,
-                    end: entry.time_ns + self.radio.mac.airtime.airtime(psdu.len(), rate),
+                    end: entry.time_ns + self.radio.airtime(psdu.len(), (*rate).into()),
                 });
             }
             Call::Heard(reception) => {

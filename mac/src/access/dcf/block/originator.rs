@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::rate::Trial;
 use crate::sequence::{SEQUENCES, WINDOW, distance};
 use crate::{Msdu, NodeId};
 
@@ -11,6 +12,8 @@ pub(crate) struct Outstanding {
     pub(crate) sequence: u16,
     pub(crate) sent: bool,
     pub(crate) attempts: u32,
+    /// Its part in the present burst. At a rate that has fallen, there may be no room for it.
+    pub(crate) trial: Option<Trial>,
 }
 
 /// A station serves one neighbour at a time, so one window is enough.
@@ -51,7 +54,7 @@ impl Originator {
         (WINDOW - distance(self.start(to), self.next_sequence(to))).into()
     }
 
-    pub(crate) fn push(&mut self, to: NodeId, msdu: Msdu) {
+    pub(crate) fn push(&mut self, to: NodeId, msdu: Msdu, trial: Trial) {
         let sequence = self.next_sequence(to);
         self.next_sequences.insert(to, (sequence + 1) % SEQUENCES);
         self.outstanding.push(Outstanding {
@@ -59,7 +62,20 @@ impl Originator {
             sequence,
             sent: false,
             attempts: 0,
+            trial: Some(trial),
         });
+    }
+
+    /// The packets of the present burst.
+    pub(crate) fn burst(&self) -> impl Iterator<Item = (&Outstanding, Trial)> {
+        (self.outstanding.iter()).filter_map(|packet| Some((packet, packet.trial?)))
+    }
+
+    /// Those packets' trials, each with whether a block ACK names it.
+    pub(crate) fn fates(&self, start: u16, bitmap: u64) -> Vec<(Trial, bool)> {
+        let has_arrived =
+            |packet: &Outstanding| bitmap >> distance(start, packet.sequence) & 1 == 1;
+        (self.burst().map(|(it, trial)| (trial, has_arrived(it)))).collect()
     }
 
     /// Forgets the packets that a block ACK names. Gives up the oldest of the rest if it has had

@@ -14,7 +14,7 @@ use self::reading::{Evidence, Reading};
 use crate::dsr::extension::{HopReading, LinkReading, LinkReport};
 use crate::dsr::graph::Graph;
 use crate::dsr::path::{Link, Path, reversed};
-use crate::{CachedRoute, Host, Nanos, NodeId};
+use crate::{CachedRoute, Host, LinkRates, Nanos, NodeId};
 
 /// The cost of one transmission over a safe link.
 pub(super) const HOP: u64 = 1000;
@@ -50,6 +50,7 @@ pub(super) struct LinkMap {
     id: NodeId,
     second: Nanos,
     usable_snr_db: f32,
+    rates: LinkRates,
     graph: Graph<Reading>,
     neighbors: FxHashMap<NodeId, Neighbor>,
     /// Neighbours whose latest frames are not yet in the graph, since they are blacklisted.
@@ -65,6 +66,7 @@ impl LinkMap {
             // A busy neighbour that takes turns is heard only every few hop times.
             second: host.timer(1.0, host.packet_time.map_or(25, |_| 50)),
             usable_snr_db: host.usable_snr_db,
+            rates: host.rates,
             graph: Graph::new(),
             neighbors: FxHashMap::default(),
             pending: Vec::new(),
@@ -349,7 +351,10 @@ impl LinkMap {
     }
 
     fn link_cost(&self, now: Nanos, to: NodeId, reading: &Reading) -> Option<u64> {
-        reading.cost(to, &self.channel, |then| self.age_s(now, then))
+        let cost = reading.cost(to, &self.channel, |then| self.age_s(now, then))?;
+        // A link at a lower rate holds the channel for longer.
+        let slowness = (self.rates).slowness(self.usable_snr_db + reading.margin_db(to));
+        Some(cost + (HOP as f32 * slowness) as u64)
     }
 
     /// `None` if a link is broken or unknown.

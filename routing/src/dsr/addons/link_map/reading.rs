@@ -103,6 +103,12 @@ impl Reading {
         }
     }
 
+    /// The margin at `end`, or failing that at the other end.
+    pub(super) fn margin_db(&self, end: NodeId) -> f32 {
+        let [ahead, back] = self.margins_db(end);
+        ahead.or(back).unwrap_or(0.0).max(0.0)
+    }
+
     /// The transmissions that the margins call for, towards `end`.
     pub(super) fn expected(&self, end: NodeId) -> f32 {
         self.expected[usize::from(end != self.end)]
@@ -128,8 +134,7 @@ impl Reading {
     /// In hops, from the odds that the level has drifted or faded through the margin. They are nil
     /// until half the margin could be gone, and even at twice the margin plus 3 dB.
     pub(super) fn risk(&self, end: NodeId, channel: &Channel, age_s: f32) -> f32 {
-        let [ahead, back] = self.margins_db(end);
-        let margin_db = ahead.or(back).unwrap_or(0.0).max(0.0);
+        let margin_db = self.margin_db(end);
         let spread_db = channel.spread_db(age_s + LOOKAHEAD_S);
         BREAK_HOPS * (spread_db - margin_db / 2.0).max(0.0) / (1.5 * margin_db + 3.0)
     }

@@ -43,7 +43,7 @@ impl Trace {
         let clear_snr_db = clear_snr_db(radio);
         let mut links = BTreeMap::<_, Vec<_>>::new();
         for row in &found.rows {
-            let state = State::of(row, settings.phy.tx_power_dbm, radio, clear_snr_db);
+            let state = State::of(row, settings.tx_power_dbm(row.from), radio, clear_snr_db);
             (links.entry((row.from, row.to)).or_default()).push((row.time_s, state));
         }
         let (mut link, mut delivery) = (Vec::new(), BTreeMap::new());

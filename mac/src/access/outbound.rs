@@ -1,20 +1,41 @@
 //! Packets that have been sent to a neighbour, until it acknowledges them or they are given up.
 
-use super::spans::Span;
+use std::ops::Range;
+
+use rand::{Rng, RngExt};
+
 use crate::frame::turn::Ack;
-use crate::sequence::{self, WINDOW, distance};
+use crate::rate::{Costs, Demand, Rates, Trial};
+use crate::sequence::{self, SEQUENCES, WINDOW, distance};
+use crate::station::Station;
 use crate::{Msdu, Nanos, NodeId};
 
 /// A receiver hears where its window starts in this many turns after a packet was given up.
 const WINDOW_REPEATS: u8 = 2;
 
+/// A neighbour that has been silent for this many of our turns gets one packet in each.
+const PROBING_AFTER: u32 = 2;
+
+/// Neighbours that are remembered though nothing is under way to them.
+const MAX_IDLE_LINKS: usize = 128;
+
 /// One sending of a packet.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Attempt {
-    /// Our turn. It is empty until the turn has been put together.
-    pub(super) turn: Span,
+    /// Our turn, which is empty until it has been put together. Under TDMA, the frame alone.
+    pub(super) turn: Range<Nanos>,
     /// When the receiver's answer should have been heard.
     pub(super) answer_due: Nanos,
+    pub(super) trial: Trial,
+}
+
+impl Attempt {
+    pub(super) fn undated(trial: Trial) -> Self {
+        Self {
+            trial,
+            ..Self::default()
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -24,9 +45,57 @@ pub(super) struct Packet {
     /// Its last attempt, until that has been judged.
     pub(super) sent: Option<Attempt>,
     /// Attempts that the receiver could have heard, and did not acknowledge.
-    failures: u32,
+    pub(super) failures: u32,
     /// Attempts that its own turn kept it from hearing.
     excused: u32,
+}
+
+/// Chooses the rate of each neighbour that has packets waiting.
+pub(super) fn choose_rates(now: Nanos, station: &mut Station, links: &[Outbound], costs: Costs) {
+    if !station.rates.adapts() {
+        return;
+    }
+    let lost = links.iter().flat_map(|link| &link.packets);
+    let lost = lost.filter(|it| it.sent.is_none()).map(|it| &it.msdu);
+    let mut waiting: Vec<_> = lost.chain(station.queue.iter()).collect();
+    waiting.sort_by_key(|msdu| msdu.to);
+    for packets in waiting.chunk_by(|one, other| one.to == other.to) {
+        let demand = Demand::of(packets.iter().copied(), costs);
+        if let Some((to, demand)) = packets[0].to.zip(demand) {
+            station.rates.choose(now, to, demand);
+        }
+    }
+}
+
+/// The link to a neighbour, which is new if there was none.
+pub(super) fn link_to<'a>(
+    links: &'a mut Vec<Outbound>,
+    to: NodeId,
+    rng: &mut impl Rng,
+) -> &'a mut Outbound {
+    let place = links.iter().position(|link| link.to == to);
+    let place = place.unwrap_or_else(|| {
+        // Random, so that a restarted station's packets are not taken for retries.
+        links.push(Outbound::new(to, rng.random_range(0..SEQUENCES)));
+        links.len() - 1
+    });
+    &mut links[place]
+}
+
+pub(super) fn forget_idle(links: &mut Vec<Outbound>) {
+    let mut excess = links.len().saturating_sub(MAX_IDLE_LINKS);
+    links.retain(|link| {
+        let is_forgotten = excess > 0 && !link.is_open();
+        excess -= usize::from(is_forgotten);
+        !is_forgotten
+    });
+}
+
+/// Gives back what is under way to a neighbour, if a packet for it has just been given up.
+pub(super) fn withdraw(links: &mut [Outbound], neighbor: NodeId) -> Vec<Msdu> {
+    let link = (links.iter_mut()).find(|it| it.to == neighbor && it.is_in_doubt);
+    let packets = link.into_iter().flat_map(|link| link.packets.drain(..));
+    packets.map(|packet| packet.msdu).collect()
 }
 
 /// All that is under way to one neighbour.
@@ -46,7 +115,7 @@ pub(super) struct Outbound {
 }
 
 impl Outbound {
-    pub(super) fn new(to: NodeId, first_sequence: u16) -> Self {
+    fn new(to: NodeId, first_sequence: u16) -> Self {
         Self {
             to,
             packets: Vec::new(),
@@ -62,17 +131,22 @@ impl Outbound {
         (self.packets.first()).map_or(self.next_sequence, |oldest| oldest.sequence)
     }
 
+    /// Whether it gets only one packet in each turn.
+    pub(super) fn is_silent(&self) -> bool {
+        self.silent_turns >= PROBING_AFTER
+    }
+
     pub(super) fn has_room(&self) -> bool {
         distance(self.start(), self.next_sequence) < WINDOW
     }
 
     /// Takes a packet that is going into a turn, and returns its sequence number.
-    pub(super) fn push(&mut self, msdu: Msdu) -> u16 {
+    pub(super) fn push(&mut self, msdu: Msdu, attempt: Attempt) -> u16 {
         let sequence = sequence::take(&mut self.next_sequence);
         self.packets.push(Packet {
             msdu,
             sequence,
-            sent: Some(Attempt::default()),
+            sent: Some(attempt),
             failures: 0,
             excused: 0,
         });
@@ -80,7 +154,7 @@ impl Outbound {
     }
 
     /// Completes the attempts of the turn that has just been put together.
-    pub(super) fn date_attempts(&mut self, turn: &Span, answer_due: Nanos) {
+    pub(super) fn date_attempts(&mut self, turn: &Range<Nanos>, answer_due: Nanos) {
         let attempts = self.packets.iter_mut().flat_map(|packet| &mut packet.sent);
         for attempt in attempts.filter(|attempt| attempt.turn.is_empty()) {
             (attempt.turn, attempt.answer_due) = (turn.clone(), answer_due);
@@ -107,6 +181,28 @@ impl Outbound {
         (self.to, self.start())
     }
 
+    /// Tells `rates` what the neighbour's header shows: the attempts that it acknowledges, and
+    /// those that `has_missed` says it should have.
+    pub(super) fn teach(
+        &self,
+        rates: &mut Rates,
+        ack: Option<&Ack>,
+        has_missed: impl Fn(&Attempt) -> bool,
+    ) {
+        if !rates.adapts() {
+            return;
+        }
+        let fate = |packet: &Packet| {
+            let attempt = packet.sent.as_ref()?;
+            let has_arrived = ack.is_some_and(|ack| ack.covers(packet.sequence));
+            (has_arrived || has_missed(attempt)).then_some((attempt.trial, has_arrived))
+        };
+        rates.learn(
+            self.to,
+            &Vec::from_iter(self.packets.iter().filter_map(fate)),
+        );
+    }
+
     /// Forgets the packets that have come. Returns whether there were any.
     pub(super) fn acknowledge(&mut self, ack: &Ack) -> bool {
         let before = self.packets.len();
@@ -120,7 +216,7 @@ impl Outbound {
     pub(super) fn judge(
         &mut self,
         overdue: impl Fn(&Attempt) -> bool,
-        was_deaf: impl Fn(&Span) -> bool,
+        was_deaf: impl Fn(&Range<Nanos>) -> bool,
     ) -> Option<bool> {
         let mut verdict = None;
         for packet in &mut self.packets {

@@ -6,7 +6,8 @@ use bytes::Bytes;
 
 use crate::frame::turn::Ack;
 use crate::sequence::{SEQUENCES, WINDOW, distance};
-use crate::{Event, Level, Nanos, NodeId};
+use crate::station::Station;
+use crate::{Event, Frame, Level, Nanos, NodeId};
 
 /// Beyond this many, the neighbour that has been silent longest is forgotten.
 const MAX_SENDERS: usize = 128;
@@ -72,7 +73,51 @@ impl Inbound {
         self.senders.last_mut().expect("one was just added")
     }
 
-    pub(super) fn take_data(
+    /// Takes any data frame. Returns whether it was a new broadcast.
+    pub(super) fn take_frame(
+        &mut self,
+        end: Nanos,
+        frame: &Frame,
+        level: Level,
+        station: &mut Station,
+    ) -> bool {
+        let (to, from, sequence, packet) = match *frame {
+            Frame::QosData {
+                to,
+                from,
+                sequence,
+                ref packet,
+                ..
+            } => (Some(to), from, sequence, packet),
+            Frame::Data {
+                to: None,
+                from,
+                sequence,
+                ref packet,
+                ..
+            } => (None, from, sequence, packet),
+            _ => return false,
+        };
+        let events = &mut station.events;
+        if to == Some(self.id) {
+            self.take_data(end, (from, sequence), (packet.clone(), level), events);
+            return false;
+        }
+        let is_new = (to.is_none() || station.config.promiscuous)
+            && self.is_new((from, to, sequence), frame.is_retry());
+        if is_new {
+            let packet = packet.clone();
+            events.push_back(Event::Received {
+                from,
+                to,
+                packet,
+                level,
+            });
+        }
+        is_new && to.is_none()
+    }
+
+    fn take_data(
         &mut self,
         end: Nanos,
         (from, sequence): (NodeId, u16),
@@ -128,7 +173,7 @@ impl Inbound {
     }
 
     /// Whether a frame that is not for us alone is heard for the first time.
-    pub(super) fn is_new(&mut self, name: (NodeId, Option<NodeId>, u16), retry: bool) -> bool {
+    fn is_new(&mut self, name: (NodeId, Option<NodeId>, u16), retry: bool) -> bool {
         let is_new = !retry || !self.overheard.contains(&name);
         if is_new {
             self.overheard.truncate(4 * REMEMBERED - 1);

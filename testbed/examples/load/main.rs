@@ -1,7 +1,10 @@
-//! Delivery, latency and fairness against offered load, for turns and for DCF on host radios.
+//! Delivery, latency and fairness against offered load, for turns, DCF and TDMA on host radios.
 //!
 //! Time is virtual, so the figures do not depend on the machine. It prints tables, or with `--csv`
-//! one row for each case. Further arguments are settings, as in `phy.modem=gfsk`.
+//! one row for each case. Further arguments are settings, as in `phy.modem=gfsk`. With
+//! `mac.access`, only that scheme is run.
+
+mod schedules;
 
 use hopbench_testbed::{Scenario, ScenarioError, Simulation, Summary};
 
@@ -11,11 +14,12 @@ const SEEDS: u32 = 3;
 
 /// The flows stop early, so that what is still queued then counts as delivered if it can be.
 const SENDING_S: f64 = 120.0;
-const DURATION_S: f64 = 150.0;
+const DRAINING_S: f64 = 30.0;
 
-/// Each access scheme, with the settings that suit it. RTS helps DCF only where nodes are hidden,
-/// so it is run both ways, and the one that delivers more is shown.
-const SCHEMES: [(&str, &[&str]); 2] = [("turns", &["false"]), ("dcf", &["false", "true"])];
+/// TDMA's schedules are tried for this long, on a seed of their own.
+const TRIAL_S: f64 = 30.0;
+
+const SCHEMES: [&str; 3] = ["turns", "dcf", "tdma"];
 
 #[derive(Clone, Copy)]
 enum Layout {
@@ -59,18 +63,19 @@ impl Layout {
         }
     }
 
-    fn scenario(self, load_kbps: f64) -> String {
+    fn scenario(self, load_kbps: f64, sending_s: f64, draining_s: f64) -> String {
         let nodes = self.nodes();
         let interval_s = 8.0 * PAYLOAD_OCTETS * nodes.len() as f64 / (1e3 * load_kbps);
         let flow = |(source, (_, destination)): (usize, &(_, usize))| {
             format!(
                 "[[traffic.flow]]\nkind = 'poisson'\nsource = {source}\ndestination = {destination}\n\
-                 interval_s = {interval_s}\nstart_spread_s = 1\nlength_s = {SENDING_S}\n"
+                 interval_s = {interval_s}\nstart_spread_s = 1\nlength_s = {sending_s}\n"
             )
         };
+        let duration_s = sending_s + draining_s;
         let positions: Vec<_> = nodes.iter().map(|(position, _)| position).collect();
         format!(
-            "medium = 'packet'\nduration = {DURATION_S}\nphy = {{ tx_power_dbm = 7, basic_rate = 12 }}\n\
+            "medium = 'packet'\nduration = {duration_s}\nphy = {{ tx_power_dbm = 7, data_rate = 12, basic_rate = 12 }}\n\
              channel.exponent = 4\nrouting.protocol = 'static'\nmobility.positions_m = {positions:?}\n{}",
             nodes.iter().enumerate().map(flow).collect::<String>()
         )
@@ -102,21 +107,57 @@ impl Figures {
     }
 }
 
-fn measure(text: &str, settings: &[(&str, &str)], rts: &[&str]) -> Result<Figures, ScenarioError> {
-    let mut variants = Vec::new();
-    for rts in rts {
-        let run = |seed: u32| {
-            let seed = seed.to_string();
-            let settings = [settings, &[("mac.rts", rts), ("seed", &seed)]].concat();
-            Ok(Simulation::new(&Scenario::parse(text, &settings)?).finish(|_| {}))
-        };
-        variants.push(Figures::of(
-            &(1..=SEEDS).map(run).collect::<Result<Vec<_>, _>>()?,
-        ));
-    }
+fn run(text: &str, settings: &[(&str, &str)], seed: u32) -> Result<Summary, ScenarioError> {
+    let seed = seed.to_string();
+    let settings = [settings, &[("seed", &seed)]].concat();
+    Ok(Simulation::new(&Scenario::parse(text, &settings)?).finish(|_| {}))
+}
+
+/// Lower for more delivery, in whole points.
+fn rank(figures: &Figures) -> i32 {
+    -(100.0 * figures.delivery).round() as i32
+}
+
+/// Each scheme gets the settings that suit it. RTS helps DCF only where nodes are hidden, so it is
+/// run both ways. TDMA gets the schedule that does best at this very load.
+fn measure(
+    (layout, load_kbps): (Layout, f64),
+    [timing, access]: [&str; 2],
+    changes: &[(&str, &str)],
+) -> Result<Figures, ScenarioError> {
+    let settings = [&[("mac.timing", timing), ("mac.access", access)], changes].concat();
+    let variants = match access {
+        "dcf" => vec![("mac.rts", "false".into()), ("mac.rts", "true".into())],
+        "tdma" => {
+            let text = layout.scenario(load_kbps, TRIAL_S, TRIAL_S / 4.0);
+            let trial = |schedule: String| {
+                let summary = run(
+                    &text,
+                    &[&settings[..], &[("mac.tdma", &schedule)]].concat(),
+                    0,
+                );
+                // A slot may be too short for these settings.
+                Some((schedule, Figures::of(&[summary.ok()?])))
+            };
+            // Any other mistake in the settings shows here.
+            Scenario::parse(&text, &settings)?;
+            let trials = schedules::all(layout, timing).into_iter().filter_map(trial);
+            let best = trials.min_by_key(|(_, it)| (rank(it), it.latency_ms as u64));
+            vec![("mac.tdma", best.map_or("{}".into(), |it| it.0))]
+        }
+        _ => vec![("mac.rts", "false".into())],
+    };
+    let text = layout.scenario(load_kbps, SENDING_S, DRAINING_S);
+    let figures = |(key, value): (&str, String)| {
+        let settings = [&settings[..], &[(key, &value)]].concat();
+        let runs = (1..=SEEDS).map(|seed| run(&text, &settings, seed));
+        Ok(Figures::of(&runs.collect::<Result<Vec<_>, _>>()?))
+    };
+    let variants = variants.into_iter().map(figures);
+    let variants: Vec<_> = variants.collect::<Result<_, ScenarioError>>()?;
     // Of two that deliver as much, the first is the faster.
-    variants.sort_by_key(|it| std::cmp::Reverse((100.0 * it.delivery).round() as u32));
-    Ok(variants.remove(0))
+    let best = variants.into_iter().min_by_key(rank);
+    Ok(best.expect("each scheme has a variant"))
 }
 
 fn main() -> Result<(), ScenarioError> {
@@ -136,16 +177,17 @@ fn main() -> Result<(), ScenarioError> {
             println!("\n| {timing} | Access |{loads} Goodput | Worst flow |");
             println!("|{}", "---|".repeat(LOADS_KBPS.len() + 4));
         }
-        for (layout, (access, rts)) in layouts
+        for (layout, access) in layouts
             .iter()
             .flat_map(|&it| SCHEMES.map(|scheme| (it, scheme)))
         {
-            let settings = [
-                &[("mac.timing", timing), ("mac.access", access)],
-                &changes[..],
-            ]
-            .concat();
-            let row = LOADS_KBPS.map(|kbps| measure(&layout.scenario(kbps), &settings, rts));
+            if changes
+                .iter()
+                .any(|&(key, value)| key == "mac.access" && value != access)
+            {
+                continue;
+            }
+            let row = LOADS_KBPS.map(|kbps| measure((layout, kbps), [timing, access], &changes));
             let row = row.into_iter().collect::<Result<Vec<_>, _>>()?;
             match is_csv {
                 true => print_csv(&format!("{timing},{},{access}", layout.name()), &row),
