@@ -116,7 +116,7 @@ fn a_full_disk_stops_the_run_and_leaves_whole_records() {
 fn a_recording_replays_until_a_burst_is_blanked() {
     let scratch = TempDir::new().unwrap();
     let run = hopbench(&scratch, "run --record demo --set duration=1");
-    expect(&run, 0, "up to 112.00 MB a second");
+    expect(&run, 0, "up to 28.00 MB a second");
     expect(
         &hopbench(&scratch, "replay runs/demo-001 --check"),
         0,

@@ -43,7 +43,10 @@ fn ping_and_iperf3_cross_two_hops_by_the_wall_clock() {
     if !is_possible(&["ping", "iperf3"]) {
         return;
     }
-    let mut line = Line::start("medium = 'packet'\nmac.timing = 'usrp'", &[]);
+    let mut line = Line::start(
+        "medium = 'packet'\nmac.timing = 'usrp'",
+        &["--set", "phy.data_rate=12"],
+    );
     let (ttl, round_trip_ms) = line.near.ping("-i 0.5 10.0.0.3");
     // Each of the four hops takes a USRP at least 7 ms.
     assert!(

@@ -87,7 +87,7 @@ fn a_recording_replays_and_its_frames_can_be_browsed() {
     let directory = folder.path().join("run");
     let mut user = User::new("demo", &[("duration", "1")]);
     user.click("Record…");
-    user.0.get_by_label_contains("All samples: 112");
+    user.0.get_by_label_contains("All samples: 28");
     user.give_path(&directory);
     user.wait("the recording", |model| model.run.directory.is_some());
     user.run_to(SECOND);

@@ -164,12 +164,14 @@ fn recording_changes_no_event_and_a_continuous_one_has_no_gaps() {
 
 #[test]
 fn any_blanked_burst_is_a_difference() {
-    let (directory, _) = record(&scenario(&[("duration", "0.3")]), Mode::Bursts);
+    // With eight bits a frame can span captures, whose CRCs would tell before the modem does.
+    let changes = [("duration", "0.3"), ("phy.sample_format", "ci16")];
+    let (directory, _) = record(&scenario(&changes), Mode::Bursts);
     let path = directory.path().join("node-1.sigmf-data");
     let (samples, meta) = (fs::read(&path).unwrap(), meta(directory.path(), 1));
     let blank = |start: &Value, count: u64| {
         let mut samples = samples.clone();
-        samples[2 * start.as_u64().unwrap() as usize..][..2 * count as usize].fill(0);
+        samples[4 * start.as_u64().unwrap() as usize..][..4 * count as usize].fill(0);
         fs::write(&path, samples).unwrap();
         check(&directory).difference.unwrap()
     };
@@ -328,9 +330,14 @@ for path in sys.argv[1:]:
         warnings.simplefilter('error')
         recording = sigmf.sigmffile.fromfile(path)
         recording.validate()
+    captures = recording.get_captures()
+    scales = numpy.repeat(
+        [capture.get('hopbench:scale', 1) for capture in captures],
+        [capture['hopbench:sample_count'] for capture in captures])
     for frame in recording.get_annotations():
         samples = recording.read_samples(frame['core:sample_start'], frame['core:sample_count'])
         assert len(samples) == frame['core:sample_count']
+        samples = samples * scales[frame['core:sample_start']:][:len(samples)]
         level = 10 * numpy.log10(numpy.mean(abs(samples) ** 2))
         print(level - frame['hopbench:rssi_dbfs'])
 ";

@@ -35,6 +35,9 @@ const HARMFUL_CLIPS: usize = 16;
 /// A frame's peaks, with the DC spike, are at most this many times its RMS.
 const MAX_CREST: f32 = 5.0;
 
+/// Even a frame that is clipped hard has this. What noise makes a receiver find does not.
+const MIN_TRUE_SNR_DB: f32 = 3.0;
+
 /// A display gets the blocks that hold a signal, and this many after each.
 const SHOWN_AFTER_SIGNAL: u64 = 6;
 
@@ -74,8 +77,10 @@ pub(super) struct Listener {
     /// Less than a block, from `cursor` on.
     pending: Vec<Sample>,
     settled: Nanos,
-    /// Of the loudest frame in this read, where it was detected.
-    preamble_power: f32,
+    /// Of the loudest frame that this read has completed.
+    frame_rms: f32,
+    /// The peak and the clipped samples of the reads since the receiver was last idle.
+    while_receiving: (f32, usize),
     /// What earlier openings of the radio have counted.
     earlier: phy::Counters,
     reported_busy: bool,
@@ -97,7 +102,8 @@ impl Listener {
         let earlier = lock(&shared).counters;
         Self {
             earlier,
-            preamble_power: 0.0,
+            frame_rms: 0.0,
+            while_receiving: (0.0, 0),
             node,
             modem: modem.clone(),
             converter: Converter::new(SampleFormat::of(&scenario.settings)),
@@ -145,7 +151,7 @@ impl Listener {
             shared.frame_levels = FrameLevels::default();
         }
         if !self.receiver.is_receiving() {
-            self.preamble_power = 0.0;
+            self.while_receiving = (0.0, 0);
         }
 
         let mut pending = std::mem::take(&mut self.pending);
@@ -169,20 +175,18 @@ impl Listener {
         totals.invalid = self.earlier.invalid + own.invalid;
         // Filtering hides clipping from the modem.
         totals.clipped += stretch.clipped as u64;
+        let (peak, clipped) = &mut self.while_receiving;
+        (*peak, *clipped) = (peak.max(stretch.peak), *clipped + stretch.clipped);
         // A read is long, and its peak may be somebody else's burst.
-        let peak = stretch.peak.min(MAX_CREST * self.preamble_power.sqrt());
-        shared.frame_levels.peak = shared.frame_levels.peak.max(peak);
-        shared.frame_levels.is_clipped |= stretch.clipped >= HARMFUL_CLIPS && peak == stretch.peak;
+        let own_peak = peak.min(MAX_CREST * std::mem::take(&mut self.frame_rms));
+        shared.frame_levels.peak = shared.frame_levels.peak.max(own_peak);
+        shared.frame_levels.is_clipped |= *clipped >= HARMFUL_CLIPS && own_peak == *peak;
         shared.noise_dbfs = self.carrier.noise_floor_db();
     }
 
     fn listen(&mut self, block: &[Sample], shared: &mut ReceiverState) {
         let first = self.cursor;
-        let detected = self.receiver.counters().detected;
         self.receiver.push(block, &mut self.frames);
-        if self.receiver.counters().detected > detected {
-            self.preamble_power = self.preamble_power.max(mean_power(block));
-        }
         self.cursor += BLOCK as u64;
         let (time, preamble) = (
             self.modem.duration(self.cursor as f64),
@@ -220,6 +224,9 @@ impl Listener {
         }
         (self.receiver.constellation()).clone_into(&mut shared.constellation);
         for frame in std::mem::take(&mut self.frames) {
+            if frame.snr_db >= MIN_TRUE_SNR_DB {
+                self.frame_rms = self.frame_rms.max(10f32.powf(frame.rssi_dbfs / 20.0));
+            }
             let age = self.modem.duration(last.0.saturating_sub(frame.end) as f64);
             self.report(Input::Frame {
                 end: (last.1.checked_sub(Duration::from_nanos(age))).unwrap_or(last.1),
