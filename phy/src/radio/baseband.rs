@@ -1,5 +1,6 @@
 //! Between the modem's samples and the device's, which are faster and tuned off-centre.
 
+use std::panic::UnwindSafe;
 use std::time::Duration;
 
 use super::Config;
@@ -12,7 +13,7 @@ use crate::simd::Isa;
 const CHUNK_SAMPLES: usize = 1024;
 
 /// Reads of a radio's channel, at the modem's rate.
-pub(super) trait Source: Send {
+pub(super) trait Source: Send + UnwindSafe {
     /// Waits for the next read, and puts it in `samples`. `None` once the radio is closed.
     fn read(&mut self, samples: &mut Vec<Sample>) -> Option<Read>;
 }
