@@ -1,6 +1,7 @@
 //! Other radios than the HackRF and the B200: each works, or is refused with the reason.
 
 use std::fs;
+use std::process::Command;
 
 use serde_json::json;
 
@@ -53,7 +54,18 @@ fn two_plutos_are_told_apart() {
 
 #[test]
 fn the_real_uhd_carries_pings() {
-    links("real-uhd,real-uhd", &[]);
+    let may_isolate = |flags| {
+        Command::new("unshare")
+            .args([flags, "true"])
+            .output()
+            .is_ok_and(|it| it.status.success())
+    };
+    match ["-n", "-rn"].into_iter().any(may_isolate) {
+        true => links("real-uhd,real-uhd", &[]),
+        false => hopbench_test_support::skip(
+            "UHD needs a network namespace, so that it cannot broadcast",
+        ),
+    }
 }
 
 #[test]
